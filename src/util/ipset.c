@@ -1,0 +1,161 @@
+#include "util/ipset.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+static int compare_ips(const struct ip *a, const struct ip *b)
+{
+    return memcmp(a, b, sizeof *a);
+}
+
+static int compare_ranges(const void *a, const void *b)
+{
+    return compare_ips(&((const struct ip_range *)a)->first, &((const struct ip_range *)b)->first);
+}
+
+/* The next address up (+1) or down (-1); it wraps around. */
+static struct ip neighbour(struct ip ip, int direction)
+{
+    for (unsigned i = ip_bits(&ip) / 8; i > 0; i--) {
+        ip.bytes[i - 1] = (uint8_t)(ip.bytes[i - 1] + direction);
+        if (ip.bytes[i - 1] != (direction > 0 ? 0 : UINT8_MAX))
+            break;
+    }
+    return ip;
+}
+
+static bool append(struct ipset *set, struct arena *arena, struct ip_range range)
+{
+    struct ip_range *ranges = arena_extend(arena, set->ranges, set->count, sizeof *ranges);
+    if (ranges == NULL)
+        return false;
+    set->ranges = ranges;
+    ranges[set->count++] = range;
+    return true;
+}
+
+void ipset_add(struct ipset *set, struct arena *arena, const struct ip_network *network)
+{
+    append(set, arena, (struct ip_range){ip_network_first(network), ip_network_last(network)});
+}
+
+/* Extends `earlier` over `later` if they overlap or touch. */
+static bool absorb(struct ip_range *earlier, const struct ip_range *later)
+{
+    const struct ip next = neighbour(earlier->last, 1);
+    if (compare_ips(&later->first, &earlier->last) > 0 && !ip_equal(&later->first, &next))
+        return false;
+    if (compare_ips(&later->last, &earlier->last) > 0)
+        earlier->last = later->last;
+    return true;
+}
+
+void ipset_seal(struct ipset *set)
+{
+    if (set->count == 0)
+        return;
+    qsort(set->ranges, set->count, sizeof *set->ranges, compare_ranges);
+    struct ip_range *kept = set->ranges;
+    for (size_t i = 1; i < set->count; i++)
+        if (!absorb(kept, &set->ranges[i]))
+            *++kept = set->ranges[i];
+    set->count = (size_t)(kept - set->ranges) + 1;
+}
+
+/* The position of the first range that ends at `ip` or later. */
+static size_t position_of(const struct ipset *set, const struct ip *ip)
+{
+    size_t low = 0;
+    size_t high = set->count;
+    while (low < high) {
+        const size_t middle = low + (high - low) / 2;
+        if (compare_ips(&set->ranges[middle].last, ip) < 0)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
+
+static void insert(struct ipset *set, struct arena *arena, struct ip_range range)
+{
+    size_t start = position_of(set, &range.first);
+    size_t end = start;
+    if (end < set->count && compare_ips(&set->ranges[end].first, &range.first) < 0)
+        range.first = set->ranges[end].first;
+    while (end < set->count && absorb(&range, &set->ranges[end]))
+        end++;
+    if (start > 0 && absorb(&set->ranges[start - 1], &range))
+        range = set->ranges[--start];
+    const size_t following = set->count - end;
+    if (start == end && !append(set, arena, range))
+        return;
+    memmove(&set->ranges[start + 1], &set->ranges[end], following * sizeof range);
+    set->ranges[start] = range;
+    set->count = start + 1 + following;
+}
+
+static void insert_except(struct ipset *set, struct arena *arena, struct ip_range range,
+                          const struct ipset *except)
+{
+    for (size_t i = position_of(except, &range.first); i < except->count; i++) {
+        const struct ip_range *hole = &except->ranges[i];
+        if (compare_ips(&hole->first, &range.last) > 0)
+            break;
+        if (compare_ips(&hole->first, &range.first) > 0)
+            insert(set, arena, (struct ip_range){range.first, neighbour(hole->first, -1)});
+        if (compare_ips(&hole->last, &range.last) >= 0)
+            return;
+        range.first = neighbour(hole->last, 1);
+    }
+    insert(set, arena, range);
+}
+
+void ipset_merge(struct ipset *set, struct arena *arena, const struct ipset *part,
+                 const struct ipset *except)
+{
+    static const struct ipset nothing;
+    for (size_t i = 0; i < part->count; i++)
+        insert_except(set, arena, part->ranges[i], except != NULL ? except : &nothing);
+}
+
+static bool has_range(const struct ipset *set, const struct ip *first, const struct ip *last)
+{
+    const size_t place = position_of(set, last);
+    return place < set->count && compare_ips(&set->ranges[place].first, first) <= 0;
+}
+
+bool ipset_has(const struct ipset *set, const struct ip *ip)
+{
+    return has_range(set, ip, ip);
+}
+
+bool ipset_covers(const struct ipset *set, const struct ipset *part)
+{
+    for (size_t i = 0; i < part->count; i++)
+        if (!has_range(set, &part->ranges[i].first, &part->ranges[i].last))
+            return false;
+    return true;
+}
+
+double ipset_size(const struct ipset *set, enum ip_family family)
+{
+    double total = 0;
+    for (size_t i = 0; i < set->count; i++) {
+        const struct ip_range *range = &set->ranges[i];
+        double distance = 0;
+        if (range->first.family != family)
+            continue;
+        for (unsigned byte = 0; byte < ip_bits(&range->first) / 8; byte++)
+            distance = distance * 256 + (range->last.bytes[byte] - range->first.bytes[byte]);
+        total += distance + 1;
+    }
+    return total;
+}
+
+bool ipset_has_whole_family(const struct ipset *set, enum ip_family family)
+{
+    const struct ip_network all = {.address.family = (uint8_t)family};
+    const struct ip last = ip_network_last(&all);
+    return has_range(set, &all.address, &last);
+}

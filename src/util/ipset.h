@@ -1,0 +1,34 @@
+/*
+ * A set of networks with logarithmic lookup. Start zeroed, add, then seal. A sealed set is
+ * read-only and may be shared between threads. Its memory belongs to the arena.
+ */
+#ifndef SPFGATE_UTIL_IPSET_H
+#define SPFGATE_UTIL_IPSET_H
+
+#include "util/arena.h"
+#include "util/ip.h"
+
+struct ip_range {
+    struct ip first;
+    struct ip last;
+};
+
+struct ipset {
+    struct ip_range *ranges; /* once sealed: sorted, with no two overlapping or adjacent */
+    size_t count;
+};
+
+void ipset_add(struct ipset *set, struct arena *arena, const struct ip_network *network);
+void ipset_seal(struct ipset *set);
+/* Adds what is in `part` and not in `except`, which may be NULL. All three are and stay sealed. */
+void ipset_merge(struct ipset *set, struct arena *arena, const struct ipset *part,
+                 const struct ipset *except);
+
+bool ipset_has(const struct ipset *set, const struct ip *ip);
+/* Whether every address of `part` is in `set`. */
+bool ipset_covers(const struct ipset *set, const struct ipset *part);
+/* The number of addresses of one family; exact below 2^53. */
+double ipset_size(const struct ipset *set, enum ip_family family);
+bool ipset_has_whole_family(const struct ipset *set, enum ip_family family);
+
+#endif

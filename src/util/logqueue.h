@@ -1,0 +1,22 @@
+/*
+ * Carries finished log lines to their destination on a thread of its own, so that a blocked or
+ * full destination stops nobody else. Lines that do not fit the queue, or that the destination
+ * refuses, are dropped and counted. There is one queue in a process; safe from any thread.
+ */
+#ifndef SPFGATE_UTIL_LOGQUEUE_H
+#define SPFGATE_UTIL_LOGQUEUE_H
+
+#include "util/clock.h"
+#include "util/span.h"
+
+enum { LOGQUEUE_SYSLOG = -1 };
+
+/* Takes over `fd` (or LOGQUEUE_SYSLOG) and starts the writer on the first call. */
+bool logqueue_direct(int fd);
+/* `line` holds no line end. `priority` is syslog's, with the facility. */
+void logqueue_add(int priority, struct span line);
+/* Waits until all is written, or for `patience`. */
+void logqueue_flush(usec_t patience);
+uint64_t logqueue_dropped(void);
+
+#endif

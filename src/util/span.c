@@ -1,0 +1,161 @@
+#include "util/span.h"
+
+#include <string.h>
+
+bool is_one_of(char c, const char *set)
+{
+    return c != '\0' && strchr(set, c) != NULL;
+}
+
+struct span span_of(const char *text)
+{
+    return text != NULL ? (struct span){text, strlen(text)} : SPAN("");
+}
+
+struct span span_trim(struct span text)
+{
+    text = span_skip(text, span_run(text, is_space));
+    while (text.len > 0 && is_space(text.ptr[text.len - 1]))
+        text.len--;
+    return text;
+}
+
+size_t span_find(struct span text, char wanted)
+{
+    const char *found = text.len > 0 ? memchr(text.ptr, wanted, text.len) : NULL;
+    return found != NULL ? (size_t)(found - text.ptr) : text.len;
+}
+
+size_t span_find_last(struct span text, char wanted)
+{
+    for (size_t i = text.len; i > 0; i--)
+        if (text.ptr[i - 1] == wanted)
+            return i - 1;
+    return text.len;
+}
+
+size_t span_find_any(struct span text, const char *set)
+{
+    size_t i = 0;
+    while (i < text.len && !is_one_of(text.ptr[i], set))
+        i++;
+    return i;
+}
+
+size_t span_run(struct span text, bool (*test)(char))
+{
+    size_t i = 0;
+    while (i < text.len && test(text.ptr[i]))
+        i++;
+    return i;
+}
+
+bool span_all(struct span text, bool (*test)(char))
+{
+    return span_run(text, test) == text.len;
+}
+
+bool span_has(struct span text, char wanted)
+{
+    return span_find(text, wanted) < text.len;
+}
+
+bool span_has_any(struct span text, const char *set)
+{
+    return span_find_any(text, set) < text.len;
+}
+
+bool span_equal(struct span a, struct span b)
+{
+    return a.len == b.len && (a.len == 0 || memcmp(a.ptr, b.ptr, a.len) == 0);
+}
+
+int span_compare(struct span a, struct span b)
+{
+    const size_t common = a.len < b.len ? a.len : b.len;
+    const int order = common > 0 ? memcmp(a.ptr, b.ptr, common) : 0;
+    return order != 0 ? order : (a.len > b.len) - (a.len < b.len);
+}
+
+bool span_same(struct span a, struct span b)
+{
+    if (a.len != b.len)
+        return false;
+    for (size_t i = 0; i < a.len; i++)
+        if (to_lower(a.ptr[i]) != to_lower(b.ptr[i]))
+            return false;
+    return true;
+}
+
+bool span_is(struct span text, const char *word)
+{
+    return span_same(text, span_of(word));
+}
+
+bool span_starts(struct span text, const char *prefix)
+{
+    return span_is(span_head(text, strlen(prefix)), prefix);
+}
+
+bool span_ends(struct span text, const char *suffix)
+{
+    const size_t len = strlen(suffix);
+    return len <= text.len && span_is(span_skip(text, text.len - len), suffix);
+}
+
+bool span_take(struct span *text, const char *prefix)
+{
+    if (!span_starts(*text, prefix))
+        return false;
+    *text = span_skip(*text, strlen(prefix));
+    return true;
+}
+
+int span_index(struct span text, const char *const *words, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        if (span_is(text, words[i]))
+            return (int)i;
+    return -1;
+}
+
+struct span span_cut(struct span *rest, char separator)
+{
+    const struct span head = span_head(*rest, span_find(*rest, separator));
+    *rest = span_skip(*rest, head.len + 1);
+    return head;
+}
+
+struct span span_word(struct span *rest)
+{
+    *rest = span_skip(*rest, span_run(*rest, is_space));
+    size_t len = 0;
+    while (len < rest->len && !is_space(rest->ptr[len]))
+        len++;
+    const struct span word = span_head(*rest, len);
+    *rest = span_skip(*rest, len);
+    return word;
+}
+
+bool span_unwrap(struct span *text, char open, char close)
+{
+    if (text->len < 2 || text->ptr[0] != open || text->ptr[text->len - 1] != close)
+        return false;
+    *text = (struct span){text->ptr + 1, text->len - 2};
+    return true;
+}
+
+bool span_to_number(struct span text, uint64_t max, uint64_t *number)
+{
+    uint64_t value = 0;
+    if (text.len == 0 || !span_all(text, is_digit))
+        return false;
+    for (size_t i = 0; i < text.len; i++) {
+        const uint64_t digit = (uint64_t)(text.ptr[i] - '0');
+        if (digit > max || value > (max - digit) / 10)
+            return false;
+        value = value * 10 + digit;
+    }
+    *number = value;
+    return true;
+}

@@ -1,0 +1,127 @@
+/*
+ * A view of bytes with an explicit length. A span owns nothing, need not end in NUL and may
+ * contain one. Letter case is folded for ASCII only, whatever the locale. All functions are pure.
+ */
+#ifndef SPFGATE_UTIL_SPAN_H
+#define SPFGATE_UTIL_SPAN_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
+#define SPAN(literal) ((struct span){(literal), sizeof(literal) - 1})
+/* The arguments for a "%.*s" conversion. */
+#define SPAN_ARG(span) (int)(span).len, (span).ptr
+
+struct span {
+    const char *ptr;
+    size_t len;
+};
+
+static inline bool is_digit(char c)
+{
+    return c >= '0' && c <= '9';
+}
+
+static inline bool is_upper(char c)
+{
+    return c >= 'A' && c <= 'Z';
+}
+
+static inline char to_lower(char c)
+{
+    return (char)(is_upper(c) ? c + ('a' - 'A') : c);
+}
+
+static inline bool is_alpha(char c)
+{
+    return to_lower(c) >= 'a' && to_lower(c) <= 'z';
+}
+
+static inline bool is_alnum(char c)
+{
+    return is_alpha(c) || is_digit(c);
+}
+
+/* Space to tilde. */
+static inline bool is_printable(char c)
+{
+    return c >= ' ' && c <= '~';
+}
+
+/* Printable and not a space. */
+static inline bool is_visible(char c)
+{
+    return c > ' ' && c <= '~';
+}
+
+static inline bool is_space(char c)
+{
+    return c == ' ' || (c >= '\t' && c <= '\r');
+}
+
+static inline bool is_ascii(char c)
+{
+    return (unsigned char)c < 0x80;
+}
+
+static inline bool is_control(char c)
+{
+    return is_ascii(c) && !is_printable(c);
+}
+
+/* NUL is in no set. */
+bool is_one_of(char c, const char *set);
+
+/* The first `count` bytes, or all if there are fewer. */
+static inline struct span span_head(struct span text, size_t count)
+{
+    return (struct span){text.ptr, count < text.len ? count : text.len};
+}
+
+/* What follows the first `count` bytes; empty if there are fewer. */
+static inline struct span span_skip(struct span text, size_t count)
+{
+    count = count < text.len ? count : text.len;
+    return (struct span){count > 0 ? text.ptr + count : text.ptr, text.len - count};
+}
+
+/* NULL gives the empty span. */
+struct span span_of(const char *text);
+struct span span_trim(struct span text);
+
+/* These give text.len when nothing is found. */
+size_t span_find(struct span text, char wanted);
+size_t span_find_last(struct span text, char wanted);
+size_t span_find_any(struct span text, const char *set);
+/* The length of the leading run that satisfies `test`. */
+size_t span_run(struct span text, bool (*test)(char));
+
+bool span_all(struct span text, bool (*test)(char));
+bool span_has(struct span text, char wanted);
+bool span_has_any(struct span text, const char *set);
+bool span_equal(struct span a, struct span b);
+/* Orders bytewise, the shorter first where one starts the other. */
+int span_compare(struct span a, struct span b);
+
+/* These ignore letter case. */
+bool span_same(struct span a, struct span b);
+bool span_is(struct span text, const char *word);
+bool span_starts(struct span text, const char *prefix);
+bool span_ends(struct span text, const char *suffix);
+/* Removes `prefix` if it is there. */
+bool span_take(struct span *text, const char *prefix);
+/* The position of `text` among `words`, or -1. */
+int span_index(struct span text, const char *const *words, size_t count);
+
+/* Returns what precedes the first `separator`, or all, and leaves what follows it in `rest`. */
+struct span span_cut(struct span *rest, char separator);
+/* Returns the next word between white space; empty at the end. */
+struct span span_word(struct span *rest);
+/* Removes `open` and `close` if both are there. */
+bool span_unwrap(struct span *text, char open, char close);
+/* Accepts decimal digits only, with a value of at most `max`. */
+bool span_to_number(struct span text, uint64_t max, uint64_t *number);
+
+#endif
