@@ -1,0 +1,253 @@
+#include "dns/session.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+/* Once one expired answer has had to serve, DNS is in trouble and the others wait less. */
+enum { IMPATIENCE = 5 };
+
+struct dns_pin {
+    struct dns_pin *next;
+    struct dns_question question;
+    struct dns_answer *settled; /* what the step sees; it never changes once set */
+    struct dns_answer *expired; /* what serves if DNS fails */
+    struct dns_ticket ticket;   /* in use if its inbox is set */
+    unsigned budget;
+    bool unneeded; /* asked ahead, and not needed so far */
+    bool stale;
+    char name[];
+};
+
+/* One run of a step. */
+struct pass {
+    struct dns_session *session;
+    usec_t now;
+    usec_t stale_after;
+    struct dns_answer *give_up; /* if set, it stands in for whatever is missing */
+    usec_t look_again;          /* when an expired answer falls due */
+    unsigned hits;
+    unsigned misses;
+    bool asked;
+};
+
+void dns_session_init(struct dns_session *session, struct dns_resolver *resolver)
+{
+    *session = (struct dns_session){.resolver = resolver};
+}
+
+static void free_pin(struct dns_pin *pin)
+{
+    dns_answer_release(pin->ticket.answer);
+    dns_answer_release(pin->settled);
+    dns_answer_release(pin->expired);
+    free(pin);
+}
+
+void dns_session_clear(struct dns_session *session)
+{
+    for (size_t i = 0; i < DNS_PIN_BUCKETS; i++) {
+        while (session->pins[i] != NULL) {
+            struct dns_pin *pin = session->pins[i];
+            session->pins[i] = pin->next;
+            if (pin->ticket.inbox != NULL)
+                dns_resolver_withdraw(session->resolver, &pin->ticket);
+            free_pin(pin);
+        }
+    }
+    dns_session_init(session, session->resolver);
+}
+
+static struct dns_pin *new_pin(const struct dns_question *question)
+{
+    struct dns_pin *pin = calloc(1, sizeof *pin + question->name.len);
+    if (pin != NULL) {
+        memcpy(pin->name, question->name.ptr, question->name.len);
+        pin->question = (struct dns_question){question->type, {pin->name, question->name.len}};
+    }
+    return pin;
+}
+
+static void keep_pin(struct dns_session *session, struct dns_pin *pin, uint64_t hash)
+{
+    pin->next = session->pins[hash % DNS_PIN_BUCKETS];
+    session->pins[hash % DNS_PIN_BUCKETS] = pin;
+}
+
+static struct dns_pin *pin_answer(struct dns_session *session, const struct dns_question *question,
+                                  uint64_t hash, struct dns_answer *answer)
+{
+    struct dns_pin *pin = new_pin(question);
+    if (pin != NULL) {
+        pin->settled = dns_answer_hold(answer);
+        keep_pin(session, pin, hash);
+    }
+    return pin;
+}
+
+bool dns_session_preset(struct dns_session *session, const struct dns_question *question,
+                        struct dns_answer *answer)
+{
+    const bool pinned = pin_answer(session, question, dns_question_hash(question), answer) != NULL;
+    dns_answer_release(answer);
+    return pinned;
+}
+
+static unsigned count_unneeded(const struct dns_session *session, unsigned budget)
+{
+    unsigned count = 0;
+    for (size_t i = 0; i < DNS_PIN_BUCKETS; i++)
+        for (const struct dns_pin *pin = session->pins[i]; pin != NULL; pin = pin->next)
+            count += pin->unneeded && pin->budget == budget;
+    return count;
+}
+
+/* Decides what an asked question's answer is, if that can be decided by now. */
+static void settle(struct pass *pass, struct dns_pin *pin)
+{
+    struct dns_answer *arrived = pin->ticket.answer;
+    if (arrived != NULL && (!dns_failed(arrived) || pin->expired == NULL)) {
+        pin->settled = dns_answer_hold(arrived);
+    } else if (pin->expired != NULL) {
+        const usec_t due =
+            pin->ticket.asked_at + pass->stale_after / (pass->session->used_stale ? IMPATIENCE : 1);
+        pin->stale = arrived != NULL || pass->give_up != NULL || pass->now >= due;
+        if (pin->stale)
+            pin->settled = dns_answer_hold(pin->expired);
+        else
+            pass->look_again = clock_min(pass->look_again, due);
+    }
+}
+
+/* Notes what the step's result now rests on. */
+static const struct dns_answer *hand_over(struct pass *pass, const struct dns_answer *answer,
+                                          bool stale, enum dns_need need)
+{
+    if (answer != NULL && need == DNS_NEEDED) {
+        pass->session->used_stale |= stale;
+        pass->session->overloaded |= answer->status == DNS_OVERLOADED;
+    }
+    return answer;
+}
+
+static const struct dns_answer *from_pin(struct pass *pass, struct dns_pin *pin, enum dns_need need)
+{
+    pin->unneeded &= need == DNS_AHEAD;
+    if (pin->settled == NULL)
+        settle(pass, pin);
+    return hand_over(pass, pin->settled != NULL ? pin->settled : pass->give_up, pin->stale, need);
+}
+
+static struct dns_pin *ask(struct pass *pass, const struct dns_question *question,
+                           enum dns_need need, unsigned budget)
+{
+    struct dns_session *session = pass->session;
+    if (need == DNS_AHEAD && count_unneeded(session, budget) >= DNS_AHEAD_BUDGET)
+        return NULL;
+    struct dns_pin *pin = new_pin(question);
+    if (pin == NULL)
+        return NULL;
+    pin->ticket.inbox = &session->inbox;
+    if (!dns_resolver_ask(session->resolver, question, need, &pin->ticket, pass->now)) {
+        free(pin);
+        return NULL;
+    }
+    pin->unneeded = need == DNS_AHEAD;
+    pin->budget = budget;
+    session->queries++;
+    pass->misses++;
+    pass->asked = true;
+    return pin;
+}
+
+static const struct dns_answer *lookup(const struct dns_source *source,
+                                       const struct dns_question *question, enum dns_need need)
+{
+    struct pass *pass = source->context;
+    struct dns_session *session = pass->session;
+    const uint64_t hash = dns_question_hash(question);
+    struct dns_pin *pin = session->pins[hash % DNS_PIN_BUCKETS];
+    while (pin != NULL && !dns_question_equal(&pin->question, question))
+        pin = pin->next;
+    if (pin != NULL)
+        return from_pin(pass, pin, need);
+
+    struct dns_answer *cached = NULL;
+    const enum dns_freshness freshness =
+        dns_cache_find(dns_resolver_cache(session->resolver), question, hash, pass->now, &cached);
+    if (freshness == CACHE_REFRESH)
+        pass->asked |= dns_resolver_ask(session->resolver, question, DNS_AHEAD, NULL, pass->now);
+    if (freshness != CACHE_MISS && freshness != CACHE_STALE) {
+        pass->hits++;
+        /* Without memory for a pin the answer still serves; the deadline bounds any loop. */
+        pin = session->pinning ? pin_answer(session, question, hash, cached) : NULL;
+        if (pin != NULL)
+            pin->stale = freshness == CACHE_FAILING;
+        return hand_over(pass, cached, freshness == CACHE_FAILING, need);
+    }
+
+    pin = pass->give_up == NULL ? ask(pass, question, need, source->budget) : NULL;
+    if (pin != NULL) {
+        pin->expired = cached != NULL ? dns_answer_hold(cached) : NULL;
+        keep_pin(session, pin, hash);
+        return from_pin(pass, pin, need);
+    }
+    if (need == DNS_AHEAD)
+        return NULL;
+    if (cached != NULL)
+        return hand_over(pass, cached, true, need);
+    return hand_over(pass,
+                     pass->give_up != NULL ? pass->give_up : dns_answer_failure(DNS_OVERLOADED),
+                     false, need);
+}
+
+static bool run_pass(struct pass *pass, dns_step *step, void *context)
+{
+    struct dns_session *session = pass->session;
+    const struct dns_source source = {.lookup = lookup, .context = pass};
+    struct dns_cache_reader *reader = dns_cache_enter(dns_resolver_cache(session->resolver));
+    pass->look_again = NEVER;
+    bool complete = step(context, &source);
+    if (!complete && !session->pinning) {
+        session->pinning = true;
+        pass->hits = 0;
+        complete = step(context, &source);
+    }
+    dns_cache_leave(reader, pass->hits, pass->misses);
+    if (pass->asked)
+        dns_resolver_send(session->resolver);
+    return complete;
+}
+
+bool dns_session_try(struct dns_session *session, dns_step *step, void *context, usec_t now)
+{
+    struct pass pass = {.session = session, .now = now, .stale_after = NEVER / 2};
+    return run_pass(&pass, step, context);
+}
+
+void dns_session_run(struct dns_session *session, dns_step *step, void *context,
+                     const struct dns_patience *patience)
+{
+    struct dns_answer *give_up = NULL;
+    bool waiting = false;
+    for (;;) {
+        struct pass pass = {.session = session, .stale_after = patience->stale_after};
+        pass.now = clock_now();
+        if (give_up == NULL && pass.now >= patience->deadline)
+            give_up = dns_answer_failure(DNS_OUT_OF_TIME);
+        pass.give_up = give_up;
+        /* An overloaded session is deferred whatever else comes, so it waits no longer. */
+        if (run_pass(&pass, step, context) || give_up != NULL)
+            break;
+        if (session->overloaded || (!waiting && !dns_resolver_begin_waiting(session->resolver))) {
+            give_up = dns_answer_failure(DNS_OVERLOADED);
+            continue;
+        }
+        if (!waiting && patience->before_wait != NULL)
+            patience->before_wait();
+        waiting = true;
+        dns_resolver_wait(session->resolver, &session->inbox,
+                          clock_min(patience->deadline, pass.look_again));
+    }
+    if (waiting)
+        dns_resolver_end_waiting(session->resolver);
+}

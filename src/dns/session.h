@@ -1,0 +1,59 @@
+/*
+ * The DNS work of one transaction. A session runs a step, a pure function of the answers at hand,
+ * asks what the step lacks, waits, and runs it again until it is complete.
+ *
+ * A step that the cache can complete makes no system call and allocates nothing. Otherwise the
+ * session pins every answer that the step sees, so that expiry and eviction cannot loop it.
+ * A session belongs to one thread at a time, and must not move in memory while it has pins.
+ */
+#ifndef SPFGATE_DNS_SESSION_H
+#define SPFGATE_DNS_SESSION_H
+
+#include "dns/resolver.h"
+
+enum {
+    /* Questions that one budget may have asked ahead without having come to need them. */
+    DNS_AHEAD_BUDGET = 10,
+    DNS_PIN_BUCKETS = 16,
+};
+
+/* Returns whether it had all it needed. It runs as a cache reader, so it must not block. */
+typedef bool dns_step(void *context, const struct dns_source *source);
+
+struct dns_patience {
+    usec_t deadline;
+    usec_t stale_after;        /* how long a question may be out before an expired answer serves */
+    void (*before_wait)(void); /* called before the thread first blocks; may be NULL */
+};
+
+struct dns_session {
+    struct dns_resolver *resolver;
+    unsigned queries; /* questions that the cache could not answer */
+    bool used_stale;  /* a needed answer had expired */
+    bool overloaded;  /* a needed answer was given up for want of room */
+
+    /* The rest is private. */
+    struct dns_inbox inbox;
+    struct dns_pin *pins[DNS_PIN_BUCKETS];
+    bool pinning;
+};
+
+void dns_session_init(struct dns_session *session, struct dns_resolver *resolver);
+/* Leaves the session as new. Questions in flight go on, for the cache. */
+void dns_session_clear(struct dns_session *session);
+
+/* Makes `answer` this session's answer to `question`, and takes over the reference. */
+bool dns_session_preset(struct dns_session *session, const struct dns_question *question,
+                        struct dns_answer *answer);
+
+/* Runs the step once and starts its questions, without waiting. Returns what the step does. */
+bool dns_session_try(struct dns_session *session, dns_step *step, void *context, usec_t now);
+
+/*
+ * Runs the step until it is complete. At the deadline, or if it may not wait, each missing answer
+ * becomes DNS_OUT_OF_TIME or DNS_OVERLOADED, so the step's last run is always complete.
+ */
+void dns_session_run(struct dns_session *session, dns_step *step, void *context,
+                     const struct dns_patience *patience);
+
+#endif
