@@ -1,0 +1,21 @@
+/*
+ * Puts a record's syntax errors into words. All functions are pure.
+ */
+#ifndef SPFGATE_SPF_FAULT_H
+#define SPFGATE_SPF_FAULT_H
+
+#include "spf/record.h"
+
+/* `term` is a TERM_INVALID. Both add printable ASCII. */
+void spf_fault_describe(struct strbuf *out, const struct spf_record *record,
+                        const struct spf_term *term);
+void spf_fault_cure(struct strbuf *out, const struct spf_record *record,
+                    const struct spf_term *term);
+
+/*
+ * For text that is no SPF record but was plainly meant as one, adds what is in the way, such as
+ * "it starts with a space".
+ */
+bool spf_fault_near_miss(struct strbuf *out, struct span text);
+
+#endif

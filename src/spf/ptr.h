@@ -1,0 +1,32 @@
+/*
+ * The client's validated names (RFC 7208 section 5.5), for `ptr` and %{p}. Pure functions of the
+ * answers at hand; they never ask ahead.
+ */
+#ifndef SPFGATE_SPF_PTR_H
+#define SPFGATE_SPF_PTR_H
+
+#include "dns/answer.h"
+#include "util/ip.h"
+
+enum { SPF_MAX_HOSTS = 10 }; /* of one MX or PTR answer */
+
+enum spf_ptr_status {
+    PTR_FOUND,
+    PTR_NOT_FOUND, /* which is also what failures of DNS amount to here */
+    PTR_VOID,
+    PTR_MISSING,     /* an answer is not at hand */
+    PTR_OUT_OF_TIME, /* or given up on our side */
+};
+
+enum dns_type spf_address_type(const struct ip *client);
+/* Whether an A or AAAA answer has an address that shares `prefix` bits with the client. */
+bool spf_addresses_match(const struct dns_answer *answer, const struct ip *client, uint8_t prefix);
+
+/*
+ * Finds a validated name that is `domain`, else one below it, else with `or_any` any other.
+ * The name is borrowed from an answer.
+ */
+enum spf_ptr_status spf_ptr_find(const struct dns_source *source, const struct ip *client,
+                                 struct span domain, bool or_any, struct span *name);
+
+#endif

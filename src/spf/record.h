@@ -1,0 +1,94 @@
+/*
+ * SPF records: choosing one among TXT records (RFC 7208 section 4.5) and its grammar (section 12).
+ *
+ * A parsed record is one block from malloc(), is immutable, and points into the text it was made
+ * from. Parsing goes on after a bad term, so that every mistake can be shown.
+ */
+#ifndef SPFGATE_SPF_RECORD_H
+#define SPFGATE_SPF_RECORD_H
+
+#include "dns/answer.h"
+#include "spf/macro.h"
+#include "spf/result.h"
+
+enum { SPF_RECORD_MAX = UINT16_MAX };
+
+enum spf_term_kind {
+    TERM_ALL,
+    TERM_INCLUDE,
+    TERM_A,
+    TERM_MX,
+    TERM_PTR,
+    TERM_IP4,
+    TERM_IP6,
+    TERM_EXISTS,
+    TERM_REDIRECT,
+    TERM_EXP,
+    TERM_UNKNOWN_MODIFIER,
+    TERM_INVALID,
+};
+enum { SPF_MECHANISM_COUNT = TERM_REDIRECT };
+
+extern const char *const spf_mechanism_names[SPF_MECHANISM_COUNT];
+
+enum spf_fault {
+    FAULT_NONE,
+    FAULT_CHARACTER,
+    FAULT_UNKNOWN_MECHANISM,
+    FAULT_MODIFIER_NAME,
+    FAULT_REPEATED_MODIFIER,
+    FAULT_TRAILING_TEXT,
+    FAULT_NO_DOMAIN,
+    FAULT_DOMAIN,
+    FAULT_MACRO,
+    FAULT_ADDRESS,
+    FAULT_PREFIX,
+    FAULT_COUNT,
+};
+
+/* Offsets count from the start of the record. */
+struct spf_term {
+    uint16_t start;
+    uint16_t end;
+    uint16_t spec_start; /* the domain-spec, empty if there is none; or the bad byte */
+    uint16_t spec_end;
+    uint8_t kind;      /* enum spf_term_kind */
+    uint8_t qualifier; /* enum spf_result */
+    uint8_t fault;     /* enum spf_fault */
+    uint8_t uses;      /* of macro.h */
+    union {
+        struct ip_network network;   /* ip4 and ip6 */
+        uint8_t prefixes[IP_V6 + 1]; /* a and mx, by enum ip_family */
+    };
+};
+
+struct spf_record {
+    struct span text;
+    bool has_rival;                 /* the name publishes more than one */
+    const struct spf_term *invalid; /* the first bad term, or NULL */
+    const struct spf_term *redirect;
+    const struct spf_term *exp;
+    size_t count;
+    struct spf_term terms[];
+};
+
+/* Whether the text starts with the version. */
+bool spf_is_record(struct span text);
+/* `text` satisfies spf_is_record() and is at most SPF_RECORD_MAX long. NULL without memory. */
+struct spf_record *spf_record_parse(struct span text);
+size_t spf_record_size(const struct spf_record *record);
+
+/* A dns_annotator: parses the answer's SPF record, once for all who will read it. */
+bool spf_record_annotate(struct dns_answer *answer);
+/* An annotated TXT answer with one record. Returns one reference. */
+struct dns_answer *spf_record_answer(struct span text);
+/* The record in an annotated answer, or NULL if it has none. */
+const struct spf_record *spf_record_of(const struct dns_answer *answer);
+
+struct span spf_term_text(const struct spf_record *record, const struct spf_term *term);
+struct span spf_term_spec(const struct spf_record *record, const struct spf_term *term);
+bool spf_term_is_mechanism(const struct spf_term *term);
+/* Whether it counts against the limit of ten. */
+bool spf_term_asks_dns(const struct spf_term *term);
+
+#endif
