@@ -1,0 +1,62 @@
+#include "config/action.h"
+
+#include "config/reader.h"
+
+#include <string.h>
+
+const char *const identity_names[] = {"mail_from", "helo"};
+const char *const action_names[] = {"accept", "tag", "quarantine", "defer", "reject"};
+
+static void read_action(struct reader *reader, const config_setting_t *node, uint8_t *actions,
+                        size_t count)
+{
+    unsigned action;
+    if (read_word(reader, node, action_names, ACTION_COUNT, &action))
+        memset(actions, (int)action, count);
+}
+
+static void read_identity(struct reader *reader, const config_setting_t *node, uint8_t *actions)
+{
+    if (!config_setting_is_group(node)) {
+        read_action(reader, node, actions, SPF_RESULT_COUNT);
+        return;
+    }
+    const config_setting_t *member;
+    for (unsigned i = 0; (member = next_member(reader, node, &i)) != NULL;) {
+        const int result = span_index(node_name(member), spf_result_names, SPF_RESULT_COUNT);
+        if (result >= 0)
+            read_action(reader, member, &actions[result], 1);
+        else
+            report_unknown_name(reader, member, "result", spf_result_names, SPF_RESULT_COUNT);
+    }
+}
+
+void read_policy(struct reader *reader, const config_setting_t *node, struct policy *policy)
+{
+    if (!config_setting_is_group(node)) {
+        read_action(reader, node, (uint8_t *)policy, sizeof *policy);
+        return;
+    }
+    const config_setting_t *member;
+    for (unsigned i = 0; (member = next_member(reader, node, &i)) != NULL;) {
+        const int identity = span_index(node_name(member), identity_names, IDENTITY_COUNT);
+        if (identity >= 0)
+            read_identity(reader, member, policy->actions[identity]);
+        else
+            report_unknown_name(reader, member, "identity", identity_names, IDENTITY_COUNT);
+    }
+}
+
+void show_policy(struct strbuf *out, const struct policy *policy, int indent)
+{
+    strbuf_adds(out, "{\n");
+    for (size_t identity = 0; identity < IDENTITY_COUNT; identity++) {
+        strbuf_addf(out, "%*s  %s = {\n", indent, "", identity_names[identity]);
+        for (size_t result = 0; result < SPF_RESULT_COUNT; result++)
+            if (policy->actions[identity][result] != ACTION_UNSET)
+                strbuf_addf(out, "%*s    %s = \"%s\";\n", indent, "", spf_result_names[result],
+                            action_names[policy->actions[identity][result]]);
+        strbuf_addf(out, "%*s  };\n", indent, "");
+    }
+    strbuf_addf(out, "%*s}", indent, "");
+}

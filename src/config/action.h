@@ -1,0 +1,31 @@
+/*
+ * What is done with a message, by identity and result.
+ */
+#ifndef SPFGATE_CONFIG_ACTION_H
+#define SPFGATE_CONFIG_ACTION_H
+
+#include "spf/result.h"
+
+#include <stdint.h>
+
+enum identity { IDENTITY_MAIL_FROM, IDENTITY_HELO, IDENTITY_COUNT };
+
+/* Weakest first. */
+enum action {
+    ACTION_ACCEPT,
+    ACTION_TAG,
+    ACTION_QUARANTINE,
+    ACTION_DEFER,
+    ACTION_REJECT,
+    ACTION_COUNT,
+    ACTION_UNSET = ACTION_COUNT, /* only in what a rule lays over the top-level policy */
+};
+
+extern const char *const identity_names[IDENTITY_COUNT];
+extern const char *const action_names[ACTION_COUNT];
+
+struct policy {
+    uint8_t actions[IDENTITY_COUNT][SPF_RESULT_COUNT]; /* enum action */
+};
+
+#endif

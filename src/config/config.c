@@ -1,0 +1,202 @@
+#include "config/config.h"
+
+#include "config/settings.h"
+#include "util/textfile.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <sys/stat.h>
+
+enum { MAX_FILE_SIZE = 16 << 20, MAX_MACRO_LIST = 16384 };
+
+const char config_default_path[] = SPFGATE_CONFIG_FILE;
+
+static bool policy_uses(const struct policy *policy, enum action action)
+{
+    return span_has((struct span){(const char *)policy, sizeof *policy}, (char)action);
+}
+
+static bool config_uses(const struct config *config, enum action action)
+{
+    for (size_t i = 0; i < config->rules.count; i++)
+        if (policy_uses(&config->rules.items[i].overlay, action))
+            return true;
+    return policy_uses(&config->policy, action);
+}
+
+static void lay_over(struct rule *rule, const struct policy *base)
+{
+    for (size_t identity = 0; identity < IDENTITY_COUNT; identity++) {
+        for (size_t result = 0; result < SPF_RESULT_COUNT; result++) {
+            const uint8_t action = rule->overlay.actions[identity][result];
+            rule->policy.actions[identity][result] =
+                action != ACTION_UNSET ? action : base->actions[identity][result];
+        }
+    }
+}
+
+static void want_macro(struct strbuf *macros, struct span name)
+{
+    /* MTAs know a name of one letter only without its braces. */
+    if (name.len == 3)
+        span_unwrap(&name, '{', '}');
+    for (struct span rest = strbuf_span(macros); rest.len > 0;)
+        if (span_equal(span_word(&rest), name))
+            return;
+    strbuf_addc(macros, ' ');
+    strbuf_add(macros, name);
+}
+
+static void derive_needs(struct reader *reader)
+{
+    struct config *config = reader->config;
+    struct config_needs *needs = &config->needs;
+    struct strbuf macros = strbuf_growing(MAX_MACRO_LIST);
+    for (size_t i = 0; i < config->rules.count; i++) {
+        const struct rule_condition *const *conditions = config->rules.items[i].conditions;
+        needs->recipient_rules |= conditions[CONDITION_RECIPIENT] != NULL;
+        if (conditions[CONDITION_CLIENT_NAME] != NULL)
+            want_macro(&macros, SPAN("{client_resolve}"));
+        for (size_t j = 0;
+             conditions[CONDITION_MACRO] != NULL && j < conditions[CONDITION_MACRO]->list.count;
+             j++) {
+            struct span test = conditions[CONDITION_MACRO]->list.items[j];
+            want_macro(&macros, span_cut(&test, '='));
+        }
+    }
+    if (macros.overflow)
+        report_error(reader->report, setting_line(reader, &config->rules),
+                     "the rules name more macros than can be asked of the MTA; use fewer");
+    needs->macros = arena_copy(&config->arena, strbuf_span(&macros)).ptr;
+    strbuf_free(&macros);
+
+    const bool redirects = !config->dry_run && config->quarantine.mailbox[0] != '\0' &&
+                           config_uses(config, ACTION_QUARANTINE);
+    needs->recipients = needs->recipient_rules || redirects;
+    needs->subjects =
+        !config->dry_run && config->tag.subject[0] != '\0' && config_uses(config, ACTION_TAG);
+    needs->headers = config->headers.remove_forged || needs->subjects || redirects;
+}
+
+static void to_a_labels(struct config *config, const char **host)
+{
+    struct dns_name name;
+    if (!span_all(span_of(*host), is_ascii) && dns_name_set_idn(&name, span_of(*host)))
+        *host = arena_copy(&config->arena, dns_name_span(&name)).ptr;
+}
+
+static void derive(struct reader *reader)
+{
+    struct config *config = reader->config;
+    struct span control_path = span_of(config->control_socket);
+    span_take(&control_path, "unix:");
+    config->control_socket = control_path.ptr;
+    to_a_labels(config, &config->hostname);
+    to_a_labels(config, &config->headers.authserv_id);
+    for (size_t i = 0; i < config->dns_servers.count; i++)
+        endpoint_parse(&config->dns.servers.items[config->dns.servers.count++],
+                       config->dns_servers.items[i], DNS_PORT);
+    for (size_t i = 0; i < config->rules.count; i++)
+        lay_over(&config->rules.items[i], &config->policy);
+    if (config->best_guess[0] != '\0') {
+        config->best_guess_record = spf_record_parse(span_of(config->best_guess));
+        config->arena.failed |= config->best_guess_record == NULL;
+    }
+    derive_needs(reader);
+}
+
+/* Returns what could be read, errors or not; NULL if that is nothing. */
+static struct config *build(const struct config_source *source, struct span text,
+                            struct config_report *report)
+{
+    struct config *config = calloc(1, sizeof *config);
+    struct reader reader = {.config = config, .report = report};
+    if (config != NULL) {
+        config->references = 1;
+        settings_read_defaults(&reader);
+    }
+    if (config == NULL || report->errors > 0 || config->arena.failed) {
+        report_error(report, 0, "out of memory");
+        config_release(config);
+        return NULL;
+    }
+    settings_read(&reader, text);
+    config->dry_run |= source->dry_run;
+    if (source->socket != NULL)
+        config->socket = *source->socket;
+    derive(&reader);
+    review_config(&reader);
+    if (config->arena.failed)
+        report_error(report, 0, "out of memory");
+    return config;
+}
+
+static bool default_is_absent(const struct config_source *source)
+{
+    struct stat status;
+    return source->path == NULL && lstat(config_default_path, &status) != 0 && errno == ENOENT;
+}
+
+/* With `raw` NULL, the text comes from the file. */
+static struct config *load(const struct config_source *source, const struct span *raw,
+                           struct config_report *report)
+{
+    struct textfile_error error;
+    struct strbuf text = strbuf_growing(MAX_FILE_SIZE);
+    struct config *config = NULL;
+    *report =
+        (struct config_report){.file = source->path != NULL ? source->path : config_default_path};
+    if (raw != NULL ? textfile_decode(*raw, &text, &error)
+                    : default_is_absent(source) || textfile_read(report->file, &text, &error))
+        config = build(source, strbuf_span(&text), report);
+    else
+        report_error(report, error.line, "%s", error.cause);
+    strbuf_free(&text);
+    return config;
+}
+
+static const struct config *unless_errors(const struct config *config,
+                                          const struct config_report *report)
+{
+    if (report->errors == 0)
+        return config;
+    config_release(config);
+    return NULL;
+}
+
+const struct config *config_parse(const struct config_source *source, struct span text,
+                                  struct config_report *report)
+{
+    return unless_errors(load(source, &text, report), report);
+}
+
+const struct config *config_load(const struct config_source *source, struct config_report *report)
+{
+    return unless_errors(load(source, NULL, report), report);
+}
+
+void config_find_control_socket(const struct config_source *source, struct strbuf *path)
+{
+    struct config_report report;
+    const struct config *config = load(source, NULL, &report);
+    if (config != NULL)
+        strbuf_adds(path, config->control_socket);
+    config_release(config);
+    report_free(&report);
+}
+
+const struct config *config_hold(const struct config *config)
+{
+    atomic_fetch_add(&((struct config *)config)->references, 1);
+    return config;
+}
+
+void config_release(const struct config *config)
+{
+    struct config *owned = (struct config *)config;
+    if (owned == NULL || atomic_fetch_sub(&owned->references, 1) > 1)
+        return;
+    free(owned->best_guess_record);
+    arena_free(&owned->arena);
+    free(owned);
+}

@@ -1,0 +1,116 @@
+/*
+ * The configuration: spfgate.conf(5) as a struct.
+ *
+ * A loaded configuration is immutable, owns all that it points to, and counts its references, so
+ * any thread may hold one. Strings are never NULL.
+ */
+#ifndef SPFGATE_CONFIG_CONFIG_H
+#define SPFGATE_CONFIG_CONFIG_H
+
+#include "config/report.h"
+#include "config/rule.h"
+#include "dns/resolver.h"
+#include "dns/roster.h"
+#include "spf/record.h"
+#include "util/log.h"
+
+struct reply_setting {
+    unsigned code;
+    const char *status;
+    const char *text; /* empty for the built-in sentence */
+};
+
+/* What the settings, taken together, need to see of a message. */
+struct config_needs {
+    bool recipient_rules;
+    bool recipients; /* for those rules, or to redirect them */
+    bool subjects;
+    bool headers;
+    const char *macros; /* those that rules read, each after a space */
+};
+
+struct config {
+    struct endpoint socket;
+    unsigned socket_mode;
+    const char *socket_group;
+    const char *user;
+    const char *pid_file;
+    const char *control_socket;
+    const char *metrics_file;
+    const char *hostname;
+    bool dry_run;
+
+    bool check_helo;
+    struct list trusted_networks;
+    bool trust_authenticated;
+    const char *best_guess;
+    struct policy policy;
+    struct rules rules;
+
+    struct {
+        const char *subject;
+        const char *header;
+    } tag;
+    struct {
+        const char *mailbox;
+    } quarantine;
+    struct reply_setting replies[SPF_RESULT_COUNT];
+    struct {
+        bool received_spf;
+        bool authentication_results;
+        const char *authserv_id;
+        bool remove_forged;
+        bool include_helo;
+        bool include_local_part;
+    } headers;
+    struct {
+        usec_t time;
+        unsigned lookups;
+        unsigned void_lookups;
+        unsigned waiting;
+        unsigned questions;
+        unsigned header_edits;
+        usec_t drain;
+    } limits;
+    struct list dns_servers;
+    struct dns_options dns;
+    struct dns_cache_options cache;
+    struct log_options log;
+
+    /* Derived from the settings. */
+    struct spf_record *best_guess_record; /* NULL if there is none */
+    struct config_needs needs;
+
+    atomic_uint references;
+    struct arena arena;
+};
+
+/* Where a configuration comes from, and what the command line changes in it. */
+struct config_source {
+    const char *path; /* NULL: the default file, or the defaults if that is absent */
+    const struct endpoint *socket;
+    bool dry_run;
+};
+
+extern const char config_default_path[];
+
+/*
+ * These return one reference, or NULL if there were errors. They start `report` afresh; the caller
+ * frees it. For config_parse(), `text` is the file's raw bytes and source->path only names it.
+ */
+const struct config *config_load(const struct config_source *source, struct config_report *report);
+const struct config *config_parse(const struct config_source *source, struct span text,
+                                  struct config_report *report);
+const struct config *config_hold(const struct config *config);
+/* Accepts NULL. */
+void config_release(const struct config *config);
+
+/* Adds control_socket as far as the file tells it, whatever else is wrong with the file. */
+void config_find_control_socket(const struct config_source *source, struct strbuf *path);
+
+/* Every setting, as a file that loads back to the same. */
+void config_show(struct strbuf *out, const struct config *config);
+/* The settings that only a restart can change, one "name = value" to a line. */
+void config_show_fixed(struct strbuf *out, const struct config *config);
+
+#endif

@@ -1,0 +1,49 @@
+/*
+ * A list from the configuration, its files read in. Read-only once loaded; the configuration owns
+ * it.
+ *
+ * Names are kept in lower case with A-labels, in the forms "example.org", ".example.org",
+ * "user@", "user@example.org" and "<>".
+ */
+#ifndef SPFGATE_CONFIG_LIST_H
+#define SPFGATE_CONFIG_LIST_H
+
+#include "util/ipset.h"
+
+enum list_kind {
+    LIST_NETWORKS,
+    LIST_HOSTS,
+    LIST_SENDERS,
+    LIST_RECIPIENTS,
+    LIST_DOMAINS,
+    LIST_MACROS, /* "{name}" or "{name}=value" */
+    LIST_DMARC,
+    LIST_SERVERS,
+};
+
+enum dmarc_policy { DMARC_NONE, DMARC_QUARANTINE, DMARC_REJECT, DMARC_ABSENT, DMARC_COUNT };
+
+extern const char *const dmarc_names[DMARC_COUNT];
+
+struct list {
+    struct span *written; /* as in the file, "file:" entries unread */
+    size_t written_count;
+    struct ipset networks;
+    struct span *items; /* of the other kinds; sorted for hosts, senders and recipients */
+    size_t count;
+};
+
+/* For hosts, senders and recipients. Lookups take logarithmic time. */
+bool list_has_host(const struct list *list, struct span name);
+bool list_has_address(const struct list *list, struct span local_part, struct span domain);
+bool list_has_item(const struct list *list, struct span item);
+
+/* For the other kinds but networks. */
+bool list_has_word(const struct list *list, struct span word);
+
+/* Whether `list` matches whatever `part` does. Both are of `kind`. */
+bool list_covers(const struct list *list, const struct list *part, enum list_kind kind);
+/* Readies a list for lookups once all is in it. */
+void list_seal(struct list *list, enum list_kind kind);
+
+#endif

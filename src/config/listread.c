@@ -1,0 +1,240 @@
+/* Reads lists: their entries, and the files that they name. */
+#include "config/reader.h"
+
+#include "dns/name.h"
+#include "util/escape.h"
+#include "util/textfile.h"
+
+#include <stdlib.h>
+
+enum { MAX_LIST_FILE = 64 << 20, MAX_ENTRY = 512, MAX_DOMAINS = 100, MAX_MACROS = 100 };
+
+struct filler {
+    struct reader *reader;
+    const config_setting_t *node;
+    struct list *list;
+    enum list_kind kind;
+};
+
+/* Each of these writes the entry's normal form, or returns what is wrong with it. */
+
+static const char *normalize_domain(struct span entry, struct strbuf *out)
+{
+    struct dns_name name;
+    struct ip address;
+    if (span_starts(entry, "*"))
+        return "is not a domain name; write .example.org for every name below example.org";
+    if (ip_parse(entry, &address))
+        return "is an address, not a name; addresses go in a client condition";
+    if (!dns_name_set_idn(&name, entry) || !dns_name_is_plain(dns_name_span(&name)))
+        return "is not a domain name; write one such as example.org";
+    strbuf_add(out, dns_name_span(&name));
+    return NULL;
+}
+
+static const char *normalize_host(struct span entry, struct strbuf *out)
+{
+    if (span_take(&entry, "."))
+        strbuf_addc(out, '.');
+    return normalize_domain(entry, out);
+}
+
+static const char *normalize_address(struct span entry, enum list_kind kind, struct strbuf *out)
+{
+    if (span_unwrap(&entry, '<', '>') && entry.len == 0) {
+        strbuf_adds(out, "<>");
+        return kind == LIST_SENDERS ? NULL : "is the null sender, which is no recipient; remove it";
+    }
+    span_take(&entry, "@");
+    const size_t at = span_find_last(entry, '@');
+    if (at == entry.len)
+        return normalize_host(entry, out);
+    struct span local_part = span_head(entry, at);
+    const struct span domain = span_skip(entry, at + 1);
+    if (span_is(local_part, "*") || local_part.len == 0)
+        return "is not an address; write example.org for every address there";
+    if (!span_unwrap(&local_part, '"', '"') && span_has_any(local_part, " \t,;<>@\""))
+        return "is not one address; write user@example.org, user@, example.org or .example.org";
+    strbuf_add_lower(out, local_part);
+    strbuf_addc(out, '@');
+    return domain.len > 0 ? normalize_domain(domain, out) : NULL;
+}
+
+static const char *normalize_macro(struct span entry, struct strbuf *out)
+{
+    const bool has_value = span_has(entry, '=');
+    struct span name = span_trim(span_cut(&entry, '='));
+    if ((!span_unwrap(&name, '{', '}') && name.len != 1) || !dns_name_is_plain(name))
+        return "is not a macro test; write {name} or {name}=value";
+    strbuf_addf(out, "{%.*s}%s", SPAN_ARG(name), has_value ? "=" : "");
+    strbuf_add(out, span_trim(entry));
+    return NULL;
+}
+
+static const char *normalize(const struct filler *filler, struct span entry, struct strbuf *out)
+{
+    const size_t count = filler->list->count;
+    struct endpoint server;
+    switch (filler->kind) {
+    case LIST_HOSTS:
+        return normalize_host(entry, out);
+    case LIST_DOMAINS:
+        return count == MAX_DOMAINS
+                   ? "is past the limit of 100 domains, each of which costs a check"
+                   : normalize_domain(entry, out);
+    case LIST_MACROS:
+        return count == MAX_MACROS ? "is past the limit of 100 macro tests"
+                                   : normalize_macro(entry, out);
+    case LIST_DMARC:
+        strbuf_add_lower(out, entry);
+        return span_index(entry, dmarc_names, DMARC_COUNT) < 0
+                   ? "is not a DMARC policy; use none, quarantine, reject or absent"
+                   : NULL;
+    case LIST_SERVERS:
+        strbuf_add(out, entry);
+        if (count == DNS_MAX_SERVERS)
+            return "is past the limit of 8 name servers";
+        return endpoint_parse(&server, entry, DNS_PORT)
+                   ? NULL
+                   : "is not a name server's address; write ADDR, ADDR:PORT or [V6]:PORT";
+    default:
+        return normalize_address(entry, filler->kind, out);
+    }
+}
+
+static const char *add_network(const struct filler *filler, struct span entry)
+{
+    struct ip_network network;
+    if (!ip_parse_network(entry, &network))
+        return "is not an address or network; write one such as 192.0.2.0/24 or 2001:db8::/32";
+    const struct ip first = ip_network_first(&network);
+    if (!ip_equal(&first, &network.address))
+        report_warning(filler->reader->report, node_line(filler->node),
+                       "%s has host bits set, and stands for all of %s/%u", SHOWN(entry),
+                       IP_TEXT(&first), network.prefix);
+    ipset_add(&filler->list->networks, &filler->reader->config->arena, &network);
+    return NULL;
+}
+
+static void add_entry(const struct filler *filler, struct span entry)
+{
+    char storage[MAX_ENTRY];
+    struct strbuf item = STRBUF_ON(storage);
+    const char *mistake;
+    if (!utf8_valid(entry))
+        mistake = "is not UTF-8; save the file as UTF-8";
+    else if (filler->kind == LIST_NETWORKS)
+        mistake = add_network(filler, entry);
+    else
+        mistake = normalize(filler, entry, &item);
+    if (mistake != NULL || item.overflow)
+        complain(filler->reader, filler->node, "\"%s\" %s", SHOWN(entry),
+                 mistake != NULL ? mistake : "is too long");
+    else if (item.len > 0)
+        arena_append_copy(&filler->reader->config->arena, &filler->list->items,
+                          &filler->list->count, strbuf_span(&item));
+}
+
+/* A # starts a comment, except within the local part of an address. */
+static struct span without_comment(struct span line)
+{
+    struct span rest = line;
+    const struct span first = span_word(&rest);
+    const size_t start =
+        span_has(first, '@') && !span_starts(first, "#") ? span_find(first, '@') : 0;
+    return span_head(line, start + span_find(span_skip(line, start), '#'));
+}
+
+static struct span entry_of_line(struct span line)
+{
+    line = textfile_trim(line);
+    if (span_starts(line, "//") || span_starts(line, ";"))
+        return SPAN("");
+    line = textfile_trim(without_comment(line));
+    while (span_ends(line, ",") || span_ends(line, ";"))
+        line = textfile_trim(span_head(line, line.len - 1));
+    span_unwrap(&line, '"', '"');
+    return textfile_trim(line);
+}
+
+static void add_file(const struct filler *filler, const char *path)
+{
+    struct config_report *report = filler->reader->report;
+    struct textfile_error error;
+    struct strbuf text = strbuf_growing(MAX_LIST_FILE);
+    if (textfile_read(path, &text, &error)) {
+        report->list_file = path;
+        report->list_line = 0;
+        for (struct span rest = strbuf_span(&text); rest.len > 0;) {
+            const struct span entry = entry_of_line(span_cut(&rest, '\n'));
+            report->list_line++;
+            if (entry.len > 0)
+                add_entry(filler, entry);
+        }
+    } else if (error.line > 0) {
+        report->list_file = path;
+        report->list_line = error.line;
+        complain(filler->reader, filler->node, "%s", error.cause);
+    } else {
+        complain(filler->reader, filler->node, "%s: %s", path, error.cause);
+    }
+    report->list_file = NULL;
+    strbuf_free(&text);
+}
+
+/* "file:PATH", with a relative path taken from the configuration's directory. */
+static struct span absolute_file_entry(struct reader *reader, struct span path)
+{
+    struct arena *arena = &reader->config->arena;
+    const struct span file = span_of(reader->report->file);
+    const struct span above = span_head(file, span_find_last(file, '/'));
+    if (span_starts(path, "/"))
+        return span_of(arena_printf(arena, "file:%.*s", SPAN_ARG(path)));
+    char *directory =
+        realpath(above.len < file.len ? arena_printf(arena, "%.*s/", SPAN_ARG(above)) : ".", NULL);
+    const char *entry =
+        arena_printf(arena, "file:%s/%.*s", directory != NULL ? directory : ".", SPAN_ARG(path));
+    free(directory);
+    return span_of(entry);
+}
+
+static void read_element(struct filler filler, const config_setting_t *node)
+{
+    const char *text;
+    filler.node = node;
+    if (!read_string(filler.reader, node, &text))
+        return;
+    struct span entry = textfile_trim(span_of(text));
+    if (entry.len == 0)
+        return;
+    if (span_take(&entry, "file:")) {
+        entry = absolute_file_entry(filler.reader, span_trim(entry));
+        add_file(&filler, span_skip(entry, SPAN("file:").len).ptr);
+    } else {
+        add_entry(&filler, entry);
+    }
+    arena_append_copy(&filler.reader->config->arena, &filler.list->written,
+                      &filler.list->written_count, entry);
+}
+
+void read_list(struct reader *reader, const config_setting_t *node, enum list_kind kind,
+               struct list *list)
+{
+    const struct filler filler = {.reader = reader, .list = list, .kind = kind};
+    *list = (struct list){0};
+    if (!config_setting_is_list(node))
+        read_element(filler, node);
+    for (int i = 0; config_setting_is_list(node) && i < config_setting_length(node); i++)
+        read_element(filler, config_setting_get_elem(node, (unsigned)i));
+    list_seal(list, kind);
+}
+
+void show_list(struct strbuf *out, const struct list *list)
+{
+    strbuf_addc(out, '[');
+    for (size_t i = 0; i < list->written_count; i++) {
+        strbuf_adds(out, i > 0 ? ", " : "");
+        show_string(out, list->written[i]);
+    }
+    strbuf_addc(out, ']');
+}

@@ -1,0 +1,40 @@
+/*
+ * The mistakes found in one reading of a configuration. A zeroed struct with `file` set is empty.
+ * It owns its text. One thread at a time.
+ */
+#ifndef SPFGATE_CONFIG_REPORT_H
+#define SPFGATE_CONFIG_REPORT_H
+
+#include "util/arena.h"
+
+enum { REPORT_MAX_ENTRIES = 100 };
+
+struct report_entry {
+    unsigned line; /* of the configuration file; it orders the entries */
+    bool is_error;
+    const char *text; /* "FILE:LINE: error: cause; cure", safe for a terminal */
+};
+
+struct config_report {
+    const char *file;
+    unsigned errors; /* these count past REPORT_MAX_ENTRIES */
+    unsigned warnings;
+    size_t count;
+    struct report_entry entries[REPORT_MAX_ENTRIES];
+    struct arena arena;
+
+    /* While these are set, entries name this place in a list file instead. */
+    const char *list_file;
+    unsigned list_line;
+};
+
+/* Line 0 stands for the whole file. */
+void report_error(struct config_report *report, unsigned line, const char *format, ...)
+    PRINTF_LIKE(3, 4);
+void report_warning(struct config_report *report, unsigned line, const char *format, ...)
+    PRINTF_LIKE(3, 4);
+/* One line for each entry, and one for those left out. */
+void report_format(struct strbuf *out, const struct config_report *report);
+void report_free(struct config_report *report);
+
+#endif

@@ -1,0 +1,163 @@
+/* The checks that span several settings, and warnings of what is legal but surely unmeant. */
+#include "config/settings.h"
+
+#include <sys/stat.h>
+
+#define MTA_PATIENCE (30 * SECOND) /* Postfix's milter_command_timeout */
+enum { SMALL_CACHE = 64 << 10 };
+
+static void review_replies(struct reader *reader)
+{
+    struct config *config = reader->config;
+    for (size_t result = 0; result < SPF_RESULT_COUNT; result++) {
+        struct reply_setting *reply = &config->replies[result];
+        const unsigned code_line = setting_line(reader, &reply->code);
+        const unsigned status_line = setting_line(reader, &reply->status);
+        const char class = (char)('0' + reply->code / 100);
+        if (reply->status[0] == class)
+            continue;
+        /* Where only one of the two is given, the other follows its class. */
+        if (status_line == 0)
+            reply->status = arena_printf(&config->arena, "%c%s", class, reply->status + 1);
+        else if (code_line == 0)
+            reply->code = reply->status[0] == '4' ? 451 : 550;
+        else
+            report_error(
+                reader->report, status_line,
+                "replies.%s: code %u and status %s are of mixed class; start both with 4 or "
+                "both with 5",
+                spf_result_names[result], reply->code, reply->status);
+    }
+}
+
+static void review_policy(struct reader *reader, const struct policy *policy, unsigned line)
+{
+    const struct config *config = reader->config;
+    bool tags = false;
+    for (size_t identity = 0; identity < IDENTITY_COUNT; identity++) {
+        const uint8_t *actions = policy->actions[identity];
+        if (actions[SPF_NEUTRAL] > actions[SPF_NONE])
+            report_warning(reader->report, line,
+                           "policy.%s treats neutral more harshly than none; RFC 7208 section 8.2 "
+                           "wants the same action for both",
+                           identity_names[identity]);
+        for (size_t result = 0; result < SPF_RESULT_COUNT; result++)
+            tags |= actions[result] == ACTION_TAG;
+    }
+    if (tags && config->tag.subject[0] == '\0' && config->tag.header[0] == '\0')
+        report_warning(reader->report, line,
+                       "the tag action does nothing; set tag.subject or tag.header");
+}
+
+static bool has_evaluate_as(const struct rule *rule)
+{
+    return rule->evaluate_as.family != IP_NONE;
+}
+
+static bool takes_all_of(const struct rule *earlier, const struct rule *later)
+{
+    for (size_t i = 0; i < CONDITION_COUNT; i++) {
+        const struct rule_condition *wide = earlier->conditions[i];
+        const struct rule_condition *narrow = later->conditions[i];
+        if (wide != NULL && (narrow == NULL || wide->flag != narrow->flag ||
+                             !list_covers(&wide->list, &narrow->list, condition_forms[i].kind)))
+            return false;
+    }
+    /* Only evaluate_as reaches trusted clients. */
+    return has_evaluate_as(earlier) || !has_evaluate_as(later);
+}
+
+/* Adds why the rule can never match, if that is so. */
+static void find_obstacle(const struct config *config, const struct rule *rule, struct strbuf *why)
+{
+    const struct rule_condition *client = rule->conditions[CONDITION_CLIENT];
+    const struct rule_condition *authenticated = rule->conditions[CONDITION_AUTHENTICATED];
+    for (size_t i = 0; i < CONDITION_COUNT && why->len == 0; i++) {
+        const struct rule_condition *condition = rule->conditions[i];
+        if (condition != NULL && !condition_forms[i].is_flag &&
+            condition->list.count + condition->list.networks.count == 0)
+            strbuf_addf(why, "its %s list is empty", condition_forms[i].name);
+    }
+    if (why->len == 0 && !has_evaluate_as(rule)) {
+        if (client != NULL && list_covers(&config->trusted_networks, &client->list, LIST_NETWORKS))
+            strbuf_adds(why, "its clients are all in trusted_networks, which comes first");
+        else if (authenticated != NULL && authenticated->flag && config->trust_authenticated)
+            strbuf_adds(why, "trust_authenticated comes first; set that to false");
+    }
+    for (const struct rule *earlier = config->rules.items; earlier < rule && why->len == 0;
+         earlier++)
+        if (takes_all_of(earlier, rule))
+            strbuf_addf(why, "rule \"%s\" on line %u takes all its mail; move it above that one",
+                        earlier->name, earlier->line);
+}
+
+static void review_rule(struct reader *reader, const struct rule *rule)
+{
+    char storage[256];
+    struct strbuf why = STRBUF_ON(storage);
+    find_obstacle(reader->config, rule, &why);
+    if (why.len > 0)
+        report_warning(reader->report, rule->line, "rule \"%s\" can never match: %s", rule->name,
+                       storage);
+    if (!rule->skip && !rule->has_policy && !has_evaluate_as(rule))
+        report_warning(
+            reader->report, rule->line,
+            "rule \"%s\" has no effect but to stop later rules; add skip, policy or evaluate_as",
+            rule->name);
+    if (rule->skip && rule->has_policy)
+        report_warning(reader->report, rule->line,
+                       "rule \"%s\" skips the check, so its policy is never used; remove one",
+                       rule->name);
+    if (rule->has_policy)
+        review_policy(reader, &rule->policy, rule->line);
+}
+
+static void review_directory(struct reader *reader, const void *field, const char *path)
+{
+    const size_t slash = span_find_last(span_of(path), '/');
+    struct stat status;
+    if (slash == 0 || path[slash] == '\0')
+        return;
+    const char *directory = arena_copy(&reader->report->arena, span_head(span_of(path), slash)).ptr;
+    if (stat(directory, &status) != 0 || !S_ISDIR(status.st_mode))
+        report_warning(reader->report, setting_line(reader, field),
+                       "there is no directory %s; create it before spfgate starts", directory);
+}
+
+static void review_values(struct reader *reader)
+{
+    const struct config *config = reader->config;
+    const struct ipset *trusted = &config->trusted_networks.networks;
+    if (ipset_has_whole_family(trusted, IP_V4) || ipset_has_whole_family(trusted, IP_V6))
+        report_warning(reader->report, setting_line(reader, &config->trusted_networks),
+                       "trusted_networks trusts every address, so nothing is checked; list only "
+                       "your own relays");
+    if (config->limits.time >= MTA_PATIENCE)
+        report_warning(reader->report, setting_line(reader, &config->limits.time),
+                       "limits.time is longer than the MTA waits, 30 seconds in Postfix; lower it, "
+                       "or raise milter_command_timeout (T=R: in Sendmail)");
+    if (config->cache.min_ttl > config->cache.max_ttl)
+        report_warning(reader->report, setting_line(reader, &config->cache.min_ttl),
+                       "cache.min_ttl is above cache.max_ttl, which wins; lower it");
+    if (config->cache.size > 0 && config->cache.size < SMALL_CACHE)
+        report_warning(
+            reader->report, setting_line(reader, &config->cache.size),
+            "cache.size counts bytes, and this holds next to nothing; write, say, \"64M\"");
+    if (config->socket.any.sa_family == AF_UNIX)
+        review_directory(reader, &config->socket, config->socket.local.sun_path);
+    review_directory(reader, &config->pid_file, config->pid_file);
+    review_directory(reader, &config->metrics_file, config->metrics_file);
+    review_directory(reader, &config->log.to, config->log.to);
+}
+
+void review_config(struct reader *reader)
+{
+    const struct config *config = reader->config;
+    /* After an error, a list or a rule may lack what was meant to be in it. */
+    const bool rules_are_whole = reader->report->errors == 0;
+    review_replies(reader);
+    review_values(reader);
+    review_policy(reader, &config->policy, setting_line(reader, &config->policy));
+    for (size_t i = 0; rules_are_whole && i < config->rules.count; i++)
+        review_rule(reader, &config->rules.items[i]);
+}

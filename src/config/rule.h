@@ -1,0 +1,55 @@
+/*
+ * One rule of the configuration. Read-only once loaded; the configuration owns it.
+ */
+#ifndef SPFGATE_CONFIG_RULE_H
+#define SPFGATE_CONFIG_RULE_H
+
+#include "config/action.h"
+#include "config/list.h"
+
+/* In the order of testing: those that need no DNS come first. */
+enum condition {
+    CONDITION_CLIENT,
+    CONDITION_SENDER,
+    CONDITION_RECIPIENT,
+    CONDITION_AUTHENTICATED,
+    CONDITION_MACRO,
+    CONDITION_CLIENT_NAME,
+    CONDITION_HELO,
+    CONDITION_SENDS_NO_MAIL,
+    CONDITION_AUTHORIZED_BY,
+    CONDITION_DMARC,
+    CONDITION_COUNT,
+};
+
+struct condition_form {
+    const char *name;
+    bool is_flag; /* true or false; otherwise a list */
+    enum list_kind kind;
+};
+
+extern const struct condition_form condition_forms[CONDITION_COUNT];
+
+struct rule_condition {
+    bool flag;
+    struct list list;
+};
+
+struct rule {
+    const char *name;
+    unsigned line;
+    const struct rule_condition *conditions[CONDITION_COUNT]; /* NULL if not given */
+
+    bool skip;
+    bool has_policy;
+    struct policy overlay; /* as written */
+    struct policy policy;  /* laid over the top-level one */
+    struct ip evaluate_as; /* IP_NONE if not given */
+};
+
+struct rules {
+    struct rule *items;
+    size_t count;
+};
+
+#endif

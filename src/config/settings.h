@@ -1,0 +1,64 @@
+/*
+ * Private to config/: the one table of settings, which drives reading, defaults and printing.
+ */
+#ifndef SPFGATE_CONFIG_SETTINGS_H
+#define SPFGATE_CONFIG_SETTINGS_H
+
+#include "config/reader.h"
+
+struct setting;
+
+/* How one kind of value is read into its field of struct config, and written out again. */
+struct value_type {
+    void (*read)(struct reader *reader, const config_setting_t *node, const struct setting *setting,
+                 void *field);
+    void (*show)(struct strbuf *out, const struct setting *setting, const void *field);
+};
+
+/* Adds what is wrong with a string that is not empty, and the cure; or nothing. */
+typedef void text_check(struct span text, struct strbuf *mistake);
+
+struct setting {
+    const char *path; /* the rows of one group stand together */
+    const struct value_type *type;
+    size_t offset;
+    const char *fallback; /* the default, as it would be written */
+    bool needs_restart;
+
+    int64_t min; /* for numbers, durations and sizes */
+    int64_t max;
+    const char *const *words; /* for words */
+    size_t word_count;
+    enum list_kind list_kind; /* for lists */
+    text_check *check;        /* for text; may be NULL */
+    bool required;            /* text that may not be empty */
+};
+
+extern const struct setting settings[];
+extern const size_t setting_count;
+
+/* value.c, with the C type of the field. */
+extern const struct value_type flag_type;     /* bool */
+extern const struct value_type number_type;   /* unsigned */
+extern const struct value_type duration_type; /* usec_t */
+extern const struct value_type size_type;     /* size_t */
+extern const struct value_type mode_type;     /* unsigned */
+extern const struct value_type text_type;     /* const char * */
+extern const struct value_type word_type;     /* unsigned */
+extern const struct value_type socket_type;   /* struct endpoint */
+extern const struct value_type list_type;     /* struct list */
+extern const struct value_type policy_type;   /* struct policy */
+extern const struct value_type rules_type;    /* struct rules */
+
+/* textcheck.c */
+text_check check_user, check_group, check_socket_path, check_host_name, check_record,
+    check_template, check_tag_header, check_mailbox, check_status, check_log_destination;
+
+/* The line on which a field of reader->config was set, or 0 if it has its default. */
+unsigned setting_line(const struct reader *reader, const void *field);
+/* Sets every field to its default. */
+void settings_read_defaults(struct reader *reader);
+/* `text` is as textfile.h gives it. */
+void settings_read(struct reader *reader, struct span text);
+
+#endif
