@@ -1,0 +1,37 @@
+/*
+ * What is known of a message at MAIL FROM. Whoever fills it owns the text.
+ */
+#ifndef SPFGATE_POLICY_ENVELOPE_H
+#define SPFGATE_POLICY_ENVELOPE_H
+
+#include "policy/mailbox.h"
+#include "util/ip.h"
+
+/* For the sender and the HELO name: several times what any MTA lets through. */
+enum { ENVELOPE_MAX_TEXT = 8192 };
+
+struct envelope {
+    struct ip client;        /* IP_NONE if the MTA gave no address */
+    struct span client_name; /* forward-confirmed, as mailbox_domain() gives it; or empty */
+    struct span helo;        /* as mailbox_domain() gives it; empty if there was none */
+    struct mailbox sender;
+    struct span receiver; /* our own name */
+    bool authenticated;
+
+    /* The value of an MTA macro such as "{daemon_name}", or NULL. */
+    const char *(*macro)(void *context, const char *name);
+    void *macro_context;
+};
+
+/* The MAIL FROM identity: for the null sender, postmaster at the HELO name. */
+static inline struct span envelope_domain(const struct envelope *envelope)
+{
+    return envelope->sender.kind == MAILBOX_NULL ? envelope->helo : envelope->sender.domain;
+}
+
+static inline struct span envelope_local_part(const struct envelope *envelope)
+{
+    return envelope->sender.local_part.len > 0 ? envelope->sender.local_part : SPAN("postmaster");
+}
+
+#endif

@@ -1,0 +1,100 @@
+#include "policy/reply.h"
+
+#include "config/template.h"
+
+const char *reply_meaning(enum spf_result result)
+{
+    static const char *const templates[SPF_RESULT_COUNT] = {
+        [SPF_PASS] = "{domain} authorizes {ip}",
+        [SPF_FAIL] = "{domain} does not authorize {ip}",
+        [SPF_SOFTFAIL] = "{domain} discourages mail from {ip}",
+        [SPF_NEUTRAL] = "{domain} says nothing about {ip}",
+        [SPF_NONE] = "{domain} has no SPF record for {ip}",
+        [SPF_TEMPERROR] = "{domain} could not be checked for {ip}",
+        [SPF_PERMERROR] = "{domain} has no usable policy for {ip}",
+    };
+    return templates[result];
+}
+
+void reply_expand(struct strbuf *out, struct span template, const struct transaction *transaction,
+                  enum identity identity)
+{
+    const struct envelope *envelope = &transaction->envelope;
+    const struct spf_outcome *outcome = &transaction->outcomes[identity];
+    const struct span domain = transaction_domain(transaction, identity);
+    const struct span values[PLACEHOLDER_COUNT] = {
+        [PLACEHOLDER_RESULT] = span_of(spf_result_names[outcome->result]),
+        [PLACEHOLDER_IDENTITY] = identity == IDENTITY_HELO ? SPAN("helo") : SPAN("mailfrom"),
+        /* Longer text is no domain, and must not push the address out of a reply. */
+        [PLACEHOLDER_DOMAIN] =
+            domain.len > 0 && domain.len <= DNS_NAME_MAX ? domain : SPAN("unknown"),
+        [PLACEHOLDER_SENDER] =
+            envelope->sender.written.len > 0 ? envelope->sender.written : SPAN("<>"),
+        [PLACEHOLDER_IP] = span_of(IP_TEXT(&transaction->address)),
+        [PLACEHOLDER_HELO] = envelope->helo,
+        [PLACEHOLDER_RECEIVER] = envelope->receiver,
+        [PLACEHOLDER_EXPLANATION] = span_of(transaction->explanation),
+        [PLACEHOLDER_PROBLEM] = span_of(outcome->problem),
+    };
+    template_expand(out, template, values);
+    strbuf_mark_cut(out);
+}
+
+void reply_set(struct smtp_reply *reply, unsigned code, const char *status, const char *text)
+{
+    struct strbuf status_copy = STRBUF_ON(reply->status);
+    struct strbuf text_copy = STRBUF_ON(reply->text);
+    reply->code = code;
+    strbuf_adds(&status_copy, status);
+    strbuf_adds(&text_copy, text);
+    strbuf_mark_cut(&text_copy);
+}
+
+static void add_own_template(struct strbuf *template, const struct transaction *transaction,
+                             const struct verdict *verdict)
+{
+    const struct spf_outcome *outcome = &transaction->outcomes[verdict->identity];
+    strbuf_addf(template, "SPF {result}: %s %s",
+                verdict->identity == IDENTITY_HELO ? "HELO" : "MAIL FROM",
+                reply_meaning(outcome->result));
+    if (outcome->result == SPF_PASS)
+        strbuf_adds(template, ", but local policy refuses the message");
+    if (verdict->cause == CAUSE_DOUBT)
+        strbuf_adds(template, "; an exception could not be looked up, so try again later");
+    else if (outcome->problem[0] != '\0')
+        strbuf_adds(template, " ({problem})");
+    else if (transaction->explanation[0] != '\0')
+        strbuf_adds(template, "; {domain} explains: {explanation}");
+}
+
+void reply_compose(struct smtp_reply *reply, const struct transaction *transaction,
+                   const struct verdict *verdict)
+{
+    const enum spf_result result = transaction->outcomes[verdict->identity].result;
+    const struct reply_setting *setting = &transaction->config->replies[result];
+    const bool temporary = verdict->action == ACTION_DEFER;
+    char storage[256];
+    struct strbuf own = STRBUF_ON(storage);
+    if (verdict->cause == CAUSE_LENGTH) {
+        reply_set(reply, 550, "5.5.2", "The sender address or HELO name is too long");
+        return;
+    }
+    if (verdict->cause == CAUSE_OVERLOAD) {
+        reply_set(reply, 451, "4.7.24",
+                  "SPF check not possible, the server is overloaded; try again later");
+        return;
+    }
+    reply_set(reply, setting->code, setting->status, "");
+    if ((setting->code < 500) != temporary) {
+        reply->code = temporary ? 451 : 550;
+        reply->status[0] = temporary ? '4' : '5';
+    }
+    struct strbuf text = STRBUF_ON(reply->text);
+    if (verdict->cause == CAUSE_POLICY)
+        reply_expand(&text, span_of(setting->text), transaction, verdict->identity);
+    if (span_trim(strbuf_span(&text)).len > 0)
+        return;
+    strbuf_rewind(&text, 0);
+    add_own_template(&own, transaction, verdict);
+    reply_expand(&text, strbuf_span(&own), transaction, verdict->identity);
+}

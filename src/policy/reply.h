@@ -1,0 +1,30 @@
+/*
+ * The words of a refusal or a tag. Whatever the sender and DNS supply, the text is printable ASCII
+ * of bounded length. These functions only read the transaction.
+ */
+#ifndef SPFGATE_POLICY_REPLY_H
+#define SPFGATE_POLICY_REPLY_H
+
+#include "policy/transaction.h"
+
+/* Leaves room in SMTP's 512 bytes for the codes and for the address that Sendmail puts first. */
+enum { REPLY_TEXT_MAX = 400, TAG_TEXT_MAX = 400 };
+
+struct smtp_reply {
+    unsigned code;
+    char status[12];
+    char text[REPLY_TEXT_MAX + 1];
+};
+
+/* For a verdict that refuses. Call transaction_explain() first. */
+void reply_compose(struct smtp_reply *reply, const struct transaction *transaction,
+                   const struct verdict *verdict);
+void reply_set(struct smtp_reply *reply, unsigned code, const char *status, const char *text);
+
+/* Fills in the placeholders of a template from the configuration. */
+void reply_expand(struct strbuf *out, struct span template, const struct transaction *transaction,
+                  enum identity identity);
+/* What a result says, as in "example.com does not authorize 192.0.2.1". */
+const char *reply_meaning(enum spf_result result);
+
+#endif
