@@ -1,0 +1,16 @@
+/*
+ * libmilter's callbacks. They assume no order of calls, and keep all state in the connection,
+ * which moves between threads.
+ */
+#ifndef SPFGATE_MILTER_CALLBACKS_H
+#define SPFGATE_MILTER_CALLBACKS_H
+
+#include <stdbool.h>
+
+bool callbacks_register(void);
+/* Call it before the first connection. */
+void callbacks_set_transport(bool over_tcp);
+/* The connections that are open. Safe from any thread. */
+unsigned callbacks_connections(void);
+
+#endif

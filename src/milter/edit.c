@@ -1,0 +1,147 @@
+#include "milter/edit.h"
+
+#include "policy/authres.h"
+#include "policy/stamp.h"
+#include "util/escape.h"
+
+#define ORIGINAL_TO "X-SPF-Original-To"
+enum { MAX_SUBJECT = 32 << 20, MAX_RECIPIENT = 900 };
+
+/* libmilter's prototypes lack const; it changes none of the text. */
+static bool insert(SMFICTX *context, const char *name, const char *value)
+{
+    /* Index 0 is above the MTA's Received line, and the latest insertion ends up on top. */
+    return smfi_insheader(context, 0, (char *)name, (char *)value) == MI_SUCCESS;
+}
+
+/* A NULL value deletes. */
+static bool change(SMFICTX *context, const char *name, size_t index, const char *value)
+{
+    return smfi_chgheader(context, (char *)name, (int)index, (char *)value) == MI_SUCCESS;
+}
+
+static bool removes_forged(const struct message *message)
+{
+    return message->transaction.config->headers.remove_forged &&
+           !transaction_client_is_trusted(&message->transaction);
+}
+
+static void note_authentication_results(struct message *message, struct span value)
+{
+    struct header_tally *tally = &message->tally;
+    tally->authentication_results++;
+    if (!removes_forged(message) ||
+        !authres_bears_id(value, stamp_authserv_id(&message->transaction)))
+        return;
+    unsigned *forged =
+        arena_extend(&message->arena, tally->forged, tally->forged_count, sizeof *forged);
+    if (forged == NULL)
+        return;
+    forged[tally->forged_count++] = tally->authentication_results;
+    tally->forged = forged;
+}
+
+void edit_note_header(struct message *message, struct span name, struct span value)
+{
+    struct header_tally *tally = &message->tally;
+    name = span_trim(name);
+    if (span_same(name, SPAN(AUTHENTICATION_RESULTS)))
+        note_authentication_results(message, value);
+    else if (span_same(name, SPAN(RECEIVED_SPF)))
+        tally->received_spf++;
+    else if (span_same(name, SPAN(ORIGINAL_TO)))
+        tally->original_to++;
+    else if (message->verdict.action == ACTION_TAG && span_same(name, SPAN("Subject")))
+        arena_append_copy(&message->arena, &tally->subjects, &tally->subject_count, value);
+}
+
+/* From the last one up: Postfix renumbers the rest after each deletion, and Sendmail does not. */
+static bool delete_all(SMFICTX *context, const char *name, unsigned count)
+{
+    while (count > 0 && change(context, name, count, NULL))
+        count--;
+    return count == 0;
+}
+
+static bool delete_forged_results(SMFICTX *context, const struct header_tally *tally)
+{
+    size_t left = tally->forged_count;
+    while (left > 0 && change(context, AUTHENTICATION_RESULTS, tally->forged[left - 1], NULL))
+        left--;
+    return left == 0;
+}
+
+static bool tag_subjects(SMFICTX *context, const struct header_tally *tally, const char *tag)
+{
+    struct strbuf subject = strbuf_growing(MAX_SUBJECT);
+    bool done =
+        tally->subject_count > 0 || smfi_addheader(context, "Subject", (char *)tag) == MI_SUCCESS;
+    for (size_t i = tally->subject_count; done && i > 0; i--) {
+        strbuf_rewind(&subject, 0);
+        if (stamp_tag_subject(&subject, span_of(tag), tally->subjects[i - 1]))
+            done = !subject.overflow && change(context, "Subject", i, subject.data);
+    }
+    strbuf_free(&subject);
+    return done;
+}
+
+static bool redirect(SMFICTX *context, const struct message *message)
+{
+    char storage[MAX_RECIPIENT + 1];
+    struct strbuf text = STRBUF_ON(storage);
+    for (size_t i = message->redirected_count; i > 0; i--) {
+        struct span recipient = message->redirected[i - 1];
+        if (smfi_delrcpt(context, (char *)recipient.ptr) != MI_SUCCESS)
+            return false;
+        span_unwrap(&recipient, '<', '>');
+        strbuf_rewind(&text, 0);
+        escape_add_utf8(&text, recipient);
+        strbuf_mark_cut(&text);
+        if (!insert(context, ORIGINAL_TO, storage))
+            return false;
+    }
+    struct span mailbox = span_of(message->transaction.config->quarantine.mailbox);
+    span_unwrap(&mailbox, '<', '>');
+    strbuf_rewind(&text, 0);
+    strbuf_addf(&text, "<%.*s>", SPAN_ARG(mailbox));
+    return smfi_addrcpt(context, storage) == MI_SUCCESS;
+}
+
+static bool hold(SMFICTX *context, const struct message *message)
+{
+    char storage[REPLY_TEXT_MAX + 1];
+    struct strbuf reason = STRBUF_ON(storage);
+    reply_expand(&reason, SPAN("SPF {result} for {domain} from {ip}"), &message->transaction,
+                 message->verdict.identity);
+    return smfi_quarantine(context, storage) == MI_SUCCESS;
+}
+
+enum edit_outcome edit_message(SMFICTX *context, const struct message *message)
+{
+    const struct config *config = message->transaction.config;
+    const struct header_tally *tally = &message->tally;
+    struct stamp stamp;
+    stamp_compose(&stamp, &message->transaction, &message->verdict);
+    const bool quarantined = message->verdict.action == ACTION_QUARANTINE && !config->dry_run;
+    const bool redirected = quarantined && message->redirected_count > 0;
+    const bool tagged = stamp.subject_tag[0] != '\0';
+    const unsigned received_spf =
+        removes_forged(message) && !stamp.has_received_spf ? tally->received_spf : 0;
+    const unsigned original_to = redirected ? tally->original_to : 0;
+
+    const size_t edits =
+        tally->forged_count + received_spf + original_to + (tagged ? tally->subject_count : 0);
+    if (edits > config->limits.header_edits && !config->dry_run)
+        return EDIT_TOO_MANY;
+    /* Deletions come first, since the MTA would count our own insertions. */
+    bool done = !message->arena.failed && delete_forged_results(context, tally) &&
+                delete_all(context, RECEIVED_SPF, received_spf) &&
+                delete_all(context, ORIGINAL_TO, original_to) &&
+                (!tagged || tag_subjects(context, tally, stamp.subject_tag)) &&
+                (!redirected || redirect(context, message));
+    for (size_t i = stamp.count; done && i > 0; i--)
+        done = insert(context, stamp.headers[i - 1].name, stamp.headers[i - 1].value);
+    if (done && quarantined && !redirected)
+        done = hold(context, message);
+    return done ? EDIT_DONE : EDIT_FAILED;
+}

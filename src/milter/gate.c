@@ -1,0 +1,157 @@
+#include "milter/gate.h"
+
+#include "util/clock.h"
+#include "util/log.h"
+#include "util/system.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <libmilter/mfapi.h>
+#include <netinet/in.h>
+#include <poll.h>
+#include <signal.h>
+#include <stdatomic.h>
+#include <unistd.h>
+
+#define EXPORTED __attribute__((visibility("default")))
+#define PAUSE (50 * MILLISECOND)
+#define WARNING_INTERVAL (10 * SECOND)
+
+/* libmilter's default of 64 KB drops the connection on a longer header. */
+enum { MAX_PACKET = 16 << 20 };
+enum order { ORDER_WORKER = 'w', ORDER_CLOSE = 'c' };
+
+static int decoy = -1; /* what libmilter takes for its listening socket; always readable */
+static int orders[2];
+static atomic_int listening = -1;
+static void (*report_failure)(void);
+
+/* NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name,readability-non-const-parameter)
+ */
+EXPORTED int sigwait(const sigset_t *restrict set, int *restrict number)
+{
+    (void)set;
+    (void)number;
+    for (;;)
+        pause();
+}
+
+static void pause_if_exhausted(void)
+{
+    static usec_t next_warning;
+    if (!system_is_exhausted(errno))
+        return;
+    if (clock_now() >= next_warning) {
+        log_message(LEVEL_WARNING, "cannot accept a connection: %s", ERROR_TEXT(errno));
+        next_warning = clock_now() + WARNING_INTERVAL;
+    }
+    clock_sleep(PAUSE);
+}
+
+static int finished_connection(void)
+{
+    int pair[2];
+    if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, pair) != 0) {
+        pause_if_exhausted();
+        gate_add_worker();
+        return -1;
+    }
+    close(pair[1]);
+    return pair[0];
+}
+
+/* Returns a connection, or -1 if this event brought none. */
+static int next_event(void)
+{
+    struct pollfd watched[] = {{.fd = orders[0], .events = POLLIN},
+                               {.fd = listening, .events = POLLIN}};
+    char order = 0;
+    int connection = -1;
+    if (poll(watched, COUNT_OF(watched), -1) < 0) {
+        pause_if_exhausted();
+    } else if (watched[1].revents != 0) {
+        connection = accept4(listening, NULL, NULL, SOCK_CLOEXEC);
+        if (connection < 0)
+            pause_if_exhausted();
+    }
+    if (connection >= 0 || watched[0].revents == 0 || read(orders[0], &order, 1) != 1)
+        return connection;
+    if (order == ORDER_WORKER)
+        return finished_connection();
+    close(atomic_exchange(&listening, -1));
+    return -1;
+}
+
+/* NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name) */
+EXPORTED int accept(int fd, struct sockaddr *restrict address, socklen_t *restrict size)
+{
+    if (fd != decoy)
+        return accept4(fd, address, size, 0);
+    int connection;
+    do
+        connection = next_event();
+    while (connection < 0);
+    /* libmilter drops a connection whose family is not that of the socket it opened. */
+    const struct sockaddr_in peer = {.sin_family = AF_INET};
+    *address = *(const struct sockaddr *)&peer;
+    *size = sizeof peer;
+    return connection;
+}
+
+/* libmilter must open a socket, and does not say which descriptor it got: the lowest free one. */
+static int let_libmilter_listen(void)
+{
+    char on_loopback[] = "inet:0@[127.0.0.1]";
+    char without_loopback[] = "inet:0";
+    int accepting = 0;
+    socklen_t size = sizeof accepting;
+    const int fd = dup(orders[0]);
+    if (fd < 0 || close(fd) != 0)
+        return -1;
+    if ((smfi_setconn(on_loopback) != MI_SUCCESS || smfi_opensocket(false) != MI_SUCCESS) &&
+        (smfi_setconn(without_loopback) != MI_SUCCESS || smfi_opensocket(false) != MI_SUCCESS))
+        return -1;
+    return getsockopt(fd, SOL_SOCKET, SO_ACCEPTCONN, &accepting, &size) == 0 && accepting != 0 ? fd
+                                                                                               : -1;
+}
+
+bool gate_prepare(struct strbuf *error)
+{
+    int readable[2];
+    smfi_setmaxdatasize(MAX_PACKET);
+    if (system_pipe(orders) && system_pipe(readable)) {
+        system_pipe_wake(readable[1], 0);
+        decoy = let_libmilter_listen();
+    }
+    if (decoy < 0 || dup2(readable[0], decoy) < 0)
+        return system_fail(error, "cannot start libmilter");
+    close(readable[0]); /* the other end stays open, or poll() would report a hang-up */
+    return true;
+}
+
+static void *run_libmilter(void *unused)
+{
+    smfi_main();
+    report_failure();
+    return unused;
+}
+
+bool gate_open(int listening_fd, void (*on_failure)(void), struct strbuf *error)
+{
+    listening = listening_fd;
+    report_failure = on_failure;
+    return system_spawn(NULL, run_libmilter, NULL) || system_fail(error, "cannot start a thread");
+}
+
+void gate_add_worker(void)
+{
+    system_pipe_wake(orders[1], ORDER_WORKER);
+}
+
+void gate_close(void)
+{
+    const usec_t deadline = clock_now() + SECOND;
+    system_pipe_wake(orders[1], ORDER_CLOSE);
+    while (listening >= 0 && clock_now() < deadline)
+        clock_sleep(MILLISECOND);
+}

@@ -1,0 +1,45 @@
+#include "milter/negotiate.h"
+
+#include <string.h>
+
+enum { MAX_MACRO_LIST = 1 << 16 };
+
+unsigned long negotiate_steps(const struct config *config, bool over_tcp)
+{
+    unsigned long steps =
+        SMFIP_NOBODY | SMFIP_NOEOH | SMFIP_NOUNKNOWN | SMFIP_NR_CONN | SMFIP_NR_HELO;
+    steps |= config->needs.headers ? SMFIP_NR_HDR : SMFIP_NOHDRS;
+    if (!config->needs.recipient_rules)
+        steps |= config->needs.recipients ? SMFIP_NR_RCPT : SMFIP_NORCPT;
+    /* Postfix sends DATA's macros even if that step is skipped. Over TCP its next write then waits
+     * 40 ms for our delayed ACK, unless we have something to reply to. */
+    if (!over_tcp)
+        steps |= SMFIP_NODATA;
+    return steps;
+}
+
+static void ask_for(SMFICTX *context, int stage, const char *ours, const char *of_rules)
+{
+    char storage[256];
+    struct strbuf names = strbuf_new(storage, sizeof storage, MAX_MACRO_LIST);
+    strbuf_adds(&names, ours);
+    strbuf_adds(&names, of_rules);
+    smfi_setsymlist(context, stage, names.data);
+    strbuf_free(&names);
+}
+
+void negotiate_macros(SMFICTX *context, const struct config *config)
+{
+    /* Each list replaces the MTA's own for that stage. */
+    ask_for(context, SMFIM_CONNECT, "j", config->needs.macros);
+    ask_for(context, SMFIM_ENVFROM, "i {auth_authen} {mail_addr}", config->needs.macros);
+}
+
+bool negotiate_suffices(const struct config *earlier, const struct config *later)
+{
+    const struct config_needs *has = &earlier->needs;
+    const struct config_needs *wants = &later->needs;
+    return has->recipient_rules >= wants->recipient_rules && has->recipients >= wants->recipients &&
+           has->headers >= wants->headers &&
+           (wants->macros[0] == '\0' || strcmp(has->macros, wants->macros) == 0);
+}
