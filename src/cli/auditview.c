@@ -1,0 +1,257 @@
+#include "cli/auditview.h"
+
+#include "cli/page.h"
+#include "spf/check.h"
+#include "util/escape.h"
+
+#include <math.h>
+
+enum { COST_COLUMN = 38, ADDRESS_COLUMN = 48, FINDING_INDENT = 9, LISTED_RANGES = 4 };
+
+static void add_amount(struct strbuf *out, double count, const char *family)
+{
+    if (count == 0)
+        return;
+    strbuf_adds(out, out->len > 0 ? ", " : "");
+    if (count < 1e10)
+        strbuf_addf(out, "%.0f %s", count, family);
+    else
+        strbuf_addf(out, "%s2^%.0f %s", log2(count) == floor(log2(count)) ? "" : "~", log2(count),
+                    family);
+}
+
+static void add_amounts(struct strbuf *out, const struct ipset *set, bool partial)
+{
+    if (ipset_has_whole_family(set, IP_V4) && ipset_has_whole_family(set, IP_V6)) {
+        strbuf_adds(out, "every address");
+        return;
+    }
+    add_amount(out, ipset_size(set, IP_V4), "IPv4");
+    add_amount(out, ipset_size(set, IP_V6), "IPv6");
+    if (partial)
+        strbuf_adds(out, out->len > 0 ? ", or more" : "not known in advance");
+    else if (out->len == 0)
+        strbuf_adds(out, "no address");
+}
+
+/* A network if it is one, else FIRST-LAST. */
+static void add_range(struct strbuf *out, const struct ip_range *range)
+{
+    ip_format(out, &range->first);
+    if (ip_equal(&range->first, &range->last))
+        return;
+    for (struct ip_network network = {range->first, 0}; network.prefix < ip_bits(&range->first);
+         network.prefix++) {
+        const struct ip first = ip_network_first(&network);
+        const struct ip last = ip_network_last(&network);
+        if (ip_equal(&first, &range->first) && ip_equal(&last, &range->last)) {
+            strbuf_addf(out, "/%u", network.prefix);
+            return;
+        }
+    }
+    strbuf_addf(out, "-%s", IP_TEXT(&range->last));
+}
+
+static void describe_branch(struct strbuf *out, const struct spf_branch *branch)
+{
+    static const char *const states[] = {
+        [BRANCH_IGNORED] = "ignored",           [BRANCH_VARIABLE] = "depends on the sender",
+        [BRANCH_BAD_NAME] = "not a valid name", [BRANCH_LOOP] = "a loop",
+        [BRANCH_DNS_FAILURE] = "DNS failed",    [BRANCH_PAST_CAP] = "not followed",
+    };
+    const struct spf_term *term = branch->term;
+    if (term->kind == TERM_INVALID)
+        strbuf_adds(out, "syntax error");
+    else if (term->kind == TERM_EXP)
+        strbuf_adds(out, "explains a fail");
+    else if (branch->state == BRANCH_VARIABLE && term->uses == 0)
+        strbuf_adds(out, "depends on the client's name");
+    else if (branch->state != BRANCH_KNOWN)
+        strbuf_adds(out, states[branch->state]);
+    else if (term->kind == TERM_ALL)
+        strbuf_addf(out, "everyone else: %s", spf_result_names[term->qualifier]);
+    else if (branch->child != NULL && branch->child->state == NODE_ABSENT)
+        strbuf_adds(out, "no SPF record");
+    else
+        add_amounts(out, &branch->addresses, branch->partial);
+    if (branch->state == BRANCH_KNOWN && term->kind != TERM_ALL && term->qualifier != SPF_PASS)
+        strbuf_addf(out, ": %s", spf_result_names[term->qualifier]);
+}
+
+/* The addresses behind an a or mx, which the term itself does not show. */
+static void print_hosts(const struct spf_branch *branch, const struct strbuf *margin)
+{
+    char storage[512];
+    struct strbuf text = STRBUF_ON(storage);
+    const struct ipset *set = &branch->addresses;
+    if ((branch->term->kind != TERM_A && branch->term->kind != TERM_MX) || set->count == 0)
+        return;
+    for (size_t i = 0; i < set->count && i < LISTED_RANGES; i++) {
+        strbuf_adds(&text, i > 0 ? " " : "");
+        add_range(&text, &set->ranges[i]);
+    }
+    if (set->count > LISTED_RANGES)
+        strbuf_addf(&text, " and %zu more", set->count - LISTED_RANGES);
+    page_put(PLAIN, strbuf_span(margin));
+    page_wrap(FAINT, strbuf_span(&text), margin->data, PAGE_WIDTH);
+    page_end_line();
+}
+
+static void print_row(const struct spf_branch *branch, const struct strbuf *margin)
+{
+    char storage[128];
+    struct strbuf text = STRBUF_ON(storage);
+    page_wrap(branch->term->kind == TERM_INVALID ? RED : PLAIN, branch->text, margin->data,
+              PAGE_WIDTH);
+    if (page_column() >= (branch->lookups > 0 ? COST_COLUMN : ADDRESS_COLUMN)) {
+        page_end_line();
+        page_put(PLAIN, strbuf_span(margin));
+    }
+    if (branch->lookups > 0) {
+        strbuf_addf(&text, "%u of %d", branch->lookups, SPF_MAX_LOOKUPS);
+        page_tab(COST_COLUMN);
+        page_put(branch->position > SPF_MAX_LOOKUPS ? RED : PLAIN, strbuf_span(&text));
+        strbuf_rewind(&text, 0);
+    }
+    describe_branch(&text, branch);
+    page_line(PLAIN, ADDRESS_COLUMN, "%s", storage);
+}
+
+static void print_node(const struct spf_node *node, struct strbuf *margin)
+{
+    const size_t depth = margin->len;
+    for (size_t i = 0; i < node->count; i++) {
+        const struct spf_branch *branch = &node->branches[i];
+        page_branch(margin, i + 1 == node->count);
+        print_row(branch, margin);
+        print_hosts(branch, margin);
+        if (branch->child != NULL)
+            print_node(branch->child, margin);
+        strbuf_rewind(margin, depth);
+    }
+}
+
+static void print_summary(const struct spf_survey *survey, const struct spf_audit *audit)
+{
+    char storage[128];
+    struct strbuf amounts = STRBUF_ON(storage);
+    const struct spf_node *root = survey->root;
+    const bool incomplete = survey->capped || survey->failure_count > 0;
+    add_amounts(&amounts, &root->passed, root->partial);
+    page_field("Lookups", "%s%u of %d", incomplete ? "at least " : "", root->lookups,
+               SPF_MAX_LOOKUPS);
+    page_field("Void", "%u of %d for IPv4 clients, %u of %d for IPv6 clients", audit->voids[IP_V4],
+               SPF_MAX_VOIDS, audit->voids[IP_V6], SPF_MAX_VOIDS);
+    page_field("Passes", "%s", storage);
+    if (survey->capped)
+        page_field("Stopped", "at the cap of %d terms that need DNS", SPF_SURVEY_CAP);
+}
+
+static void print_finding(const struct spf_finding *finding)
+{
+    const bool error = finding->severity == SEVERITY_ERROR;
+    page_end_line();
+    page_put(error ? RED : YELLOW, error ? SPAN("error") : SPAN("warning"));
+    page_line(BOLD, FINDING_INDENT, "%s%s%s", SHOWN(finding->term),
+              finding->term.len > 0 ? " in " : "", SHOWN(finding->domain));
+    if (finding->bad_byte != SIZE_MAX)
+        page_caret("         ", finding->term, finding->bad_byte);
+    page_line(PLAIN, FINDING_INDENT, "%s", finding->message);
+    page_line(PLAIN, FINDING_INDENT, "Cure: %s", finding->cure);
+}
+
+void auditview_print(const struct spf_survey *survey, const struct spf_audit *audit)
+{
+    char storage[TREE_MAX_INDENT + 1];
+    struct strbuf margin = STRBUF_ON(storage);
+    const struct spf_node *root = survey->root;
+    const size_t warnings = audit->count - audit->errors;
+    page_line(BOLD, 0, "%s", SHOWN(root->domain));
+    if (root->state == NODE_FOUND) {
+        page_wrap(FAINT, root->record->text, "", PAGE_WIDTH);
+        page_end_line();
+        print_node(root, &margin);
+        page_end_line();
+        print_summary(survey, audit);
+    }
+    for (size_t i = 0; i < audit->count; i++)
+        print_finding(&audit->findings[i]);
+    page_end_line();
+    for (size_t i = 0; i < survey->failure_count; i++) {
+        const struct spf_dns_failure *failure = &survey->failures[i];
+        page_field("DNS failed", "the %s lookup of %s %s", dns_type_name(failure->question.type),
+                   SHOWN(failure->question.name), dns_status_text(failure->status));
+    }
+    if (survey->failure_count > 0)
+        page_line(YELLOW, 0, "The audit is incomplete; try again later.");
+    if (audit->count > 0)
+        page_line(audit->errors > 0 ? RED : YELLOW, 0, "%u error%s, %zu warning%s.", audit->errors,
+                  audit->errors == 1 ? "" : "s", warnings, warnings == 1 ? "" : "s");
+    else if (survey->failure_count == 0)
+        page_line(GREEN, 0, "Nothing to mend.");
+}
+
+static json_t *addresses_json(const struct ipset *set, bool partial)
+{
+    json_t *ranges = json_array();
+    for (size_t i = 0; i < set->count; i++) {
+        char storage[2 * IP_TEXT_SIZE];
+        struct strbuf text = STRBUF_ON(storage);
+        add_range(&text, &set->ranges[i]);
+        json_array_append_new(ranges, json_string(storage));
+    }
+    return json_pack("{sI sf sb so}", "ipv4", (json_int_t)ipset_size(set, IP_V4), "ipv6",
+                     ipset_size(set, IP_V6), "partial", partial, "ranges", ranges);
+}
+
+static json_t *node_json(const struct spf_node *node)
+{
+    static const char *const node_states[] = {"found", "absent", "dns_failure"};
+    static const char *const branch_states[] = {
+        "known", "ignored", "depends_on_sender", "invalid_name", "loop", "dns_failure", "past_cap"};
+    json_t *terms = json_array();
+    for (const struct spf_branch *branch = node->branches; branch < node->branches + node->count;
+         branch++)
+        json_array_append_new(
+            terms,
+            json_pack("{so ss si so so}", "term", json_text(branch->text), "state",
+                      branch->term->kind == TERM_INVALID ? "invalid" : branch_states[branch->state],
+                      "lookups", (int)branch->lookups, "addresses",
+                      addresses_json(&branch->addresses, branch->partial), "target",
+                      branch->child != NULL ? node_json(branch->child) : json_null()));
+    return json_pack("{so ss so si so so}", "domain", json_text(node->domain), "state",
+                     node_states[node->state], "record",
+                     node->state == NODE_FOUND ? json_text(node->record->text) : json_null(),
+                     "lookups", (int)node->lookups, "passes",
+                     addresses_json(&node->passed, node->partial), "terms", terms);
+}
+
+json_t *auditview_json(const struct spf_survey *survey, const struct spf_audit *audit)
+{
+    json_t *object = node_json(survey->root);
+    json_t *findings = json_array();
+    json_t *failures = json_array();
+    for (size_t i = 0; i < audit->count; i++) {
+        const struct spf_finding *finding = &audit->findings[i];
+        json_array_append_new(findings,
+                              json_pack("{ss ss so so ss ss}", "severity",
+                                        finding->severity == SEVERITY_ERROR ? "error" : "warning",
+                                        "code", finding->code, "domain", json_text(finding->domain),
+                                        "term", json_text(finding->term), "message",
+                                        finding->message, "cure", finding->cure));
+    }
+    for (size_t i = 0; i < survey->failure_count; i++) {
+        const struct spf_dns_failure *failure = &survey->failures[i];
+        json_array_append_new(failures,
+                              json_pack("{so ss ss}", "name", json_text(failure->question.name),
+                                        "type", dns_type_name(failure->question.type), "cause",
+                                        dns_status_text(failure->status)));
+    }
+    json_object_update_new(object,
+                           json_pack("{s{si si} sb si si so so}", "void_lookups", "ipv4",
+                                     (int)audit->voids[IP_V4], "ipv6", (int)audit->voids[IP_V6],
+                                     "capped", survey->capped, "errors", (int)audit->errors,
+                                     "warnings", (int)(audit->count - audit->errors), "findings",
+                                     findings, "dns_failures", failures));
+    return object;
+}

@@ -1,0 +1,12 @@
+/*
+ * `spfgate check -`: lines from stdin, checked on several threads and answered in order.
+ */
+#ifndef SPFGATE_CLI_BATCH_H
+#define SPFGATE_CLI_BATCH_H
+
+#include "cli/setup.h"
+
+/* Returns the exit status. */
+int batch_run(const struct workbench *bench, const struct arguments *arguments);
+
+#endif

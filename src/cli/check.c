@@ -1,0 +1,158 @@
+/* spfgate check */
+#include "cli/batch.h"
+#include "cli/inquiry.h"
+#include "cli/page.h"
+#include "cli/paste.h"
+#include "cli/tracetree.h"
+#include "util/escape.h"
+
+#include <stdio.h>
+#include <sysexits.h>
+
+static void print_headline(const struct inquiry *inquiry)
+{
+    char storage[REPLY_TEXT_MAX + 1];
+    struct strbuf meaning = STRBUF_ON(storage);
+    const enum spf_result result = inquiry_result(inquiry);
+    reply_expand(&meaning, span_of(reply_meaning(result)), &inquiry->transaction,
+                 IDENTITY_MAIL_FROM);
+    page_put(page_colour_of(result), span_of(spf_result_names[result]));
+    page_line(PLAIN, page_column() + 1, "(%s)", storage);
+}
+
+static void print_identity(const struct inquiry *inquiry, enum identity identity)
+{
+    const struct transaction *transaction = &inquiry->transaction;
+    const struct spf_outcome *outcome = &transaction->outcomes[identity];
+    const struct envelope *envelope = &transaction->envelope;
+    const char *result = spf_result_names[outcome->result];
+    const char *by = outcome->mechanism[0] != '\0' ? ", by " : "";
+    if (!transaction->checked[identity])
+        return;
+    if (identity == IDENTITY_HELO)
+        page_field("HELO", "%s: %s%s%s", SHOWN(envelope->helo), result, by, outcome->mechanism);
+    else if (envelope->sender.kind == MAILBOX_NULL && envelope->helo.len == 0)
+        page_field("MAIL FROM",
+                   "<>: %s; the null sender is checked by its HELO name, so give --helo", result);
+    else
+        page_field("MAIL FROM", "<%s>: %s%s%s", SHOWN(envelope->sender.written), result, by,
+                   outcome->mechanism);
+    if (outcome->problem[0] != '\0')
+        page_field("Problem", "%s", outcome->problem);
+    if (transaction->explanation[0] != '\0' && identity == inquiry->verdict.identity)
+        page_field("Explains", "%s", transaction->explanation);
+    if (transaction->traces != NULL) {
+        tracetree_print(&inquiry->traces[identity], transaction->config);
+        page_end_line();
+    }
+}
+
+static const char *grounds_of(const struct verdict *verdict)
+{
+    static const char *const skips[] = {
+        [SKIP_TRUSTED] = ", unchecked: the client is in trusted_networks",
+        [SKIP_AUTHENTICATED] = ", unchecked: trust_authenticated applies",
+        [SKIP_NO_ADDRESS] = ", unchecked: there is no client address",
+        [SKIP_RULE] = ", unchecked: the rule skips the check",
+    };
+    static const char *const causes[] = {
+        [CAUSE_DOUBT] = ", not reject: DNS failed on an exception that might apply",
+        [CAUSE_OVERLOAD] = ", because of overload",
+        [CAUSE_LENGTH] = ", because the envelope is too long",
+    };
+    if (verdict->skipped != NOT_SKIPPED)
+        return skips[verdict->skipped];
+    if (verdict->cause != CAUSE_POLICY)
+        return causes[verdict->cause];
+    if (verdict->best_guess)
+        return ", as for pass: best_guess passes";
+    return verdict->identity == IDENTITY_HELO ? ", for the HELO result" : "";
+}
+
+static void print_decision(const struct inquiry *inquiry)
+{
+    const struct transaction *transaction = &inquiry->transaction;
+    const struct verdict *verdict = &inquiry->verdict;
+    if (verdict->rule != NULL)
+        page_field("Rule", "%s, on line %u", verdict->rule->name, verdict->rule->line);
+    else
+        page_field("Rule", "none applies");
+    if (!ip_equal(&transaction->address, &transaction->envelope.client))
+        page_field("Client", "%s, evaluated as %s", IP_TEXT(&transaction->envelope.client),
+                   IP_TEXT(&transaction->address));
+    page_field("Action", "%s%s%s", action_names[verdict->action], grounds_of(verdict),
+               transaction->config->dry_run && verdict->action != ACTION_ACCEPT
+                   ? "; not carried out, as dry_run is set"
+                   : "");
+    if (inquiry->stamp.subject_tag[0] != '\0')
+        page_field("Subject", "gets the prefix %s", inquiry->stamp.subject_tag);
+
+    /* These are shown exactly as they are sent, so they do not wrap. */
+    if (inquiry->refused)
+        printf("\n%u %s %s\n", inquiry->reply.code, inquiry->reply.status, inquiry->reply.text);
+    for (size_t i = 0; i < inquiry->stamp.count; i++)
+        printf("%s%s: %s\n", i == 0 ? "\n" : "", inquiry->stamp.headers[i].name,
+               inquiry->stamp.headers[i].value);
+}
+
+static int check_one(const struct workbench *bench, const struct arguments *arguments,
+                     const struct ip *client)
+{
+    struct inquiry inquiry = {0};
+    struct envelope *envelope = &inquiry.transaction.envelope;
+    envelope->client = *client;
+    envelope->sender = paste_sender(&inquiry.arena, span_of(arguments->operands[1]));
+    envelope->helo =
+        mailbox_domain(&inquiry.arena, span_trim(span_of(arguments->options[OPTION_HELO])));
+    bool done = inquiry_run(&inquiry, bench, arguments);
+    if (done && arguments->options[OPTION_JSON] != NULL) {
+        done = page_json(inquiry_json(&inquiry), false);
+    } else if (done) {
+        print_headline(&inquiry);
+        page_end_line();
+        print_identity(&inquiry, IDENTITY_MAIL_FROM);
+        print_identity(&inquiry, IDENTITY_HELO);
+        print_decision(&inquiry);
+    }
+    const int status =
+        done ? inquiry_result(&inquiry) != SPF_PASS : command_fail(EX_OSERR, "out of memory");
+    inquiry_free(&inquiry);
+    return status;
+}
+
+static int run(const struct arguments *arguments)
+{
+    const struct span first = span_of(arguments->operands[0]);
+    const bool batch = span_is(first, "-") && arguments->operand_count == 1;
+    struct workbench bench;
+    struct ip client;
+    if (batch && arguments->options[OPTION_TRACE] != NULL &&
+        arguments->options[OPTION_JSON] == NULL)
+        return command_misused(arguments, "for many lines, --trace needs --json");
+    if (!batch && !paste_address(first, &client))
+        return command_misused(
+            arguments, "%s is not an IP address; the client's address comes first", SHOWN(first));
+    if (!batch && arguments->operand_count < 2)
+        return command_misused(arguments, "the sender is missing; write '<>' for the null sender");
+    int status = workbench_open(&bench, arguments);
+    if (status == EX_OK)
+        status = batch ? batch_run(&bench, arguments) : check_one(&bench, arguments, &client);
+    workbench_close(&bench);
+    return status;
+}
+
+const struct command check_command = {
+    .name = "check",
+    .summary = "show the result for a client and sender, and what the daemon would do",
+    .usage = "IP SENDER [OPTIONS]\n       spfgate check - [OPTIONS]",
+    .description =
+        "Prints the MAIL FROM result, then the rule, the action and the reply or headers.\n"
+        "With -, it reads lines of \"IP SENDER [HELO]\" and answers each on one line.\n"
+        "The exit status is 0 if all pass, and 1 otherwise.",
+    .example = "spfgate check 192.0.2.1 user@example.com --helo mail.example.com --trace",
+    .options = TAKES(HELO) | TAKES(RCPT) | TAKES(CLIENT_NAME) | TAKES(AUTHENTICATED) |
+               TAKES(MACRO) | TAKES(TRACE) | TAKES(JSON) | TAKES(RECORD) | TAKES(ZONE),
+    .min_operands = 1,
+    .max_operands = 2,
+    .run = run,
+};

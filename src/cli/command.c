@@ -1,0 +1,139 @@
+#include "cli/command.h"
+
+#include "util/escape.h"
+#include "util/suggest.h"
+
+#include <stdio.h>
+#include <sysexits.h>
+
+static const struct {
+    const char *name;
+    const char *value; /* NULL for a flag */
+    const char *help;
+} options[OPTION_COUNT] = {
+    [OPTION_SOCKET] = {"--socket", "SPEC", "listen there instead, as in inet:8893@127.0.0.1"},
+    [OPTION_DRY_RUN] = {"--dry-run", NULL, "add headers and log, but refuse, tag and hold nothing"},
+    [OPTION_HELO] = {"--helo", "NAME", "the client's HELO name, which is then checked too"},
+    [OPTION_RCPT] = {"--rcpt", "ADDR", "the recipient, for rules"},
+    [OPTION_CLIENT_NAME] = {"--client-name", "NAME", "the client's confirmed name, for rules"},
+    [OPTION_AUTHENTICATED] = {"--authenticated", NULL, "the client has used SMTP AUTH"},
+    [OPTION_MACRO] = {"--macro", "LIST", "MTA macros for rules, as in '{daemon_name}=MSA,j=mx'"},
+    [OPTION_TRACE] = {"--trace", NULL, "draw the evaluation term by term"},
+    [OPTION_JSON] = {"--json", NULL, "print JSON"},
+    [OPTION_PROMETHEUS] = {"--prometheus", NULL, "print metrics in Prometheus's text format"},
+    [OPTION_RECORD] = {"--record", "TEXT", "use this instead of the domain's published record"},
+    [OPTION_ZONE] = {"--zone", "FILE", "answer from this zone file instead of DNS"},
+    [OPTION_CONFIG] = {"--config", "FILE", "or -c; the default is " SPFGATE_CONFIG_FILE},
+};
+
+static PRINTF_LIKE(1, 0) void print_error(const char *format, va_list args)
+{
+    char raw_storage[2048];
+    char safe_storage[4096];
+    struct strbuf raw = STRBUF_ON(raw_storage);
+    struct strbuf safe = STRBUF_ON(safe_storage);
+    strbuf_vaddf(&raw, format, args);
+    strbuf_mark_cut(&raw);
+    escape_add_utf8(&safe, strbuf_span(&raw));
+    strbuf_mark_cut(&safe);
+    (void)fprintf(stderr, "spfgate: %s\n", safe_storage);
+}
+
+int command_fail(int status, const char *format, ...)
+{
+    va_list args;
+    va_start(args, format);
+    print_error(format, args);
+    va_end(args);
+    return status;
+}
+
+int command_misused(const struct arguments *arguments, const char *format, ...)
+{
+    va_list args;
+    va_start(args, format);
+    print_error(format, args);
+    va_end(args);
+    (void)fprintf(stderr, "Usage: spfgate %s %s\nSee spfgate %s --help.\n",
+                  arguments->command->name, arguments->command->usage, arguments->command->name);
+    return EX_USAGE;
+}
+
+static bool takes(const struct command *command, size_t option)
+{
+    return ((command->options | TAKES(CONFIG)) >> option & 1) != 0;
+}
+
+void command_print_help(const struct command *command)
+{
+    printf("Usage: spfgate %s %s\n\n%s\n\nOptions:\n", command->name, command->usage,
+           command->description);
+    for (size_t i = 0; i < OPTION_COUNT; i++)
+        if (takes(command, i))
+            printf("  %s %-*s %s\n", options[i].name, 19 - (int)span_of(options[i].name).len,
+                   options[i].value != NULL ? options[i].value : "", options[i].help);
+    printf("\nExample:\n  %s\n", command->example);
+}
+
+static int reject_option(const struct arguments *arguments, struct span name)
+{
+    struct suggestion suggestion = {.typed = span_skip(name, span_starts(name, "--") ? 2 : 1)};
+    for (size_t i = 0; i < OPTION_COUNT; i++)
+        if (takes(arguments->command, i))
+            suggest_consider(&suggestion, options[i].name + 2);
+    suggest_consider(&suggestion, "help");
+    if (suggestion.best != NULL)
+        return command_misused(arguments, "unknown option %s; did you mean --%s?", SHOWN(name),
+                               suggestion.best);
+    return command_misused(arguments, "%s has no option %s", arguments->command->name, SHOWN(name));
+}
+
+/* Takes the option at words[*next], with its value. Returns an exit status. */
+static int read_option(struct arguments *arguments, int count, char **words, int *next)
+{
+    struct span value = span_of(words[(*next)++]);
+    const bool attached = span_has(value, '=');
+    const struct span name = span_cut(&value, '=');
+    size_t option = span_equal(name, SPAN("-c")) ? OPTION_CONFIG : 0;
+    while (option < OPTION_CONFIG && !span_equal(name, span_of(options[option].name)))
+        option++;
+    if (!takes(arguments->command, option) ||
+        (option == OPTION_CONFIG && !span_is(name, "-c") && !span_is(name, "--config")))
+        return reject_option(arguments, name);
+    if (arguments->options[option] != NULL && options[option].value != NULL)
+        return command_misused(arguments, "%s is given twice", SHOWN(name));
+    if (options[option].value == NULL && attached)
+        return command_misused(arguments, "%s takes no value", SHOWN(name));
+    if (options[option].value != NULL && !attached && *next == count)
+        return command_misused(arguments, "%s needs a value: %s", SHOWN(name),
+                               options[option].value);
+    arguments->options[option] =
+        options[option].value != NULL && !attached ? words[(*next)++] : value.ptr;
+    return EX_OK;
+}
+
+int command_run(const struct command *command, int count, char **words)
+{
+    struct arguments arguments = {.command = command};
+    bool only_operands = false;
+    int status = EX_OK;
+    for (int next = 0; next < count && status == EX_OK;) {
+        const struct span word = span_of(words[next]);
+        if (only_operands || !span_starts(word, "-") || word.len == 1) {
+            if (arguments.operand_count == command->max_operands)
+                return command_misused(&arguments, "%s is one argument too many", SHOWN(word));
+            arguments.operands[arguments.operand_count++] = words[next++];
+        } else if (span_is(word, "--")) {
+            only_operands = true;
+            next++;
+        } else if (span_is(word, "--help") || span_is(word, "-h")) {
+            command_print_help(command);
+            return EX_OK;
+        } else {
+            status = read_option(&arguments, count, words, &next);
+        }
+    }
+    if (status == EX_OK && arguments.operand_count < command->min_operands)
+        return command_misused(&arguments, "an argument is missing");
+    return status == EX_OK ? command->run(&arguments) : status;
+}

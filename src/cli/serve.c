@@ -1,0 +1,47 @@
+/* spfgate serve */
+#include "cli/setup.h"
+#include "config/socket.h"
+#include "milter/daemon.h"
+#include "util/escape.h"
+
+#include <sysexits.h>
+
+static int run(const struct arguments *arguments)
+{
+    /* Static, since the daemon's threads use them until the process is gone. */
+    static struct endpoint socket;
+    static struct config_source source;
+    static struct dns_zone *zone;
+    char storage[1024];
+    struct strbuf error = STRBUF_ON(storage);
+    struct config_report report;
+    const struct config *config;
+
+    const char *spec = arguments->options[OPTION_SOCKET];
+    const char *mistake = spec != NULL ? socket_spec_parse(&socket, span_of(spec)) : NULL;
+    if (mistake != NULL)
+        return command_misused(arguments, "--socket: %s %s", SHOWN(span_of(spec)), mistake);
+    source = (struct config_source){.path = arguments->options[OPTION_CONFIG],
+                                    .socket = spec != NULL ? &socket : NULL,
+                                    .dry_run = arguments->options[OPTION_DRY_RUN] != NULL};
+    int status = setup_zone(arguments, &zone);
+    if (status != EX_OK)
+        return status;
+    status = setup_config(&source, false, &report, &config);
+    if (status == EX_OK)
+        status = daemon_run(config, &report, &source, zone, &error);
+    report_free(&report);
+    return error.len > 0 ? command_fail(status, "%s", storage) : status;
+}
+
+const struct command serve_command = {
+    .name = "serve",
+    .summary = "run the milter in the foreground",
+    .usage = "[OPTIONS]",
+    .description =
+        "Runs the milter. SIGHUP reloads the configuration and reopens the log. SIGTERM\n"
+        "stops it once open connections have finished.",
+    .example = "spfgate serve --dry-run --socket inet:8893@127.0.0.1",
+    .options = TAKES(SOCKET) | TAKES(DRY_RUN) | TAKES(ZONE),
+    .run = run,
+};

@@ -1,0 +1,16 @@
+/*
+ * An evaluation's trace, drawn as a tree or given as JSON.
+ */
+#ifndef SPFGATE_CLI_TRACETREE_H
+#define SPFGATE_CLI_TRACETREE_H
+
+#include "config/config.h"
+#include "spf/trace.h"
+
+#include <jansson.h>
+
+void tracetree_print(const struct spf_trace *trace, const struct config *config);
+/* Returns a new reference: the steps in order, each with its depth. */
+json_t *tracetree_json(const struct spf_trace *trace);
+
+#endif
