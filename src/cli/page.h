@@ -19,8 +19,8 @@ enum colour page_colour_of(enum spf_result result);
 /* The length of the line so far. */
 size_t page_column(void);
 void page_end_line(void);
-/* Pads with spaces up to `column`. */
-void page_tab(size_t column);
+/* Pads with spaces up to column `target`. */
+void page_tab(size_t target);
 /* Adds text that does not wrap. */
 void page_put(enum colour colour, struct span text);
 /* Adds text that wraps at spaces, before column `width`; further lines start with `margin`. */

@@ -14,7 +14,9 @@ enum { MAX_SETTINGS = 96 };
 struct reader {
     struct config *config;
     struct config_report *report;
-    unsigned lines[MAX_SETTINGS]; /* where each row of the settings table was given, or 0 */
+    /* For each row of the settings table: where it was given, or 0, and whether with an error. */
+    unsigned lines[MAX_SETTINGS];
+    bool wrong[MAX_SETTINGS];
 };
 
 /* node.c: libconfig's tree, as prescan.h leaves it. */

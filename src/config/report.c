@@ -1,8 +1,20 @@
 #include "config/report.h"
 
 #include "util/escape.h"
+#include "util/log.h"
 
 enum { MAX_TEXT = 2048 };
+
+static const char *keep_safe_copy(struct config_report *report, struct strbuf *raw)
+{
+    char storage[MAX_TEXT];
+    struct strbuf safe = STRBUF_ON(storage);
+    strbuf_mark_cut(raw);
+    escape_add_utf8(&safe, strbuf_span(raw));
+    strbuf_mark_cut(&safe);
+    strbuf_rewind(raw, 0);
+    return arena_copy(&report->arena, strbuf_span(&safe)).ptr;
+}
 
 static PRINTF_LIKE(4, 0) void add(struct config_report *report, unsigned line, bool is_error,
                                   const char *format, va_list args)
@@ -11,25 +23,21 @@ static PRINTF_LIKE(4, 0) void add(struct config_report *report, unsigned line, b
     if (report->count == REPORT_MAX_ENTRIES ||
         (!is_error && report->warnings > REPORT_MAX_ENTRIES / 2))
         return;
-    char raw_storage[MAX_TEXT];
-    char safe_storage[MAX_TEXT];
-    struct strbuf raw = STRBUF_ON(raw_storage);
-    struct strbuf safe = STRBUF_ON(safe_storage);
+    char storage[MAX_TEXT];
+    struct strbuf raw = STRBUF_ON(storage);
+    struct report_entry entry = {.line = line, .is_error = is_error};
     const unsigned shown_line = report->list_file != NULL ? report->list_line : line;
     strbuf_adds(&raw, report->list_file != NULL ? report->list_file : report->file);
     if (shown_line > 0)
         strbuf_addf(&raw, ":%u", shown_line);
-    strbuf_adds(&raw, is_error ? ": error: " : ": warning: ");
+    entry.place = keep_safe_copy(report, &raw);
     strbuf_vaddf(&raw, format, args);
-    strbuf_mark_cut(&raw);
-    escape_add_utf8(&safe, strbuf_span(&raw));
-    strbuf_mark_cut(&safe);
+    entry.message = keep_safe_copy(report, &raw);
 
-    size_t place = report->count++;
-    for (; place > 0 && report->entries[place - 1].line > line; place--)
-        report->entries[place] = report->entries[place - 1];
-    report->entries[place] =
-        (struct report_entry){line, is_error, arena_copy(&report->arena, strbuf_span(&safe)).ptr};
+    size_t position = report->count++;
+    for (; position > 0 && report->entries[position - 1].line > line; position--)
+        report->entries[position] = report->entries[position - 1];
+    report->entries[position] = entry;
 }
 
 void report_error(struct config_report *report, unsigned line, const char *format, ...)
@@ -50,11 +58,27 @@ void report_warning(struct config_report *report, unsigned line, const char *for
     va_end(args);
 }
 
+void report_format_entry(struct strbuf *out, const struct report_entry *entry)
+{
+    strbuf_addf(out, "%s: %s: %s", entry->place, entry->is_error ? "error" : "warning",
+                entry->message);
+}
+
+void report_log(const struct config_report *report)
+{
+    for (const struct report_entry *entry = report->entries;
+         entry < report->entries + report->count; entry++)
+        log_message(entry->is_error ? LEVEL_ERROR : LEVEL_WARNING, "%s: %s", entry->place,
+                    entry->message);
+}
+
 void report_format(struct strbuf *out, const struct config_report *report)
 {
     const size_t left_out = report->errors + report->warnings - report->count;
-    for (size_t i = 0; i < report->count; i++)
-        strbuf_addf(out, "%s\n", report->entries[i].text);
+    for (size_t i = 0; i < report->count; i++) {
+        report_format_entry(out, &report->entries[i]);
+        strbuf_addc(out, '\n');
+    }
     if (left_out > 0)
         strbuf_addf(out, "%s: and %zu more\n", SHOWN(span_of(report->file)), left_out);
 }

@@ -12,7 +12,9 @@ enum { REPORT_MAX_ENTRIES = 100 };
 struct report_entry {
     unsigned line; /* of the configuration file; it orders the entries */
     bool is_error;
-    const char *text; /* "FILE:LINE: error: cause; cure", safe for a terminal */
+    /* Both are safe for a terminal. */
+    const char *place;   /* "FILE:LINE" */
+    const char *message; /* "cause; cure" */
 };
 
 struct config_report {
@@ -33,6 +35,9 @@ void report_error(struct config_report *report, unsigned line, const char *forma
     PRINTF_LIKE(3, 4);
 void report_warning(struct config_report *report, unsigned line, const char *format, ...)
     PRINTF_LIKE(3, 4);
+/* "FILE:LINE: error: cause; cure" */
+void report_format_entry(struct strbuf *out, const struct report_entry *entry);
+void report_log(const struct config_report *report);
 /* One line for each entry, and one for those left out. */
 void report_format(struct strbuf *out, const struct config_report *report);
 void report_free(struct config_report *report);

@@ -14,7 +14,8 @@ static void review_replies(struct reader *reader)
         const unsigned code_line = setting_line(reader, &reply->code);
         const unsigned status_line = setting_line(reader, &reply->status);
         const char class = (char)('0' + reply->code / 100);
-        if (reply->status[0] == class)
+        if (reply->status[0] == class || setting_is_wrong(reader, &reply->code) ||
+            setting_is_wrong(reader, &reply->status))
             continue;
         /* Where only one of the two is given, the other follows its class. */
         if (status_line == 0)

@@ -23,15 +23,14 @@ struct setting {
     const struct value_type *type;
     size_t offset;
     const char *fallback; /* the default, as it would be written */
-    bool needs_restart;
-
-    int64_t min; /* for numbers, durations and sizes */
+    int64_t min;          /* for numbers, durations and sizes */
     int64_t max;
     const char *const *words; /* for words */
     size_t word_count;
-    enum list_kind list_kind; /* for lists */
     text_check *check;        /* for text; may be NULL */
+    enum list_kind list_kind; /* for lists */
     bool required;            /* text that may not be empty */
+    bool needs_restart;
 };
 
 extern const struct setting settings[];
@@ -56,6 +55,7 @@ text_check check_user, check_group, check_socket_path, check_host_name, check_re
 
 /* The line on which a field of reader->config was set, or 0 if it has its default. */
 unsigned setting_line(const struct reader *reader, const void *field);
+bool setting_is_wrong(const struct reader *reader, const void *field);
 /* Sets every field to its default. */
 void settings_read_defaults(struct reader *reader);
 /* `text` is as textfile.h gives it. */

@@ -67,8 +67,10 @@ static void read_member(struct reader *reader, const config_setting_t *node, str
         strbuf_add(&path, name);
     for (size_t i = 0; i < setting_count; i++) {
         if (span_equal(span_of(settings[i].path), strbuf_span(&path))) {
-            reader->lines[i] = node_line(node);
+            const unsigned errors = reader->report->errors;
             read_row(reader, node, &settings[i]);
+            reader->lines[i] = node_line(node);
+            reader->wrong[i] = reader->report->errors > errors;
             return;
         }
         if (lies_in(&settings[i], strbuf_span(&path))) {
@@ -124,12 +126,22 @@ void settings_read_defaults(struct reader *reader)
     config_destroy(&tree);
 }
 
+static size_t row_of(const struct reader *reader, const void *field)
+{
+    size_t row = 0;
+    while (row + 1 < setting_count && (const char *)reader->config + settings[row].offset != field)
+        row++;
+    return row;
+}
+
 unsigned setting_line(const struct reader *reader, const void *field)
 {
-    for (size_t i = 0; i < setting_count; i++)
-        if ((const char *)reader->config + settings[i].offset == field)
-            return reader->lines[i];
-    return 0;
+    return reader->lines[row_of(reader, field)];
+}
+
+bool setting_is_wrong(const struct reader *reader, const void *field)
+{
+    return reader->wrong[row_of(reader, field)];
 }
 
 static void show_value(struct strbuf *out, const struct config *config, const struct setting *row)

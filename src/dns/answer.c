@@ -64,15 +64,10 @@ bool dns_records_next(struct span *rest, struct span *record)
     return true;
 }
 
-struct span dns_answer_records(const struct dns_answer *answer)
-{
-    return (struct span){answer->records, answer->size};
-}
-
 size_t dns_answer_hosts(const struct dns_answer *answer, enum dns_type type, struct span *hosts,
                         size_t max)
 {
-    struct span rest = dns_answer_records(answer);
+    struct span rest = answer->records;
     struct span record;
     size_t count = 0;
     while (count < max && dns_records_next(&rest, &record)) {
@@ -93,35 +88,27 @@ struct dns_answer *dns_answer_new(enum dns_status status, uint32_t ttl, struct s
     if (answer == NULL)
         return dns_answer_failure(DNS_OVERLOADED);
     *answer = (struct dns_answer){.references = 1, .status = status, .ttl = ttl};
-    answer->size = records.len;
     if (records.len > 0)
-        memcpy(answer->records, records.ptr, records.len);
+        answer->records = (struct span){memcpy(answer + 1, records.ptr, records.len), records.len};
     while (dns_records_next(&records, &record))
         answer->count++;
     return answer;
 }
 
-#define FAILURE(name) \
-    case name: { \
-        static struct dns_answer failure = {.status = (name)}; \
-        return &failure; \
-    }
-
 struct dns_answer *dns_answer_failure(enum dns_status status)
 {
-    static struct dns_answer overloaded = {.status = DNS_OVERLOADED};
-    switch (status) {
-        FAILURE(DNS_TIMEOUT)
-        FAILURE(DNS_SERVER_FAILURE)
-        FAILURE(DNS_REFUSED)
-        FAILURE(DNS_UNREACHABLE)
-        FAILURE(DNS_MALFORMED)
-        FAILURE(DNS_REFERRAL)
-        FAILURE(DNS_CNAME_LOOP)
-        FAILURE(DNS_OUT_OF_TIME)
-    default:
-        return &overloaded;
-    }
+    static struct dns_answer failures[DNS_STATUS_COUNT] = {
+        [DNS_TIMEOUT] = {.status = DNS_TIMEOUT},
+        [DNS_SERVER_FAILURE] = {.status = DNS_SERVER_FAILURE},
+        [DNS_REFUSED] = {.status = DNS_REFUSED},
+        [DNS_UNREACHABLE] = {.status = DNS_UNREACHABLE},
+        [DNS_MALFORMED] = {.status = DNS_MALFORMED},
+        [DNS_REFERRAL] = {.status = DNS_REFERRAL},
+        [DNS_CNAME_LOOP] = {.status = DNS_CNAME_LOOP},
+        [DNS_OUT_OF_TIME] = {.status = DNS_OUT_OF_TIME},
+        [DNS_OVERLOADED] = {.status = DNS_OVERLOADED},
+    };
+    return &failures[status];
 }
 
 struct dns_answer *dns_answer_hold(struct dns_answer *answer)

@@ -51,8 +51,7 @@ struct dns_answer {
     uint32_t count;
     uint32_t note_size;
     void *note; /* made by the resolver's dns_annotator; freed with the answer */
-    size_t size;
-    char records[];
+    struct span records;
 };
 
 enum dns_need {
@@ -100,9 +99,8 @@ bool dns_question_equal(const struct dns_question *a, const struct dns_question 
  * struct dns_name cannot hold, is empty.
  */
 void dns_records_add(struct strbuf *records, struct span record);
-/* Start with `rest` from dns_answer_records(). */
+/* Start with `rest` as the answer's records. */
 bool dns_records_next(struct span *rest, struct span *record);
-struct span dns_answer_records(const struct dns_answer *answer);
 /* The first `max` hosts of an MX answer in order of preference, or of a PTR answer as given. */
 size_t dns_answer_hosts(const struct dns_answer *answer, enum dns_type type, struct span *hosts,
                         size_t max);

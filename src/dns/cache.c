@@ -156,7 +156,7 @@ static size_t cost_of(const struct entry *entry)
     const struct dns_answer *answer = entry->answer;
     size_t cost = sizeof *entry + entry->name_len + MALLOC_OVERHEAD;
     if (!dns_failed(answer))
-        cost += sizeof *answer + answer->size + MALLOC_OVERHEAD;
+        cost += sizeof *answer + answer->records.len + MALLOC_OVERHEAD;
     if (answer->note != NULL)
         cost += answer->note_size + MALLOC_OVERHEAD;
     return cost;
@@ -200,15 +200,15 @@ static void remove_entry(struct dns_cache *cache, struct entry *entry)
     free(entry);
 }
 
-/* Without memory the chains just get longer. */
-static void grow_table(struct dns_cache *cache)
+/* Without memory the table stays as it is. */
+static void resize_table(struct dns_cache *cache, size_t bucket_count)
 {
-    struct entry **buckets = calloc(cache->bucket_count * 2, sizeof(struct entry *));
+    struct entry **buckets = calloc(bucket_count, sizeof(struct entry *));
     if (buckets == NULL)
         return;
     free(cache->buckets);
     cache->buckets = buckets;
-    cache->bucket_count *= 2;
+    cache->bucket_count = bucket_count;
     for (size_t tier = 0; tier < TIER_COUNT; tier++)
         for (struct entry *entry = TAILQ_FIRST(&cache->queues[tier]); entry != NULL;
              entry = TAILQ_NEXT(entry, queue))
@@ -221,6 +221,7 @@ static void shrink_to_fit(struct dns_cache *cache)
         const bool from_probation = cache->bytes[PROVEN] == 0 ||
                                     cache->bytes[PROBATION] > cache->options.size / PROBATION_SHARE;
         struct entry *oldest = TAILQ_FIRST(&cache->queues[from_probation ? PROBATION : PROVEN]);
+        /* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): it does not see TAILQ_REMOVE move the head */
         if (oldest->uses == 0) {
             remove_entry(cache, oldest);
             cache->evictions++;
@@ -236,6 +237,11 @@ void dns_cache_configure(struct dns_cache *cache, const struct dns_cache_options
 {
     lock_all(cache);
     cache->options = *options;
+    size_t bucket_count = cache->bucket_count;
+    while (bucket_count > FIRST_BUCKETS && bucket_count * sizeof(struct entry) > options->size)
+        bucket_count /= 2;
+    if (bucket_count < cache->bucket_count)
+        resize_table(cache, bucket_count);
     shrink_to_fit(cache);
     unlock_all(cache);
 }
@@ -265,7 +271,7 @@ static void replace(struct dns_cache *cache, struct entry *old, struct entry *en
     entry->refresh_at =
         dns_failed(entry->answer) ? NEVER : entry->expires - lifetime / REFRESH_SHARE;
     if (cache->entries >= cache->bucket_count)
-        grow_table(cache);
+        resize_table(cache, cache->bucket_count * 2);
     link_entry(cache, entry);
     enqueue(cache, entry, tier);
     cache->entries++;

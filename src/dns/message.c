@@ -285,15 +285,20 @@ static void read_answer(const struct outline *outline, const struct dns_query *q
         hop = read_hop(outline, end, &records);
     while (hop == HOP_ALIAS && end->cnames <= DNS_MAX_CNAMES);
 
+    const bool denied = no_name || outline->has_soa;
+    /* Records about something else do not establish absence. */
+    const bool beside_the_point = outline->counts[ANSWER] > 0 && end->cnames == query->cnames;
+
     if (hop == HOP_ALIAS)
         answer(reply, dns_answer_failure(DNS_CNAME_LOOP));
-    else if (hop == HOP_MALFORMED || records.overflow || (hop == HOP_RECORDS && no_name))
+    else if (hop == HOP_MALFORMED || records.overflow || (hop == HOP_RECORDS && no_name) ||
+             (hop == HOP_NOTHING && !denied && beside_the_point))
         fail(reply, DNS_MALFORMED);
     else if (hop == HOP_RECORDS)
         answer(reply, dns_answer_new(DNS_FOUND, end->ttl, strbuf_span(&records)));
-    else if (!no_name && !outline->has_soa && end->cnames > query->cnames)
+    else if (!denied && end->cnames > query->cnames)
         reply->kind = REPLY_ALIAS;
-    else if (!no_name && !outline->has_soa && outline->has_ns)
+    else if (!denied && outline->has_ns)
         fail(reply, DNS_REFERRAL);
     else
         answer(reply, dns_answer_new(no_name ? DNS_NO_NAME : DNS_NO_DATA,

@@ -21,6 +21,7 @@ struct dns_pin {
 /* One run of a step. */
 struct pass {
     struct dns_session *session;
+    enum dns_need urgency;
     usec_t now;
     usec_t stale_after;
     struct dns_answer *give_up; /* if set, it stands in for whatever is missing */
@@ -147,7 +148,8 @@ static struct dns_pin *ask(struct pass *pass, const struct dns_question *questio
     if (pin == NULL)
         return NULL;
     pin->ticket.inbox = &session->inbox;
-    if (!dns_resolver_ask(session->resolver, question, need, &pin->ticket, pass->now)) {
+    if (!dns_resolver_ask(session->resolver, question, need == DNS_AHEAD ? need : pass->urgency,
+                          &pin->ticket, pass->now)) {
         free(pin);
         return NULL;
     }
@@ -191,7 +193,7 @@ static const struct dns_answer *lookup(const struct dns_source *source,
         keep_pin(session, pin, hash);
         return from_pin(pass, pin, need);
     }
-    if (need == DNS_AHEAD)
+    if (need == DNS_AHEAD || pass->urgency == DNS_AHEAD)
         return NULL;
     if (cached != NULL)
         return hand_over(pass, cached, true, need);
@@ -218,9 +220,11 @@ static bool run_pass(struct pass *pass, dns_step *step, void *context)
     return complete;
 }
 
-bool dns_session_try(struct dns_session *session, dns_step *step, void *context, usec_t now)
+bool dns_session_try(struct dns_session *session, dns_step *step, void *context,
+                     enum dns_need urgency, usec_t now)
 {
-    struct pass pass = {.session = session, .now = now, .stale_after = NEVER / 2};
+    struct pass pass = {
+        .session = session, .urgency = urgency, .now = now, .stale_after = NEVER / 2};
     return run_pass(&pass, step, context);
 }
 
@@ -230,7 +234,8 @@ void dns_session_run(struct dns_session *session, dns_step *step, void *context,
     struct dns_answer *give_up = NULL;
     bool waiting = false;
     for (;;) {
-        struct pass pass = {.session = session, .stale_after = patience->stale_after};
+        struct pass pass = {
+            .session = session, .urgency = DNS_NEEDED, .stale_after = patience->stale_after};
         pass.now = clock_now();
         if (give_up == NULL && pass.now >= patience->deadline)
             give_up = dns_answer_failure(DNS_OUT_OF_TIME);

@@ -46,8 +46,12 @@ void dns_session_clear(struct dns_session *session);
 bool dns_session_preset(struct dns_session *session, const struct dns_question *question,
                         struct dns_answer *answer);
 
-/* Runs the step once and starts its questions, without waiting. Returns what the step does. */
-bool dns_session_try(struct dns_session *session, dns_step *step, void *context, usec_t now);
+/*
+ * Runs the step once and starts its questions, without waiting. Returns what the step does.
+ * With an `urgency` of DNS_AHEAD, none of them takes the room that is kept for needed ones.
+ */
+bool dns_session_try(struct dns_session *session, dns_step *step, void *context,
+                     enum dns_need urgency, usec_t now);
 
 /*
  * Runs the step until it is complete. At the deadline, or if it may not wait, each missing answer

@@ -145,34 +145,44 @@ static void announce(const struct daemon *daemon, const struct config *config,
     char storage[160];
     struct strbuf spec = STRBUF_ON(storage);
     socket_spec_format(&spec, &daemon->premises.milter.address);
-    for (size_t i = 0; i < report->count; i++)
-        log_message(LEVEL_WARNING, "%s", report->entries[i].text);
+    report_log(report);
     log_message(LEVEL_NOTICE, "spfgate %s is listening on %s%s", SPFGATE_VERSION, storage,
                 config->dry_run ? ", in a dry run" : "");
     notify_ready();
 }
 
-int daemon_run(const struct config *config, const struct config_report *report,
-               const struct config_source *source, const struct dns_zone *zone,
-               struct strbuf *error)
+static int start(struct daemon *daemon, const struct config *config,
+                 const struct config_source *source, const struct dns_zone *zone,
+                 struct strbuf *error)
 {
-    static struct daemon daemon;
     system_prepare_for_load();
     notify_init();
     if (!callbacks_register())
         strbuf_adds(error, "libmilter refuses our callbacks; it may be of another version");
     if (error->len > 0 || !catch_signals(error) || !gate_prepare(error))
         return EX_OSERR;
-    const int status = premises_enter(&daemon.premises, config, error);
+    const int status = premises_enter(&daemon->premises, config, error);
     if (status != EX_OK)
         return status;
-    callbacks_set_transport(daemon.premises.milter.address.any.sa_family != AF_UNIX);
-    if (!service_start(config, source, zone, error) ||
-        !gate_open(daemon.premises.milter.fd, on_libmilter_failure, error)) {
-        premises_leave(&daemon.premises);
-        return EX_OSERR;
-    }
-    announce(&daemon, config, report);
+    callbacks_set_transport(daemon->premises.milter.address.any.sa_family != AF_UNIX);
+    if (service_start(config, source, zone, error) &&
+        gate_open(daemon->premises.milter.fd, on_libmilter_failure, error))
+        return EX_OK;
+    premises_leave(&daemon->premises);
+    return EX_OSERR;
+}
+
+int daemon_run(const struct config *config, const struct config_report *report,
+               const struct config_source *source, const struct dns_zone *zone,
+               struct strbuf *error)
+{
+    struct daemon daemon = {0};
+    const int status = start(&daemon, config, source, zone, error);
+    if (status == EX_OK)
+        announce(&daemon, config, report);
+    config_release(config);
+    if (status != EX_OK)
+        return status;
 
     while (stops_wanted == 0)
         take_turn(&daemon, NEVER);

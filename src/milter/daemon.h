@@ -10,7 +10,7 @@
 /*
  * Serves until SIGTERM or SIGINT, and returns the exit status. Call it once, before any thread
  * exists, and exit afterwards: libmilter's threads may still be using what it was given.
- * It takes over `config`, and logs the warnings in `report`. Start-up failures go to `error`.
+ * It releases `config`, and logs the warnings in `report`. Start-up failures go to `error`.
  */
 int daemon_run(const struct config *config, const struct config_report *report,
                const struct config_source *source, const struct dns_zone *zone,

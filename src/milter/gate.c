@@ -26,8 +26,6 @@ static int orders[2];
 static atomic_int listening = -1;
 static void (*report_failure)(void);
 
-/* NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name,readability-non-const-parameter)
- */
 EXPORTED int sigwait(const sigset_t *restrict set, int *restrict number)
 {
     (void)set;
@@ -82,7 +80,6 @@ static int next_event(void)
     return -1;
 }
 
-/* NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name) */
 EXPORTED int accept(int fd, struct sockaddr *restrict address, socklen_t *restrict size)
 {
     if (fd != decoy)
@@ -119,10 +116,10 @@ bool gate_prepare(struct strbuf *error)
 {
     int readable[2];
     smfi_setmaxdatasize(MAX_PACKET);
-    if (system_pipe(orders) && system_pipe(readable)) {
-        system_pipe_wake(readable[1], 0);
-        decoy = let_libmilter_listen();
-    }
+    if (!system_pipe(orders) || !system_pipe(readable))
+        return system_fail(error, "cannot make a pipe");
+    system_pipe_wake(readable[1], 0);
+    decoy = let_libmilter_listen();
     if (decoy < 0 || dup2(readable[0], decoy) < 0)
         return system_fail(error, "cannot start libmilter");
     close(readable[0]); /* the other end stays open, or poll() would report a hang-up */

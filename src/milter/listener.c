@@ -86,8 +86,10 @@ static bool open_file(struct listener *listener, const struct file_access *acces
         return false;
     listener->device = status.st_dev;
     listener->inode = status.st_ino;
-    return (access->owner == (uid_t)-1 && access->group == (gid_t)-1) ||
-           lchown(path, access->owner, access->group) == 0;
+    const gid_t group =
+        access->group_yields && status.st_gid != getegid() ? (gid_t)-1 : access->group;
+    return (access->owner == (uid_t)-1 && group == (gid_t)-1) ||
+           lchown(path, access->owner, group) == 0;
 }
 
 static bool open_port(const struct listener *listener)

@@ -22,6 +22,7 @@ struct file_access {
     mode_t mode;
     uid_t owner;
     gid_t group;
+    bool group_yields; /* to the one that a set-group-ID directory hands down */
 };
 
 /* A socket file that nobody listens on is replaced. A live one, or any other file, is an error. */

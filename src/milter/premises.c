@@ -39,7 +39,8 @@ static bool choose_account(const struct config *config, struct account *account,
 static bool open_milter_socket(struct premises *premises, const struct config *config,
                                const struct account *account, struct strbuf *error)
 {
-    struct file_access access = {(mode_t)config->socket_mode, account->uid, account->gid};
+    struct file_access access = {(mode_t)config->socket_mode, account->uid, account->gid,
+                                 .group_yields = config->socket_group[0] == '\0'};
     const unsigned passed = notify_passed_sockets();
     if (passed > 1) {
         strbuf_addf(
@@ -49,7 +50,7 @@ static bool open_milter_socket(struct premises *premises, const struct config *c
     }
     if (passed == 1)
         return listener_adopt(&premises->milter, NOTIFY_FIRST_FD, error);
-    if (config->socket_group[0] != '\0' && !account_find_group(config->socket_group, &access.group))
+    if (!access.group_yields && !account_find_group(config->socket_group, &access.group))
         return system_fail(error, "cannot find the group %s", config->socket_group);
     return listener_open(&premises->milter, &config->socket, &access, error);
 }
@@ -71,7 +72,7 @@ static bool make_directory_for(const char *path, const struct account *account,
 static bool open_control_socket(struct premises *premises, const struct config *config,
                                 const struct account *account, struct strbuf *error)
 {
-    const struct file_access access = {0660, account->uid, account->gid};
+    const struct file_access access = {0660, account->uid, account->gid, .group_yields = false};
     struct endpoint address;
     return !endpoint_from_path(&address, span_of(config->control_socket)) ||
            (make_directory_for(config->control_socket, account, error) &&
@@ -113,13 +114,14 @@ int premises_enter(struct premises *premises, const struct config *config, struc
 
 void premises_leave(struct premises *premises)
 {
-    listener_remove_file(&premises->milter);
-    listener_remove_file(&premises->control);
-    if (premises->control.fd >= 0)
-        close(premises->control.fd);
-    premises->control.fd = -1;
+    /* The milter socket goes last, since a successor may start as soon as it is free. */
     if (premises->pid_file != NULL)
         unlink(premises->pid_file);
     free(premises->pid_file);
     premises->pid_file = NULL;
+    listener_remove_file(&premises->control);
+    if (premises->control.fd >= 0)
+        close(premises->control.fd);
+    premises->control.fd = -1;
+    listener_remove_file(&premises->milter);
 }

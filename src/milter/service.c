@@ -20,7 +20,7 @@ static struct reload_status reloads = {.ok = true};
 bool service_start(const struct config *config, const struct config_source *source,
                    const struct dns_zone *zone, struct strbuf *error)
 {
-    current = config;
+    current = config_hold(config);
     config_source = source;
     started_at = clock_now();
     fixed_settings = strbuf_growing(MAX_FIXED_TEXT);
@@ -97,7 +97,8 @@ static void swap_in(const struct config *config, const struct config_report *rep
     pthread_mutex_lock(&lock);
     struct strbuf first_error = STRBUF_ON(reloads.error);
     for (size_t i = 0; i < report->count && first_error.len == 0; i++)
-        strbuf_adds(&first_error, report->entries[i].is_error ? report->entries[i].text : "");
+        if (report->entries[i].is_error)
+            report_format_entry(&first_error, &report->entries[i]);
     strbuf_mark_cut(&first_error);
     reloads.count++;
     reloads.failures += config == NULL;
@@ -123,9 +124,8 @@ bool service_reload(struct strbuf *messages)
     /* Only a reload replaces `current`, so it is safe to read here. A rotated log is reopened even
      * if the file is broken. */
     reopen_log(messages, current);
-    for (size_t i = 0; i < report.count; i++)
-        tell(messages, report.entries[i].is_error ? LEVEL_ERROR : LEVEL_WARNING, "%s",
-             report.entries[i].text);
+    report_log(&report);
+    report_format(messages, &report);
     if (config != NULL) {
         tell_of_fixed_settings(messages, config);
         tell(messages, LEVEL_NOTICE, "configuration reloaded");

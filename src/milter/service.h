@@ -16,7 +16,7 @@ struct reload_status {
     char error[512]; /* the first, if it failed */
 };
 
-/* Takes over `config`. `source` and `zone` are borrowed for good. */
+/* Holds `config`. `source` and `zone` are borrowed for good. */
 bool service_start(const struct config *config, const struct config_source *source,
                    const struct dns_zone *zone, struct strbuf *error);
 

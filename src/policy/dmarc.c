@@ -36,7 +36,7 @@ static bool has_one_record(const struct dns_answer *answer, bool for_subdomain,
 {
     unsigned count = 0;
     struct span text;
-    for (struct span rest = dns_answer_records(answer); dns_records_next(&rest, &text);)
+    for (struct span rest = answer->records; dns_records_next(&rest, &text);)
         count += parse_record(text, for_subdomain, policy);
     return count == 1;
 }

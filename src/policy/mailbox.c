@@ -73,7 +73,7 @@ static struct span without_route(struct span path)
 
 enum spelling {
     PLAIN,
-    ROUTED, /* plain, but the MTA may find another address in the local part */
+    ROUTED, /* plain, but the MTA may complete the domain, or find another in the local part */
     OBSCURE,
 };
 
@@ -88,7 +88,9 @@ static enum spelling split(struct span path, struct span *local_part, struct spa
         return span_has_any(path, "%!@") ? OBSCURE : ROUTED;
     if (!is_plain_domain(*domain))
         return OBSCURE;
-    return span_has_any(*local_part, "%!@") ? ROUTED : PLAIN;
+    struct dns_name name;
+    const bool complete = dns_name_set_idn(&name, *domain) && span_has(dns_name_span(&name), '.');
+    return complete && !span_has_any(*local_part, "%!@") ? PLAIN : ROUTED;
 }
 
 /* Fails if the MTA's form has no domain either. */

@@ -369,5 +369,5 @@ void transaction_anticipate(struct transaction *transaction)
             return;
     }
     transaction->address = transaction->envelope.client;
-    dns_session_try(transaction->session, helo_step, &judge, clock_now());
+    dns_session_try(transaction->session, helo_step, &judge, DNS_AHEAD, clock_now());
 }

@@ -119,7 +119,7 @@ static void audit_publication(const struct place *place)
                    "Delete TXT records that are no longer needed, or move terms into an include."),
                "The TXT answer has %zu bytes; over %d it may not fit a UDP packet.", size,
                LARGE_ANSWER);
-    if (node->ttl <= SHORT_TTL)
+    if (node->ttl < SHORT_TTL)
         report(place,
                A_WARNING("short-ttl",
                          "Publish it with a TTL of an hour or so, if the zone does not already."),
@@ -301,14 +301,22 @@ static bool matches_everyone(const struct ipset *addresses)
     return ipset_has_whole_family(addresses, IP_V4) || ipset_has_whole_family(addresses, IP_V6);
 }
 
+static bool is_open(const struct spf_node *node)
+{
+    for (size_t i = 0; i < node->count; i++)
+        if (node->branches[i].term->kind == TERM_ALL)
+            return node->branches[i].term->qualifier == SPF_PASS;
+    return false;
+}
+
 /* Reports the term that passes every client that comes as far, if there is one. */
 static bool audit_openness(struct auditor *auditor, const struct spf_node *node)
 {
     for (const struct spf_branch *branch = node->branches; branch < node->branches + node->count;
          branch++) {
         if (branch->term->qualifier != SPF_PASS) {
-            /* Whom it turns away is unknown, so a +all after it may be meant for a known few. */
-            if (branch->partial)
+            /* Turning away all but a known few is a way to say "and"; the +all is for those few. */
+            if (branch->child != NULL && is_open(branch->child))
                 return false;
             continue;
         }

@@ -337,7 +337,7 @@ static void explain(const struct frame *frame)
     const struct dns_answer *answer = ask(walk, DNS_TXT, dns_name_span(&name));
     if (answer == NULL || answer->count != 1)
         return;
-    struct span records = dns_answer_records(answer);
+    struct span records = answer->records;
     dns_records_next(&records, &text);
     const struct spf_macro_scan scan = spf_macro_scan(text, MACRO_IN_EXPLANATION);
     if (scan.valid && can_expand(frame, scan.uses)) {

@@ -88,7 +88,7 @@ void spf_fault_cure(struct strbuf *out, const struct spf_record *record,
     const bool unknown = term->fault == FAULT_UNKNOWN_MECHANISM;
     const char *meant = unknown ? likely_spelling(text, name) : NULL;
     struct ip_network network;
-    if (unknown && ip_parse_network(text, &network))
+    if (unknown && !span_starts(text, "ip") && ip_parse_network(text, &network))
         strbuf_addf(out, "Write ip%c:%s.", network.address.family == IP_V4 ? '4' : '6',
                     SHOWN(text));
     else if (unknown && (span_is(name, "redirect") || span_is(name, "exp")))

@@ -213,7 +213,7 @@ struct spf_record *spf_record_parse(struct span text)
 
 bool spf_record_annotate(struct dns_answer *answer)
 {
-    struct span rest = dns_answer_records(answer);
+    struct span rest = answer->records;
     struct span text;
     while (dns_records_next(&rest, &text)) {
         struct spf_record *record = answer->note;

@@ -59,7 +59,7 @@ static void add_host(struct surveyor *surveyor, struct spf_branch *branch, struc
             continue;
         }
         branch->void_for[family] = branch->term->kind == TERM_A && answer->count == 0;
-        for (struct span rest = dns_answer_records(answer); dns_records_next(&rest, &address);)
+        for (struct span rest = answer->records; dns_records_next(&rest, &address);)
             ipset_add(&branch->addresses, &surveyor->survey->arena,
                       &(struct ip_network){ip_from_bytes(address), branch->term->prefixes[family]});
     }
@@ -67,9 +67,9 @@ static void add_host(struct surveyor *surveyor, struct spf_branch *branch, struc
 
 static void add_everyone(struct surveyor *surveyor, struct spf_branch *branch)
 {
-    for (uint8_t family = IP_V4; family <= IP_V6; family++)
+    for (enum ip_family family = IP_V4; family <= IP_V6; family++)
         ipset_add(&branch->addresses, &surveyor->survey->arena,
-                  &(struct ip_network){.address.family = family});
+                  &(struct ip_network){.address.family = (uint8_t)family});
 }
 
 static void survey_mx_or_exists(struct surveyor *surveyor, struct spf_branch *branch,
@@ -211,7 +211,7 @@ static struct spf_node *visit(struct surveyor *surveyor, struct span domain,
         return node;
     node->has_type_99 = obsolete != NULL && obsolete->count > 0;
     node->ttl = answer->ttl;
-    node->txt_records = arena_copy(&survey->arena, dns_answer_records(answer));
+    node->txt_records = arena_copy(&survey->arena, answer->records);
     const struct spf_record *published = spf_record_of(answer);
     if (published == NULL)
         return node;

@@ -15,7 +15,7 @@
 #include <malloc.h>
 #endif
 
-enum { THREAD_STACK_SIZE = 512 * 1024, MALLOC_ARENAS = 4 };
+enum { THREAD_STACK_SIZE = 1 << 20, MALLOC_ARENAS = 4 };
 
 static unsigned char hash_key[crypto_shorthash_KEYBYTES];
 
