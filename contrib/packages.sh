@@ -11,13 +11,13 @@ packages_of() {
         libsodium-dev libjansson-dev ;;
     demo) echo python3 iproute2 util-linux hostname m4 ;;
     test) packages_of demo
-        echo check python3-pytest python3-yaml python3-dnspython python3-authres strace mandoc \
+        echo check python3-pytest python3-yaml python3-authres strace mandoc \
             logrotate bash-completion systemd binutils git ;;
     deb) echo debhelper fakeroot build-essential lintian ;;
     fuzz) echo clang libclang-rt-dev ;;
     lint) echo clang clang-format clang-tidy flake8 shellcheck libspf2-dev ;;
     bench) packages_of demo
-        echo libspf2-dev python3-dnspython python3-authres ;;
+        echo libspf2-dev ;;
     *) echo "packages.sh: no group $1" >&2
         exit 64 ;;
     esac

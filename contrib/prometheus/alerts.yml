@@ -1,0 +1,39 @@
+# Alert rules for the metrics that metrics_file gives to node_exporter.
+groups:
+  - name: spfgate
+    rules:
+      - alert: SpfgateDown
+        expr: time() - node_textfile_mtime_seconds{file=~".*spfgate.*"} > 60
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: spfgate no longer writes its metrics; if it is down, mail is being deferred.
+
+      - alert: SpfgateOverloaded
+        expr: increase(spfgate_overloads_total[10m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: spfgate is deferring mail because of overload.
+
+      - alert: SpfgateManyTemperrors
+        expr: >
+          sum without (result) (rate(spfgate_results_total{identity="mail_from", result="temperror"}[10m]))
+          / sum without (result) (rate(spfgate_results_total{identity="mail_from"}[10m])) > 0.2
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: DNS fails for more than a fifth of senders.
+
+      - alert: SpfgateNameServerDown
+        expr: spfgate_dns_server_up == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Name server {{ $labels.server }} does not answer spfgate.
+
+      - alert: SpfgateReloadFailed
+        expr: spfgate_last_reload_successful == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: spfgate's configuration is broken, and it would not start again.
