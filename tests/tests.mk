@@ -1,0 +1,85 @@
+# The targets for tests, the demo, fuzzing, benchmarks and lint. The top Makefile includes this.
+
+.PHONY: test demo fuzz bench lint format test-programs fuzz-programs bench-programs
+
+PY = PYTHONDONTWRITEBYTECODE=1 PYTHONPATH=tests $(PYTHON)
+UNIT = $(call objects,$(wildcard tests/unit/*.c))
+FUZZ_TARGETS = $(basename $(notdir $(wildcard tests/fuzz/*.c)))
+FUZZ_SECONDS = 300
+BENCH_PROGRAMS = $(addprefix $(OUT)/bench/,floor load inprocess)
+C_FILES = $(wildcard src/*.c src/*/*.[ch] tests/*/*.[ch])
+
+.SECONDARY:
+
+$(UNIT): EXTRA_FLAGS = $(shell $(PKG_CONFIG) --cflags check)
+$(OUT)/unit: $(UNIT) $(CORE)
+	$(call say,LINK $@) $(LINK) -o $@ $^ $(LIBS) $(shell $(PKG_CONFIG) --libs check)
+
+$(OUT)/evaluate: $(call objects,tests/rig/evaluate.c) $(CORE)
+	$(call say,LINK $@) $(LINK) -o $@ $^ $(LIBS)
+
+$(OUT)/fuzz-%: $(OUT)/obj/tests/fuzz/%.o $(CORE)
+	$(call say,LINK $@) $(LINK) -fsanitize=fuzzer -o $@ $^ $(LIBS)
+
+$(OUT)/bench/floor: $(call objects,tests/bench/floor.c)
+	@mkdir -p $(@D)
+	$(call say,LINK $@) $(LINK) -o $@ $^ -lmilter
+
+$(OUT)/bench/inprocess: BENCH_LIBS = -lspf2
+$(OUT)/bench/load $(OUT)/bench/inprocess: $(OUT)/bench/%: $(OUT)/obj/tests/bench/%.o \
+		$(call objects,tests/bench/cases.c) $(CORE)
+	@mkdir -p $(@D)
+	$(call say,LINK $@) $(LINK) -o $@ $^ $(LIBS) $(BENCH_LIBS)
+
+test-programs: all $(OUT)/unit $(OUT)/evaluate
+fuzz-programs: $(addprefix $(OUT)/fuzz-,$(FUZZ_TARGETS))
+bench-programs: all $(BENCH_PROGRAMS)
+
+test:
+	@$(PACKAGES) install build test deb
+	@$(PY) -m rig.debs test
+	@$(SUBMAKE) all
+	@$(SUBMAKE) VARIANT=asan test-programs
+	@$(SUBMAKE) VARIANT=tsan all
+	@$(PY) tests/run.py $(ARGS)
+
+demo:
+	@$(PACKAGES) install build demo
+	@$(PY) -m rig.debs demo
+	@$(SUBMAKE) all
+	@$(PY) tests/demo/demo.py
+
+# Findings are kept as build/fuzz/TARGET-crash-*; the corpus grows from run to run.
+fuzz:
+	@$(PACKAGES) install build fuzz
+	@$(SUBMAKE) VARIANT=fuzz CC=clang fuzz-programs
+	@$(SUBMAKE) $(addprefix run-fuzzer-,$(FUZZ_TARGETS))
+
+run-fuzzer-%: FORCE
+	@mkdir -p $(BUILD)/fuzz/corpus/$*
+	@echo "Fuzzing $* for $(FUZZ_SECONDS) s"
+	@$(BUILD)/fuzz/fuzz-$* -max_total_time=$(FUZZ_SECONDS) -timeout=10 -dict=tests/fuzz/words.dict \
+		-artifact_prefix=$(BUILD)/fuzz/$*- $(BUILD)/fuzz/corpus/$* $(if $(filter config,$*),conf) \
+		2> $(BUILD)/fuzz/$*.log || { tail -n 40 $(BUILD)/fuzz/$*.log; exit 1; }
+	@echo "$*: $$(tail -n 1 $(BUILD)/fuzz/$*.log)"
+
+bench:
+	@$(PACKAGES) install build bench
+	@$(PY) -m rig.debs bench
+	@$(SUBMAKE) bench-programs
+	@$(PY) -m bench $(ARGS)
+
+lint:
+	@$(PACKAGES) install build test lint
+	clang-format --dry-run --Werror $(C_FILES)
+	$(PYTHON) -m flake8 tests
+	shellcheck .ci/run .ci/*.sh contrib/*.sh contrib/completions/spfgate.bash
+	sh .ci/includes.sh
+	cd man && mandoc -Tlint -Wstyle *
+	@$(SUBMAKE) VARIANT=strict CC=gcc all $(addprefix $(BUILD)/strict/obj/,$(patsubst %.c,%.o,$(filter %.c,$(C_FILES))))
+	@$(SUBMAKE) VARIANT=strict CC=clang BUILD=$(BUILD)/clang all
+	printf '%s\n' $(filter %.c,$(C_FILES)) | xargs -P $(JOBS) -I {} \
+		clang-tidy --quiet {} -- $(SOURCE_FLAGS) 2> $(BUILD)/clang-tidy.log
+
+format:
+	clang-format -i $(C_FILES)

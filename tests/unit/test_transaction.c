@@ -1,0 +1,142 @@
+/* From an envelope to its reply or headers, on the real engine with a zone. */
+#include "unit.h"
+#include "world.h"
+
+#include "policy/dmarc.h"
+#include "policy/engine.h"
+#include "policy/stamp.h"
+
+static const char zone_text[] =
+    "example.com TXT \"v=spf1 mx -all\"\n"
+    "example.com MX 1 mail.example.net\nmail.example.net A 192.0.2.1\n"
+    "fail.example TXT \"v=spf1 -all exp=why.example\"\nwhy.example TXT \"100%% not %{i}\"\n"
+    "soft.example TXT \"v=spf1 ~all\"\nbad.example TXT \"v=spf1 redirect=(x;\"\n"
+    "broken.example CNAME broken.example\nnone.example A 192.0.2.1\n"
+    "_dmarc.example.com TXT \"v=DMARC1; p=reject; sp = Quarantine\"\n"
+    "_dmarc.own.example.com TXT \"v=DMARC1;p=none\"\n"
+    "_dmarc.junk.example.com TXT \"p=none; v=DMARC1\"\n"
+    "_dmarc.twice.example TXT \"v=DMARC1; p=reject\"\n_dmarc.twice.example TXT \"v=DMARC1; "
+    "p=none\"\n";
+
+static const struct {
+    const char *settings;
+    const char *helo;
+    const char *sender;
+    const char *outcome; /* the reply, or else the headers */
+} cases[] = {
+    {"", "mail.example.net", "<user@example.com>",
+     "Authentication-Results: mx.example.org; spf=pass smtp.mailfrom=example.com\n"
+     "Received-SPF: pass (mx.example.org: example.com authorizes 192.0.2.1)\n"
+     "\treceiver=mx.example.org; client-ip=192.0.2.1; helo=mail.example.net;\n"
+     "\tenvelope-from=\"user@example.com\"; mechanism=mx; identity=mailfrom\n"},
+    {"headers = { received_spf = false; include_helo = true; include_local_part = true; "
+     "authserv_id = \"id\"; };",
+     "soft.example", "<a.b@example.com>",
+     "Authentication-Results: id; spf=pass smtp.mailfrom=a.b@example.com\n"
+     "Authentication-Results: id; spf=softfail smtp.helo=soft.example\n"},
+    {"headers = { received_spf = false; };", "example.com", "<>",
+     "Authentication-Results: mx.example.org; spf=pass smtp.mailfrom=example.com\n"},
+    {"headers = { authentication_results = false; };", "a\"; identity=helo (",
+     "<\"x=y@z\"@bad.example>",
+     "Received-SPF: permerror (mx.example.org: bad.example has no usable policy for 192.0.2.1)\n"
+     "\treceiver=mx.example.org; client-ip=192.0.2.1;\n"
+     "\thelo=a???identity?helo??; envelope-from=\"x?y?z@bad.example\";\n"
+     "\tproblem=\"redirect:[x, in the record of bad.example: syntax error: not a full domain "
+     "name\";\n"
+     "\tidentity=mailfrom\n"},
+    {"", "", "<u@fail.example>",
+     "550 5.7.23 SPF fail: MAIL FROM fail.example does not authorize 192.0.2.1; fail.example "
+     "explains: 100% not 192.0.2.1"},
+    {"policy = { helo = { softfail = \"defer\"; }; };", "soft.example", "<u@example.com>",
+     "451 4.7.23 SPF softfail: HELO soft.example discourages mail from 192.0.2.1"},
+    {"policy = \"reject\";", "", "<u@broken.example>",
+     "550 5.7.24 SPF temperror: MAIL FROM broken.example could not be checked for 192.0.2.1 "
+     "(broken.example: "
+     "the TXT lookup of broken.example ran into a CNAME loop or too long a chain)"},
+    {"replies = { fail = { code = 554; status = \"5.7.1\"; text = \"{result} {identity} {domain} "
+     "{sender} {ip} {helo} "
+     "{receiver} {explanation}{problem}\"; }; };",
+     "fail.example", "<\303\274@broken.example>",
+     "554 5.7.1 fail helo fail.example ??@broken.example 192.0.2.1 fail.example mx.example.org "
+     "100% not 192.0.2.1"},
+    {"best_guess = \"v=spf1 a:broken.example\"; policy = { mail_from = { none = \"reject\"; }; };",
+     "", "<u@none.example>",
+     "451 4.7.23 SPF none: MAIL FROM none.example has no SPF record for 192.0.2.1; an exception "
+     "could not be "
+     "looked up, so try again later"},
+};
+
+static void describe_outcome(struct strbuf *out, struct transaction *transaction)
+{
+    const struct verdict verdict = transaction_decide(transaction, NULL);
+    struct smtp_reply reply;
+    struct stamp stamp;
+    if (verdict_refuses(&verdict)) {
+        transaction_explain(transaction, verdict.identity);
+        reply_compose(&reply, transaction, &verdict);
+        strbuf_addf(out, "%u %s %s", reply.code, reply.status, reply.text);
+        return;
+    }
+    stamp_compose(&stamp, transaction, &verdict);
+    for (size_t i = 0; i < stamp.count; i++)
+        strbuf_addf(out, "%s: %s\n", stamp.headers[i].name, stamp.headers[i].value);
+}
+
+START_TEST(an_envelope_gets_its_reply_or_headers)
+{
+    char storage[1024];
+    struct strbuf outcome = STRBUF_ON(storage);
+    struct config_report report;
+    struct engine engine;
+    struct dns_session session;
+    struct arena arena = {0};
+    struct dns_zone *zone = zone_of(zone_text);
+    struct transaction transaction = {
+        .config = config_parse(&(struct config_source){.path = "f"}, span_of(cases[_i].settings),
+                               &report),
+        .session = &session,
+        .envelope = {.client = ip_of("192.0.2.1"),
+                     .helo = span_of(cases[_i].helo),
+                     .sender = mailbox_parse(&arena, span_of(cases[_i].sender), NULL),
+                     .receiver = SPAN("mx.example.org")}};
+    ck_assert(transaction.config != NULL &&
+              engine_start(&engine, transaction.config, zone, &outcome));
+    dns_session_init(&session, engine.resolver);
+    describe_outcome(&outcome, &transaction);
+    ck_assert_str_eq(storage, cases[_i].outcome);
+    dns_session_clear(&session);
+    engine_stop(&engine);
+    dns_zone_free(zone);
+    config_release(transaction.config);
+    report_free(&report);
+    arena_free(&arena);
+}
+
+static const struct {
+    const char *domain;
+    enum dmarc_policy policy;
+    unsigned questions;
+} dmarc_cases[] = {
+    {"example.com", DMARC_REJECT, 1},     {"a.b.example.com", DMARC_QUARANTINE, 3},
+    {"a.own.example.com", DMARC_NONE, 2}, {"junk.example.com", DMARC_QUARANTINE, 2},
+    {"twice.example", DMARC_ABSENT, 2},   {"1.2.3.4.5.6.7.8.9.10.11.12.example", DMARC_ABSENT, 8},
+    {"[192.0.2.1]", DMARC_ABSENT, 0},
+};
+
+START_TEST(the_dmarc_policy_is_found_by_walking_up)
+{
+    struct world world;
+    enum dmarc_policy policy;
+    world_open(&world, zone_text);
+    ck_assert_int_eq(dmarc_find(&world.source, span_of(dmarc_cases[_i].domain), &policy),
+                     DMARC_KNOWN);
+    ck_assert_int_eq(policy, dmarc_cases[_i].policy);
+    ck_assert_uint_eq(world.answer_count, dmarc_cases[_i].questions);
+    world_close(&world);
+}
+
+const struct unit_test transaction_tests[] = {
+    TABLE(an_envelope_gets_its_reply_or_headers, cases),
+    TABLE(the_dmarc_policy_is_found_by_walking_up, dmarc_cases),
+    {0},
+};

@@ -1,0 +1,63 @@
+#include "world.h"
+
+#include "unit.h"
+
+struct dns_zone *zone_of(const char *text)
+{
+    char storage[256];
+    struct strbuf error = STRBUF_ON(storage);
+    struct dns_zone *zone = dns_zone_parse("zone", span_of(repeated(text, "", 0, "\n")), &error);
+    ck_assert_msg(zone != NULL, "%s", storage);
+    return zone;
+}
+
+struct ip ip_of(const char *text)
+{
+    struct ip ip;
+    ck_assert_msg(ip_parse(span_of(text), &ip), "%s", text);
+    return ip;
+}
+
+struct spf_request request_from(const char *client)
+{
+    return (struct spf_request){.client = ip_of(client),
+                                .local_part = SPAN("user"),
+                                .domain = SPAN("example.com"),
+                                .helo = SPAN("helo.example.net"),
+                                .receiver = SPAN("mx.example.org"),
+                                .time = 1234567890,
+                                .max_lookups = SPF_MAX_LOOKUPS,
+                                .max_voids = SPF_MAX_VOIDS};
+}
+
+static const struct dns_answer *lookup(const struct dns_source *source,
+                                       const struct dns_question *question, enum dns_need need)
+{
+    struct world *world = source->context;
+    strbuf_addf(&world->asked, "%s%s %.*s;", need == DNS_AHEAD ? "?" : "",
+                dns_type_name(question->type), SPAN_ARG(question->name));
+    if (span_starts(question->name, "late."))
+        return NULL;
+    if (span_starts(question->name, "timeout."))
+        return dns_answer_failure(DNS_TIMEOUT);
+    struct dns_answer *answer = dns_zone_answer(world->zone, question);
+    ck_assert(world->answer_count < WORLD_MAX_ANSWERS);
+    ck_assert(question->type != DNS_TXT || spf_record_annotate(answer));
+    return world->answers[world->answer_count++] = answer;
+}
+
+void world_open(struct world *world, const char *zone)
+{
+    world->zone = zone_of(zone);
+    world->source = (struct dns_source){.lookup = lookup, .context = world};
+    world->asked = strbuf_growing(1 << 20);
+    world->answer_count = 0;
+}
+
+void world_close(struct world *world)
+{
+    while (world->answer_count > 0)
+        dns_answer_release(world->answers[--world->answer_count]);
+    dns_zone_free(world->zone);
+    strbuf_free(&world->asked);
+}
