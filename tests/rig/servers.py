@@ -1,0 +1,60 @@
+"""Other servers from Debian's packages, for use after namespace.enter()."""
+
+import contextlib
+import subprocess
+from pathlib import Path
+
+from rig import ROOT, wait_for
+from rig.mta import is_listening
+from rig.namespace import run
+
+
+@contextlib.contextmanager
+def server(argv, is_ready, log_file):
+    with open(log_file, "a") as log:
+        process = subprocess.Popen(
+            list(map(str, argv)), stdin=subprocess.DEVNULL, stdout=log, stderr=log
+        )
+    try:
+        wait_for(lambda: is_ready() or process.poll() is not None, argv[0], patience=120)
+        assert process.poll() is None, Path(log_file).read_text()
+        yield process
+    finally:
+        process.kill()
+        process.wait()
+
+
+def unbound(workdir, zone_text):
+    """On 127.0.0.1:53, answering from a zone file with absolute names below .example."""
+    zone, config = workdir / "unbound.zone", workdir / "unbound.conf"
+    zone.write_text(f"example. 86400 SOA ns.example. root.example. 1 1 1 1 86400\n{zone_text}")
+    config.write_text(
+        f"""\
+server:
+  interface: 127.0.0.1
+  username: ""
+  chroot: ""
+  pidfile: ""
+  use-syslog: no
+  module-config: "iterator"
+  minimal-responses: yes
+  local-zone: "." static
+  local-zone: "example." transparent
+auth-zone:
+  name: "example."
+  zonefile: "{zone}"
+  for-downstream: yes
+"""
+    )
+    return server(
+        ["unbound", "-d", "-c", config], lambda: is_listening(53), workdir / "unbound.log"
+    )
+
+
+def haproxy(workdir):
+    """With the configuration in contrib/, whose addresses must exist."""
+    return server(
+        ["haproxy", "-db", "-f", ROOT / "contrib/haproxy/haproxy.cfg"],
+        lambda: "127.0.0.1:8893" in run("ss", "-Hltn"),
+        workdir / "haproxy.log",
+    )

@@ -1,0 +1,60 @@
+"""Runs the unit tests and the system tests, and ends with the line "N passed, N failed".
+
+Arguments go to pytest. With CI set, a skipped test counts as failed.
+"""
+
+import os
+import subprocess
+import sys
+import xml.etree.ElementTree as ElementTree
+
+from rig import BUILD, ROOT
+
+
+def run_unit_tests():
+    report = BUILD / "unit.tap"
+    report.write_text("")
+    status = subprocess.run(
+        [BUILD / "asan/unit"], env={**os.environ, "CK_TAP_LOG_FILE_NAME": str(report)}
+    ).returncode
+    lines = report.read_text(errors="replace").splitlines()
+    failed = sum(line.startswith("not ok ") for line in lines)
+    return sum(line.startswith("ok ") for line in lines), max(failed, status != 0), 0
+
+
+def run_system_tests(arguments):
+    report = BUILD / "system.xml"
+    report.unlink(missing_ok=True)
+    status = subprocess.run(
+        [
+            sys.executable,
+            "-m",
+            "pytest",
+            "-q",
+            "-rfEs",
+            "-p",
+            "no:cacheprovider",
+            f"--junitxml={report}",
+            ROOT / "tests/system",
+            *arguments,
+        ]
+    ).returncode
+    cases = [{child.tag for child in case} for case in ElementTree.parse(report).iter("testcase")]
+    failed = sum(bool(tags & {"failure", "error"}) for tags in cases)
+    skipped = sum("skipped" in tags for tags in cases)
+    return len(cases) - failed - skipped, max(failed, status != 0), skipped
+
+
+def main():
+    passed, failed, skipped = map(sum, zip(run_unit_tests(), run_system_tests(sys.argv[1:])))
+    if skipped and os.environ.get("CI"):
+        print("In CI a skipped test is a failure.")
+        failed += skipped
+    elif skipped:
+        print(f"{skipped} skipped, for the reasons above.")
+    print(f"{passed} passed, {failed} failed")
+    return failed > 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

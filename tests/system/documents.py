@@ -1,0 +1,21 @@
+"""Takes examples out of the README and the manual."""
+
+import re
+
+from rig import ROOT
+
+
+def readme_blocks(language):
+    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", (ROOT / "README.md").read_text())
+
+
+def manual_blocks():
+    return [
+        block.replace(r"\(ga", "`").replace(r"\(aq", "'")
+        for page in sorted((ROOT / "man").iterdir())
+        for block in re.findall(r"(?ms)^\.Bd -literal[^\n]*\n(.*?)^\.Ed", page.read_text())
+    ]
+
+
+def snippet(path):
+    return (ROOT / "contrib" / path).read_text()

@@ -1,0 +1,215 @@
+"""Stalls, overload, exhaustion and outsized input."""
+
+import os
+import resource
+import signal
+import threading
+from pathlib import Path
+
+import pytest
+
+from rig import wait_for
+from rig.daemon import RELEASE, TSAN
+from rig.milter import open_socket
+
+OURS = ("Authentication-Results", "mx.example.org; spf=pass")
+
+
+@pytest.mark.parametrize("count", [10, 1000])
+def test_a_cached_domain_is_answered_while_others_wait(serve, using, count):
+    daemon = serve({"program": RELEASE}, dns={"timeout": 600}, limits={"time": 600, "drain": 0})
+    daemon.send("<u@pass.example>")
+    *waiting, prompt = [using(daemon.session()) for _ in range(count + 1)]
+    # libmilter starves only on a batch of ready sessions, so make them one batch.
+    daemon.process.send_signal(signal.SIGSTOP)
+    for number, milter in enumerate(waiting):
+        milter.begin_mail(f"<u@d{number}.silent.example>")
+    prompt.begin_mail("<u@pass.example>")
+    daemon.process.send_signal(signal.SIGCONT)
+    assert prompt.verdict() is None
+    wait_for(lambda: daemon.status()["dns"]["waiting"] == count)
+    assert daemon.send("<u@pass.example>").result == "pass"
+
+
+def test_5000_idle_connections_are_held(serve, using):
+    def lower_the_soft_limit():
+        resource.setrlimit(
+            resource.RLIMIT_NOFILE, (1024, resource.getrlimit(resource.RLIMIT_NOFILE)[1])
+        )
+
+    daemon = serve({"program": RELEASE, "preexec_fn": lower_the_soft_limit})
+    idle = [using(daemon.session()) for _ in range(5000)]
+    assert daemon.status()["connections"] == 5000
+    assert [milter.message("<u@pass.example>").result for milter in (idle[0], idle[-1])] == [
+        "pass"
+    ] * 2
+
+
+@pytest.mark.parametrize("limit", ["waiting", "questions"])
+def test_past_a_cap_the_message_is_deferred_at_once(serve, dns, using, limit):
+    daemon = serve(
+        dns={"timeout": 600},
+        limits={"time": 600, limit: 3},
+        policy={"mail_from": {"temperror": "reject"}},
+    )
+    daemon.send("<u@pass.example>")
+    dns.script = dns.hold
+    waiting = [using(daemon.session()) for _ in range(3)]
+    for number, milter in enumerate(waiting):
+        milter.begin_mail(f"<u@d{number}.pass.example>")
+    wait_for(lambda: daemon.status()["dns"]["waiting"] == 3)
+    assert daemon.send("<u@none.example>").reply.startswith("451 4.7.24")
+    assert daemon.transactions(2)[1]["reason"] == "overload"
+    assert daemon.send("<u@pass.example>").result == "pass"
+    assert (daemon.status()["overloads"], daemon.status()["dns"]["limit_hits"][limit]) == (1, 1)
+    dns.script = dns.answer
+    dns.release()
+    assert [milter.verdict() for milter in waiting] == [None] * 3
+    assert daemon.send("<u@none.example>").result == "none"
+
+
+def test_helo_names_alone_cannot_cause_an_overload(serve):
+    daemon = serve(dns={"timeout": 600}, limits={"questions": 20})
+    with daemon.session() as milter:
+        for number in range(100):
+            milter.helo(f"h{number}.silent.example")
+        milter.helo("[192.0.2.1]")
+        assert milter.message("<u@pass.example>").result == "pass"
+
+
+def failed_accepts(daemon, tmp, seconds):
+    """A count of system calls, which unlike CPU time does not depend on the machine's load."""
+    trace = tmp / "trace"
+    os.system(f"timeout {seconds} strace -qf -e trace=accept4 -o {trace} -p {daemon.process.pid}")
+    return trace.read_text().count("EMFILE")
+
+
+@pytest.mark.private
+def test_running_out_of_descriptors(serve, tmp):
+    daemon = serve({"program": RELEASE})
+    with daemon.session() as early:
+        early.message("<u@pass.example>")
+        resource.prlimit(daemon.process.pid, resource.RLIMIT_NOFILE, (40, 40))
+        crowd = [open_socket(daemon.socket) for _ in range(60)]
+        daemon.wait_for_log("cannot accept a connection")
+        assert 0 < failed_accepts(daemon, tmp, 1) < 50
+        assert early.message("<u@pass.example>").result == "pass"
+        assert early.message("<u@none.example>").result == "451 4.7.24"
+        for connection in crowd:
+            connection.close()
+    wait_for(lambda: daemon.send("<u@none.example>").result == "none")
+
+
+def test_running_out_of_memory(serve, dns):
+    dns.zone["*.huge.example"] = {"TXT": "v=spf1 " + "a " * 30000, "A": "192.0.2.1"}
+    daemon = serve({"program": RELEASE}, cache={"size": "1G"})
+    with daemon.session() as milter:
+        milter.message("<u@none.example>")
+        used = int(
+            Path(f"/proc/{daemon.process.pid}/status").read_text().split("VmData:")[1].split()[0]
+        )
+        resource.prlimit(daemon.process.pid, resource.RLIMIT_DATA, ((used + 8192) << 10, -1))
+        results = {milter.message(f"<u@d{number}.huge.example>").result for number in range(30)}
+        assert results == {"pass", "451 4.7.24"}
+        resource.prlimit(daemon.process.pid, resource.RLIMIT_DATA, (-1, -1))
+        assert milter.message("<u@after.huge.example>").result == "pass"
+
+
+@pytest.mark.parametrize(
+    "txt, expected",
+    [
+        ("v=spf1 " + "ip4:198.51.100.1 " * 3700 + "~all", "softfail"),
+        (("",) * 40000 + ("v=spf1 ~all",), "softfail"),
+        ("v=spf1 ~exists:" + "%{l}." * 12000 + "found.example", "softfail"),
+        ("v=spf1 exists:" + "%{S}" * 15000 + " ?all", "neutral"),
+        ("v=spf1 -all exp=long.example", "550 5.7.23"),
+        ("v=spf1 " + "x" * 60000, "permerror"),
+    ],
+    ids=["long", "empty-strings", "macros", "one-label", "explanation", "one-term"],
+)
+def test_outsized_records(serve, dns, txt, expected):
+    dns.zone.update(
+        {
+            "huge.example": {"TXT": txt},
+            "long.example": {"TXT": "%{S}%%" * 10000},
+            "abc." * 60 + "found.example": {"A": "192.0.2.1"},
+        }
+    )
+    outcome = serve().send("<" + "abc." * 500 + "abc@huge.example>")
+    assert outcome.result == expected and len(outcome.reply or "") < 420
+
+
+def test_an_outsized_envelope_is_refused(serve):
+    daemon = serve()
+    assert daemon.send("<" + "u" * 100000 + "@pass.example>").result == "550 5.5.2"
+    assert daemon.send("<u@pass.example>", helo="h" * 100000).result == "550 5.5.2"
+
+
+@pytest.mark.parametrize("megabytes", [1, 10])
+def test_a_huge_header_hides_no_forgery(serve, megabytes):
+    padded = (OURS[0], "(" + "x" * (megabytes << 20) + ")" + OURS[1])
+    assert len(serve().send("<u@pass.example>", headers=[padded, OURS]).headers) == 2
+
+
+def test_10000_forged_headers_are_removed_and_more_are_refused(serve):
+    daemon, foreign = serve(), [(OURS[0], "other.example; none")] * 10000
+    assert daemon.send("<u@pass.example>", headers=[OURS] * 10000 + foreign).headers[2:] == foreign
+    assert daemon.send("<u@pass.example>", headers=[OURS] * 100000).result == "550 5.6.0"
+    assert daemon.transactions(2)[1]["reason"] == "too_many_headers"
+
+
+@pytest.mark.parametrize("destination", ["blocked", "full"])
+def test_a_log_that_takes_nothing_stops_no_mail(serve, destination):
+    never_read, pipe = os.pipe()
+    daemon = serve(
+        {"program": RELEASE, "stderr": pipe},
+        log={"to": "stderr" if destination == "blocked" else "/dev/full"},
+    )
+    with daemon.session(helo="h" * 200) as milter:
+        assert all(milter.mail("<u@fail.example>") for _ in range(10000))
+    assert daemon.status()["log_lines_dropped"] > 0
+    daemon.stop()
+    os.close(pipe)
+    os.close(never_read)
+
+
+def test_load_and_reloads_under_thread_sanitizer(serve, dns, tmp):
+    dns.zone["*.mixed.example"] = {
+        "TXT": "v=spf1 mx include:fail.example a -all",
+        "ttl": 1,
+        "MX": (1, "none.example"),
+        "A": "192.0.2.2",
+    }
+    # ThreadSanitizer cannot work with the widest address randomization of recent kernels.
+    daemon = serve(
+        {"program": TSAN, "wrapper": ["setarch", os.uname().machine, "-R"]},
+        cache={"size": "64K"},
+        metrics_file=tmp / "metrics",
+        rules=[{"name": "r", "recipient": "postmaster@", "policy": "accept"}],
+    )
+    results = []
+
+    def client(seed):
+        for number in range(150):
+            results.append(
+                daemon.send(
+                    f"<u@d{number * seed % 97}.mixed.example>", "192.0.2.2", helo="none.example"
+                ).result
+            )
+
+    clients = [threading.Thread(target=client, args=(seed,)) for seed in range(8)]
+    for thread in clients:
+        thread.start()
+    rounds = 0
+    while rounds < 10 or any(thread.is_alive() for thread in clients):
+        rounds += 1
+        daemon.configure(
+            cache={"size": f"{64 + rounds % 2}K"}, log={"format": ["text", "json"][rounds % 2]}
+        )
+        for _ in range(50):
+            daemon.process.send_signal(signal.SIGHUP)
+        assert (
+            daemon.command(["status", "flush", "reload"][rounds % 3], program=RELEASE).returncode
+            == 0
+        )
+    assert results == ["pass"] * 1200

@@ -1,0 +1,202 @@
+"""The systemd units, and the files in contrib/ that are not for an MTA."""
+
+import os
+import re
+import shutil
+import signal
+import socket
+from pathlib import Path
+
+import pytest
+import yaml
+
+from documents import snippet
+from rig import ROOT, wait_for
+from rig.daemon import RELEASE
+from rig.mta import free_port, is_listening
+from rig.namespace import ACCOUNTS, run
+
+SERVICE = (ROOT / "systemd/spfgate.service").read_text()
+
+
+def with_our_program(text):
+    return text.replace("/usr/local/sbin/spfgate", str(RELEASE))
+
+
+def test_the_units_verify_and_are_well_sandboxed(tmp):
+    (tmp / "spfgate.service").write_text(with_our_program(SERVICE))
+    shutil.copy(ROOT / "systemd/spfgate.socket", tmp)
+    assert "spfgate" not in run("sh", "-c", f"systemd-analyze verify --man=no {tmp}/spfgate.* 2>&1")
+    report = run("systemd-analyze", "security", "--offline=true", tmp / "spfgate.service")
+    assert float(re.search(r"exposure level for spfgate.service: ([\d.]+)", report)[1]) <= 1.5
+
+
+@pytest.mark.parametrize("abstract", [False, True])
+def test_the_service_manager_is_told(prepare, using, tmp, abstract):
+    manager = using(socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM))
+    manager.bind("\0" * abstract + str(tmp / "notify"))
+    manager.settimeout(30)
+    daemon = prepare(
+        {"env": {"NOTIFY_SOCKET": "@" * abstract + str(tmp / "notify"), "WATCHDOG_USEC": "300000"}}
+    )
+
+    def next_state():
+        return wait_for(lambda: (state := manager.recv(256).decode()) != "WATCHDOG=1" and state)
+
+    daemon.launch()
+    try:
+        assert next_state() == "READY=1" and daemon.send("<u@pass.example>").result == "pass"
+        assert [manager.recv(256) for _ in range(3)] == [b"WATCHDOG=1"] * 3
+        daemon.process.send_signal(signal.SIGHUP)
+        assert (
+            re.fullmatch(r"RELOADING=1\nMONOTONIC_USEC=\d+", next_state())
+            and next_state() == "READY=1"
+        )
+    finally:
+        daemon.stop()
+    assert next_state() == "STOPPING=1"
+
+
+@pytest.mark.parametrize("transport", ["unix", "inet"])
+def test_socket_activation(prepare, tmp, transport):
+    port = free_port()
+    address = str(tmp / "passed") if transport == "unix" else f"127.0.0.1:{port}"
+    daemon = prepare({"wrapper": ["systemd-socket-activate", "-l", address]})
+    daemon.launch()
+    try:
+        wait_for(lambda: (tmp / "passed").exists() or is_listening(port))
+        daemon.socket = f"unix:{address}" if transport == "unix" else f"inet:{port}@127.0.0.1"
+        assert daemon.send("<u@pass.example>").result == "pass"
+    finally:
+        daemon.stop()
+    assert (tmp / "passed").exists() == (transport == "unix")
+
+
+def system_calls_in(group):
+    names = re.findall(r"(?m)^ +([@\w-]+)$", run("systemd-analyze", "syscall-filter", group))
+    return {
+        call for name in names for call in (system_calls_in(name) if name[0] == "@" else [name])
+    }
+
+
+def allowed_system_calls():
+    allowed = set()
+    for deny, groups in re.findall(r"(?m)^SystemCallFilter=(~?)(.*)", SERVICE):
+        calls = set().union(*map(system_calls_in, groups.split()))
+        allowed = allowed - calls if deny else allowed | calls
+    return allowed
+
+
+@pytest.mark.private
+def test_the_daemon_keeps_to_the_units_filter(prepare, dns, tmp):
+    dns.zone["big.example"] = {"TXT": ["x" * 2000, "v=spf1 a:xn--tda.example ptr +all"]}
+    shutil.copy(RELEASE, tmp)
+    os.chown(tmp, ACCOUNTS["spfgate"], -1)
+    daemon = prepare(
+        {
+            "program": tmp / "spfgate",
+            "wrapper": ["strace", "-f", "-qq", "-o", tmp / "trace", "-u", "spfgate"],
+        },
+        user="",
+        socket=f"unix:{tmp}/m",
+        socket_group="spfgate",
+        control_socket=tmp / "control",
+        pid_file=tmp / "pid",
+        metrics_file=tmp / "metrics",
+        log={"to": tmp / "log"},
+    ).start()
+    try:
+        assert daemon.send("<u@big.example>", helo="ü.example").result == "pass"
+        daemon.configure(log={"to": "syslog"}, dns={"servers": []})
+        assert [daemon.command(word).returncode for word in ("reload", "flush")] == [0, 0]
+        assert daemon.send("<u@fail.example>").reply
+    finally:
+        os.kill(int((tmp / "pid").read_text()), signal.SIGTERM)
+    assert daemon.process.wait(30) == 0
+    trace = (tmp / "trace").read_text()
+    used = set(re.findall(r"(?m)^\d+ +(\w+)\(", trace))
+    assert {"accept4", "lchown", "rename"} <= used and used - allowed_system_calls() == set()
+    assert set(re.findall(r"socket(?:pair)?\((AF_\w+)", trace)) <= {
+        "AF_UNIX",
+        "AF_INET",
+        "AF_INET6",
+    }
+
+
+@pytest.mark.private
+def test_logrotate(serve, tmp):
+    logs = tmp / "logs"
+    run("install", "-d", "-o", "spfgate", logs)
+    daemon = serve({"program": RELEASE}, user="", log={"to": logs / "spfgate.log"})
+    (tmp / "rotation").write_text(
+        with_our_program(snippet("logrotate/spfgate"))
+        .replace("/var/log/spfgate", str(logs))
+        .replace(" reload", f" reload -c {daemon.config}")
+    )
+    wait_for(lambda: (logs / "spfgate.log").read_text())
+    run("logrotate", "--force", "--state", tmp / "state", tmp / "rotation")
+    daemon.send("<u@pass.example>")
+    wait_for(lambda: "result=pass" in (logs / "spfgate.log").read_text())
+    assert "listening" in (logs / "spfgate.log.1").read_text()
+
+
+@pytest.mark.parametrize(
+    "typed, offered",
+    [
+        (["c"], ["check", "config"]),
+        (["config", "s"], ["show"]),
+        (["check", "--r"], ["--rcpt", "--record"]),
+        (["status", "--p"], ["--prometheus"]),
+        (["serve", "-c", "conf/o"], ["conf/observe.conf"]),
+        (["check", "--helo", ""], []),
+    ],
+)
+def test_bash_completion(typed, offered):
+    script = (
+        'cd "$1"; shift; source contrib/completions/spfgate.bash;'
+        'COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1));'
+        '_spfgate "$1" "${COMP_WORDS[-1]}" "${COMP_WORDS[-2]}"; echo "${COMPREPLY[*]}"'
+    )
+    assert run("bash", "-c", script, "bash", ROOT, RELEASE, *typed).split() == offered
+
+
+@pytest.mark.private("prometheus")
+def test_each_alert_fires_on_its_trouble_and_only_then(serve, tmp):
+    rules = Path(ROOT / "contrib/prometheus/alerts.yml")
+    real = serve().command("status", "--prometheus").stdout
+    assert all(f"TYPE {name} " in real for name in re.findall(r"spfgate_\w+", rules.read_text()))
+    # Each series when all is well, and when it is not.
+    series = {
+        'node_textfile_mtime_seconds{file="spfgate.prom"}': ("0+60x40", "0x40"),
+        "spfgate_overloads_total": ("5x40", "0+1x40"),
+        'spfgate_results_total{identity="mail_from",result="pass"}': ("0+99x40", "0+9x40"),
+        'spfgate_results_total{identity="mail_from",result="temperror"}': ("0+1x40", "0+9x40"),
+        'spfgate_dns_server_up{server="a"}': ("1x40", "0x40"),
+        "spfgate_last_reload_successful": ("1x40", "0x40"),
+    }
+    alerts = len(yaml.safe_load(rules.read_text())["groups"][0]["rules"])
+    (tmp / "tests.yml").write_text(
+        yaml.safe_dump(
+            {
+                "rule_files": [str(rules)],
+                "tests": [
+                    {
+                        "interval": "1m",
+                        "input_series": [
+                            {"series": name, "values": values[bad]}
+                            for name, values in series.items()
+                        ],
+                        "promql_expr_test": [
+                            {
+                                "expr": 'count(ALERTS{alertstate="firing"}) or vector(0)',
+                                "eval_time": "35m",
+                                "exp_samples": [{"labels": "{}", "value": alerts * bad}],
+                            }
+                        ],
+                    }
+                    for bad in (0, 1)
+                ],
+            }
+        )
+    )
+    assert "SUCCESS" in run("promtool", "test", "rules", tmp / "tests.yml")
