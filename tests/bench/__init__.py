@@ -1,0 +1,1 @@
+"""The benchmark. README.md beside this file has the method and the figures."""

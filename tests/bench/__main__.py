@@ -1,0 +1,98 @@
+"""make bench ARGS='[PART...] [--rounds N] [--milliseconds N] [--milter SOCKET]'"""
+
+import argparse
+import os
+import resource
+import sys
+import tempfile
+from pathlib import Path
+
+from bench import bounds, speed, workload
+from bench.harness import Harness, progress
+from rig import namespace
+from rig.servers import unbound
+
+PARTS = {
+    part.__name__: part
+    for part in (
+        speed.warm,
+        speed.cold,
+        speed.inprocess,
+        speed.postfix,
+        speed.waiting,
+        speed.scale,
+        speed.balanced,
+        bounds.flood,
+        bounds.outsized,
+        bounds.outage,
+    )
+}
+
+
+def read_options():
+    parser = argparse.ArgumentParser(prog="make bench ARGS=")
+    parser.add_argument(
+        "parts", nargs="*", metavar="PART", help=", ".join(PARTS) + "; all by default"
+    )
+    parser.add_argument("--rounds", type=int, default=15)
+    parser.add_argument("--milliseconds", type=int, default=1000, help="for each turn")
+    parser.add_argument(
+        "--milter",
+        action="append",
+        default=[],
+        metavar="SOCKET",
+        help="another contestant for the warm part",
+    )
+    parser.add_argument(
+        "--start",
+        action="append",
+        default=[],
+        metavar="COMMAND",
+        help="a shell command that runs such a milter in the foreground",
+    )
+    options = parser.parse_args()
+    if set(options.parts) - set(PARTS):
+        parser.error("the parts are " + ", ".join(PARTS))
+    return options
+
+
+def measure(workdir, options):
+    with Harness(workdir, options) as shared:
+        shared.enter_context(
+            unbound(workdir, workload.zone_file(workload.zone(10 * speed.DOMAINS)))
+        )
+        for command in options.start:
+            shared.guest(command)
+        for name in options.parts or PARTS:
+            progress(f"== {name}")
+            with Harness(workdir, options) as harness:
+                yield from PARTS[name](harness)
+
+
+def main():
+    options = read_options()
+    resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
+    with tempfile.TemporaryDirectory(prefix="spfgate-") as name:
+        if not namespace.enter(name):
+            return f"The benchmark {namespace.HOW_TO_RUN}."
+        # In memory, so that the disk is not what is measured.
+        workdir = Path("/run/spfgate-bench")
+        workdir.mkdir()
+        rows = list(measure(workdir, options))
+    model = (
+        Path("/proc/cpuinfo")
+        .read_text()
+        .partition("model name")[2]
+        .partition("\n")[0]
+        .strip("\t: ")
+    )
+    print(f"\n{os.cpu_count()} cores, {model}; medians of {options.rounds} rounds\n")
+    print("| Measure | Result | Target |\n|---|---|---|")
+    for measure_name, figures, target, met in rows:
+        indented = "... " * measure_name.startswith(" ") + measure_name.strip()
+        print(f"| {indented} | {figures} | {target}{': MISSED' * (met is False)} |")
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,95 @@
+"""The parts that measure bounds on time and memory. Rows are as in speed.py."""
+
+import time
+from statistics import median
+
+from bench import workload
+from bench.harness import memory_of, progress, ratio
+from bench.speed import DOMAINS, at_most, warmed
+from rig.nameserver import NameServer
+
+OURS = ("Authentication-Results", "mx.example.org; spf=pass")
+# Each gives a record, a local part and headers for a size of 1 or 10.
+INPUTS = {
+    "6 KB record": lambda size: ("v=spf1 " + "ip4:198.51.100.1 " * (370 * size) + "+all", "u", []),
+    "4,000 empty strings": lambda size: (("",) * (4000 * size) + ("v=spf1 +all",), "u", []),
+    "1,200 macros of 2 KB": lambda size: (
+        "v=spf1 exists:" + "%{l}." * (1200 * size) + "example +all",
+        "abc." * 500 + "abc",
+        [],
+    ),
+    "1 MB header": lambda size: (
+        "v=spf1 +all",
+        "u",
+        [(OURS[0], "(" + "x" * (size << 20) + ")" + OURS[1])],
+    ),
+    "10,000 forged headers": lambda size: ("v=spf1 +all", "u", [OURS] * (10000 * size)),
+}
+
+
+def flood(harness):
+    for size in 8, 64:
+        daemon = warmed(harness, cache={"size": f"{size}M"}, log={"level": "notice"})
+        popular = harness.write(workload.every_domain(DOMAINS))
+        harness.load(daemon.socket, popular, once=True)
+        progress(f"a million domains, with a cache of {size} MiB")
+        names = (f"n{number}.flood.example" for number in range(1000000))
+        harness.load(daemon.socket, harness.write(workload.failures(names)), once=True)
+        misses = daemon.status()["cache"]["misses"]
+        harness.load(daemon.socket, popular, once=True)
+        lost, peak = daemon.status()["cache"]["misses"] - misses, memory_of(daemon.process.pid)
+        yield at_most(f"A million domains, cache of {size} MiB: peak MiB", peak, size + 16)
+        yield "  popular answers lost", str(lost), "0", lost == 0
+
+
+def cpu_milliseconds(pid):
+    return time.clock_gettime(~pid << 3 | 2) * 1000  # Linux's clock for another process
+
+
+def outsized(harness):
+    dns = harness.enter_context(NameServer({}))
+
+    def cost(daemon, record, local_part, headers):
+        domain = f"{harness.path('big').name}.example"
+        dns.zone = {domain: {"TXT": record, "ttl": 0}}
+        before = cpu_milliseconds(daemon.process.pid)
+        assert daemon.send(f"<{local_part}@{domain}>", headers=headers).result == "pass"
+        return cpu_milliseconds(daemon.process.pid) - before
+
+    for name, make in INPUTS.items():
+        daemon = harness.spfgate(dns={"servers": dns.address}, limits={"header_edits": 100000})
+        before = memory_of(daemon.process.pid)
+        costs = harness.take_turns(
+            name, {size: lambda size=size: cost(daemon, *make(size)) for size in (1, 10)}
+        )
+        growth = ratio(costs[10], costs[1])
+        yield (
+            f"{name}, and ten times that",
+            f"{median(costs[1]):.1f} and {median(costs[10]):.1f} ms of CPU, "
+            f"+{memory_of(daemon.process.pid) - before:.1f} MiB",
+            "about 10x or less",
+            growth <= 15,
+        )
+
+
+def elapsed_milliseconds(action):
+    start = time.monotonic()
+    action()
+    return (time.monotonic() - start) * 1000
+
+
+def outage(harness):
+    dns = harness.enter_context(
+        NameServer({"a.example": {"TXT": "v=spf1 a -all", "A": "192.0.2.1", "ttl": 1}})
+    )
+    daemon = harness.spfgate(dns={"servers": dns.address})
+    daemon.send("<u@a.example>")
+    dns.script = lambda query: None
+    time.sleep(1.1)
+    waits = [elapsed_milliseconds(lambda: daemon.send("<u@a.example>")) for _ in range(2)]
+    assert daemon.status()["results"]["mail_from"]["pass"] == 3
+    yield "DNS silent: first and next message, ms", "{:.0f}, {:.0f}".format(
+        *waits
+    ), "timeout is 5,000", waits[0] < 2500
+    stop = elapsed_milliseconds(daemon.stop)
+    yield "Stopping when idle, ms", f"{stop:.0f}", "at once", stop < 200

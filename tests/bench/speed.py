@@ -1,0 +1,285 @@
+"""The parts that measure speed. Each yields rows of (measure, figures, target, met)."""
+
+import signal
+import threading
+import time
+from pathlib import Path
+from statistics import median
+
+from bench import workload
+from bench.harness import CLIENTS, memory_of, ratio
+from rig import BUILD, ROOT, wait_for
+from rig.mta import Postfix, free_port
+from rig.namespace import RESOLV_CONF, run
+from rig.nameserver import NameServer
+from rig.servers import haproxy
+
+DOMAINS = 2000
+DNS_DELAY = 0.020
+
+
+def at_least(measure, value, target):
+    return measure, f"{value:.2f}x", f">= {target}x", value >= target
+
+
+def at_most(measure, value, target):
+    return measure, f"{value:.1f}", f"<= {target}", value <= target
+
+
+def medians(measure, values, form):
+    return (
+        measure,
+        ", ".join(f"{name} {median(each):{form}}" for name, each in values.items()),
+        "",
+        None,
+    )
+
+
+def warmed(harness, domains=DOMAINS, **settings):
+    daemon = harness.spfgate(**settings)
+    harness.load(daemon.socket, harness.write(workload.every_domain(domains)), once=True)
+    return daemon
+
+
+def warm(harness):
+    cases = harness.write(workload.messages(DOMAINS))
+    daemon, floor, (pyspf, pyspf_pid) = warmed(harness), harness.floor(), harness.pyspf()
+    others = {
+        spec: lambda spec=spec: harness.load(spec, cases)[0] for spec in harness.options.milter
+    }
+    rates = harness.take_turns(
+        "warm",
+        {
+            "floor": lambda: harness.load(floor, cases, checked=False)[0],
+            "spfgate": lambda: harness.load(daemon.socket, cases)[0],
+            "pyspf-milter": lambda: harness.load(pyspf, cases)[0],
+            **others,
+        },
+    )
+    yield medians("Messages a second, warm", rates, ",.0f")
+    yield at_least("  against the floor", ratio(rates["spfgate"], rates["floor"]), 0.9)
+    yield at_least("  against pyspf-milter", ratio(rates["spfgate"], rates["pyspf-milter"]), 25)
+    yield at_most("Peak memory, MiB", memory_of(daemon.process.pid), 12)
+    yield "  of pyspf-milter", f"{memory_of(pyspf_pid):.1f}", "", None
+
+
+def scale(harness):
+    cases, more_cases = (
+        harness.write(workload.messages(count)) for count in (DOMAINS, 10 * DOMAINS)
+    )
+    networks = harness.write(
+        f"172.{16 + (n >> 15)}.{n >> 7 & 255}.{n % 128 * 2}" for n in range(100000)
+    )
+    names = harness.write(f"d{number}.listed.example" for number in range(100000))
+    plain, wide = warmed(harness), warmed(harness, 10 * DOMAINS)
+    listed = warmed(
+        harness,
+        rules=[
+            {"client": f"file:{networks}", "policy": "accept"},
+            {"sender": f"file:{names}", "policy": "accept"},
+        ],
+    )
+    rates = harness.take_turns(
+        "scale",
+        {
+            "plain": lambda: harness.load(plain.socket, cases)[0],
+            "domains": lambda: harness.load(wide.socket, more_cases)[0],
+            "lists": lambda: harness.load(listed.socket, cases)[0],
+        },
+    )
+    yield at_least("Ten times the domains", ratio(rates["domains"], rates["plain"]), 0.9)
+    yield at_least("Two lists of 100,000 entries", ratio(rates["lists"], rates["plain"]), 0.9)
+    start = time.monotonic()
+    run(BUILD / "spfgate", "config", "check", "-c", listed.config)
+    seconds = time.monotonic() - start
+    yield "  loading both, seconds", f"{seconds:.2f}", "< 1", seconds < 1
+
+
+def cold(harness):
+    dns = harness.enter_context(NameServer({}, "127.0.0.2", 53))
+    dns.script = lambda query: threading.Timer(DNS_DELAY, dns.answer, [query]).start()
+    Path("/etc/resolv.conf").write_text("nameserver 127.0.0.2\n")
+    harness.callback(Path("/etc/resolv.conf").write_text, RESOLV_CONF)
+    contestants = {
+        "spfgate": harness.spfgate().socket,
+        "with HELO": harness.spfgate(check_helo=True).socket,
+        "pyspf-milter": harness.pyspf()[0],
+    }
+    queries = {name: [] for name in contestants}
+
+    def new_domain(name):
+        fresh = f"{harness.path('new').name}.example"
+        dns.zone = {
+            **workload.domain(fresh, f"p.{fresh}", f"q.{fresh}"),
+            **workload.provider(f"p.{fresh}", 1),
+            **workload.provider(f"q.{fresh}", 2),
+        }
+        dns.queries.clear()
+        latency = harness.load(
+            contestants[name], harness.write(workload.failures([fresh])), 1, once=True
+        )[1]
+        queries[name].append(len(dns.queries))
+        return latency
+
+    times = harness.take_turns(
+        "cold", {name: lambda name=name: new_domain(name) for name in contestants}
+    )
+    yield medians("A new domain, ms", times, ".0f")
+    yield at_least(
+        "  faster than pyspf-milter", ratio(times["pyspf-milter"], times["spfgate"]), 3.5
+    )
+    yield *medians("  queries", queries, ".0f")[:2], "no more", max(queries["spfgate"]) <= min(
+        queries["pyspf-milter"]
+    )
+    trips = [int(median(times[name]) / 1000 / DNS_DELAY) for name in ("spfgate", "with HELO")]
+    yield "  round trips, and with HELO", "{}, {}".format(*trips), "3, 3", trips == [3, 3]
+
+
+def inprocess(harness):
+    output = run(
+        BUILD / "bench/inprocess",
+        harness.write(workload.messages(DOMAINS)),
+        harness.options.rounds,
+        harness.options.milliseconds // 2,
+    )
+    one, two, libspf2, loop = zip(*(map(float, line.split()) for line in output.splitlines()))
+    yield medians("check_host() a second, warm", {"spfgate": one, "libspf2": libspf2}, ",.0f")
+    yield at_least("  against libspf2", ratio(one, libspf2), 10)
+    yield at_least("  two threads against one", ratio(two, one), 1.7)
+    yield "  the same for a plain loop", f"{median(loop):.2f}x", "", None
+
+
+def start_postfix(harness, directory, milter):
+    return harness.enter_context(
+        Postfix(
+            directory,
+            f"smtpd_milters = {milter}\nrelay_transport = discard\n"
+            "smtpd_peername_lookup = no\nin_flow_delay = 0",
+        )
+    )
+
+
+def smtp_source(postfix, sessions, count):
+    """Messages a second. It fails on any reply but a positive one."""
+    start = time.monotonic()
+    run(
+        "smtp-source",
+        "-s",
+        sessions,
+        "-m",
+        count,
+        "-l",
+        8192,
+        "-M",
+        "mail.d0.example",
+        "-f",
+        "user@d0.example",
+        "-t",
+        "someone@example.org",
+        f"127.0.0.1:{postfix.port}",
+    )
+    return count / (time.monotonic() - start)
+
+
+def behind_postfix(harness, transport, start_milter):
+    directory, port = harness.path("postfix"), free_port()
+    (directory / "queue").mkdir(parents=True)
+    milter = start_milter(
+        f"unix:{directory}/queue/m" if transport == "unix" else f"inet:{port}@127.0.0.1"
+    )
+    return milter, start_postfix(
+        harness, directory, "unix:m" if transport == "unix" else f"inet:127.0.0.1:{port}"
+    )
+
+
+def postfix(harness):
+    count = harness.options.milliseconds
+    for transport in "unix", "inet":
+        daemon, ours = behind_postfix(
+            harness,
+            transport,
+            lambda spec: harness.spfgate(socket=spec, socket_mode="0666", trusted_networks=[]),
+        )
+        floor = behind_postfix(harness, transport, harness.floor)[1]
+        for mta in ours, floor:
+            smtp_source(mta, CLIENTS, 200)
+        rates = harness.take_turns(
+            f"Postfix, {transport}",
+            {
+                "floor": lambda: smtp_source(floor, CLIENTS, count),
+                "spfgate": lambda: smtp_source(ours, CLIENTS, count),
+            },
+        )
+        assert (
+            daemon.status()["results"]["mail_from"]["fail"] == 200 + count * harness.options.rounds
+        )
+        yield medians(f"Through Postfix, {transport}, a second", rates, ",.0f")
+        yield at_least("  against the floor", ratio(rates["spfgate"], rates["floor"]), 0.95)
+    alone = 1000 / smtp_source(ours, 1, 200)
+    yield "  one session at a time, ms each", f"{alone:.1f}", "no 40 ms stall", alone < 20
+
+
+def waiting(harness):
+    silent = harness.enter_context(NameServer(workload.zone(1)))
+    cases = harness.write(workload.every_domain(1))
+    daemons = {
+        name: warmed(
+            harness,
+            1,
+            dns={"servers": silent.address, "timeout": 600},
+            limits={"time": 600, "drain": 0},
+        )
+        for name in ("idle", "waiting")
+    }
+    silent.script = lambda query: None
+    for name, daemon in daemons.items():
+        for number in range(1000):
+            milter = harness.enter_context(daemon.session())
+            if name == "waiting":
+                milter.begin_mail(f"<u@silent{number}.example>")
+    wait_for(lambda: daemons["waiting"].status()["dns"]["waiting"] == 1000)
+    times = harness.take_turns(
+        "waiting",
+        {
+            name: lambda spec=daemon.socket: harness.load(spec, cases, 1)[1]
+            for name, daemon in daemons.items()
+        },
+    )
+    slowdown = ratio(times["waiting"], times["idle"])
+    yield medians("A cached domain beside 1,000 others, ms", times, ".2f")
+    yield "  waiting against idle", f"{slowdown:.2f}x", "<= 2x", slowdown <= 2
+
+
+def balanced(harness):
+    addresses, count = ["192.0.2.11", "192.0.2.12"], 5000
+    for address in addresses:
+        run("ip", "address", "replace", address, "dev", "lo")
+    first, second = (
+        harness.spfgate(socket=f"inet:8893@{each}", trusted_networks=[]) for each in addresses
+    )
+    harness.enter_context(haproxy(harness.dir))
+    lines = (ROOT / "contrib/postfix/main.cf").read_text()
+    mta = start_postfix(
+        harness, harness.path("postfix"), lines.split("smtpd_milters = ")[1].rstrip()
+    )
+
+    def stop_first():
+        wait_for(lambda: first.status()["messages"]["accepted"] > count / 5)
+        first.process.send_signal(signal.SIGTERM)
+
+    stopper = threading.Thread(target=stop_first)
+    stopper.start()
+    smtp_source(mta, CLIENTS, count)
+    stopper.join()
+    for daemon in first, second:
+        daemon.stop()
+    shares = [
+        (daemon.directory / "log").read_text().count("outcome=accepted")
+        for daemon in (first, second)
+    ]
+    yield (
+        "Two behind HAProxy, one stopped",
+        f"{shares[0]:,} + {shares[1]:,} of {count:,} checked, none deferred",
+        "all",
+        sum(shares) == count,
+    )
