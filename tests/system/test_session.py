@@ -6,7 +6,7 @@ import socket
 import pytest
 
 from rig import wait_for
-from rig.daemon import fields
+from rig.daemon import RELEASE, fields
 from rig.milter import NO_REPLY, SKIP, Milter
 from rig.mta import free_port
 
@@ -49,6 +49,12 @@ def test_tcp_sockets(serve, form):
     daemon = serve(socket=form.format(free_port()))
     assert 'client-ip="2001:db8::1"' in daemon.send("<u@pass.example>", "2001:db8::1").spf
     assert "client-ip=192.0.2.1;" in daemon.send("<u@pass.example>", "::ffff:192.0.2.1").spf
+
+
+def test_replies_over_tcp_are_not_held_back_for_an_ack(serve, tmp):
+    wrapper = ["strace", "-qq", "-D", "-e", "trace=setsockopt", "-o", tmp / "trace"]
+    serve({"program": RELEASE, "wrapper": wrapper}, socket=f"inet:{free_port()}@127.0.0.1")
+    assert "TCP_NODELAY, [1], 4) = 0" in (tmp / "trace").read_text()
 
 
 def test_both_identities(serve):
