@@ -51,13 +51,9 @@ static int audit_domain(const struct workbench *bench, struct task *task,
 static int run(const struct arguments *arguments)
 {
     struct task task = {0};
-    struct arena arena = {0};
     struct workbench bench;
     const struct span given = span_of(arguments->operands[0]);
-    const bool valid = dns_name_set(&task.domain, paste_sender(&arena, given).domain) &&
-                       dns_name_is_domain(&task.domain);
-    arena_free(&arena);
-    if (!valid)
+    if (!paste_domain(given, &task.domain) || !dns_name_is_domain(&task.domain))
         return command_misused(arguments, "%s is not a domain name", SHOWN(given));
     system_prepare_for_load();
     int status = workbench_open(&bench, arguments);

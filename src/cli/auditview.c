@@ -131,6 +131,18 @@ static void print_node(const struct spf_node *node, struct strbuf *margin)
     }
 }
 
+/* All of them, if there are several. The tree is that of the first. */
+static void print_records(const struct spf_node *node)
+{
+    struct span text;
+    for (struct span rest = node->txt_records; dns_records_next(&rest, &text);) {
+        if (!spf_is_record(text))
+            continue;
+        page_wrap(FAINT, text, "", PAGE_WIDTH);
+        page_end_line();
+    }
+}
+
 static void print_summary(const struct spf_survey *survey, const struct spf_audit *audit)
 {
     char storage[128];
@@ -142,7 +154,8 @@ static void print_summary(const struct spf_survey *survey, const struct spf_audi
                SPF_MAX_LOOKUPS);
     page_field("Void", "%u of %d for IPv4 clients, %u of %d for IPv6 clients", audit->voids[IP_V4],
                SPF_MAX_VOIDS, audit->voids[IP_V6], SPF_MAX_VOIDS);
-    page_field("Passes", "%s", storage);
+    const bool broken = root->record->invalid != NULL || root->record->has_rival;
+    page_field("Passes", "%s", broken ? "nobody: every check ends in permerror" : storage);
     if (survey->capped)
         page_field("Stopped", "at the cap of %d terms that need DNS", SPF_SURVEY_CAP);
 }
@@ -168,8 +181,7 @@ void auditview_print(const struct spf_survey *survey, const struct spf_audit *au
     const size_t warnings = audit->count - audit->errors;
     page_line(BOLD, 0, "%s", SHOWN(root->domain));
     if (root->state == NODE_FOUND) {
-        page_wrap(FAINT, root->record->text, "", PAGE_WIDTH);
-        page_end_line();
+        print_records(root);
         print_node(root, &margin);
         page_end_line();
         print_summary(survey, audit);

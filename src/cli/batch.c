@@ -91,14 +91,13 @@ static struct span take_field(struct span *rest)
 static const char *read_envelope(const struct batch *batch, const struct job *job,
                                  struct inquiry *inquiry)
 {
-    struct envelope *envelope = &inquiry->transaction.envelope;
     struct span rest = strbuf_span(&job->line);
     const struct span address = take_field(&rest);
     const struct span sender = take_field(&rest);
     struct span helo = take_field(&rest);
     if (job->line.overflow)
         return "the line is too long";
-    if (!paste_address(address, &envelope->client))
+    if (!paste_address(address, &inquiry->client))
         return arena_printf(&inquiry->arena, "%s is not an IP address", SHOWN(address));
     if (sender.len == 0)
         return "the sender is missing; write <> for the null sender";
@@ -106,9 +105,8 @@ static const char *read_envelope(const struct batch *batch, const struct job *jo
         helo.len = 0;
     else if (textfile_trim(rest).len > 0 && !span_starts(textfile_trim(rest), "#"))
         return "there is more than IP SENDER [HELO]";
-    envelope->sender = paste_sender(&inquiry->arena, sender);
-    envelope->helo = mailbox_domain(
-        &inquiry->arena, helo.len > 0 ? helo : span_of(batch->arguments->options[OPTION_HELO]));
+    inquiry->sender = sender;
+    inquiry->helo = helo.len > 0 ? helo : span_of(batch->arguments->options[OPTION_HELO]);
     return NULL;
 }
 

@@ -84,6 +84,11 @@ static void print_decision(const struct inquiry *inquiry)
                transaction->config->dry_run && verdict->action != ACTION_ACCEPT
                    ? "; not carried out, as dry_run is set"
                    : "");
+    if (verdict->action == ACTION_QUARANTINE && transaction->config->quarantine.mailbox[0] != '\0')
+        page_field("Goes to", "%s, with the recipients in X-SPF-Original-To",
+                   transaction->config->quarantine.mailbox);
+    else if (verdict->action == ACTION_QUARANTINE)
+        page_field("Goes to", "the MTA's hold queue");
     if (inquiry->stamp.subject_tag[0] != '\0')
         page_field("Subject", "gets the prefix %s", inquiry->stamp.subject_tag);
 
@@ -98,12 +103,9 @@ static void print_decision(const struct inquiry *inquiry)
 static int check_one(const struct workbench *bench, const struct arguments *arguments,
                      const struct ip *client)
 {
-    struct inquiry inquiry = {0};
-    struct envelope *envelope = &inquiry.transaction.envelope;
-    envelope->client = *client;
-    envelope->sender = paste_sender(&inquiry.arena, span_of(arguments->operands[1]));
-    envelope->helo =
-        mailbox_domain(&inquiry.arena, span_trim(span_of(arguments->options[OPTION_HELO])));
+    struct inquiry inquiry = {.client = *client,
+                              .sender = span_of(arguments->operands[1]),
+                              .helo = span_of(arguments->options[OPTION_HELO])};
     bool done = inquiry_run(&inquiry, bench, arguments);
     if (done && arguments->options[OPTION_JSON] != NULL) {
         done = page_json(inquiry_json(&inquiry), false);

@@ -28,6 +28,10 @@ static void complete_envelope(struct inquiry *inquiry, const struct arguments *a
                               struct macros *macros)
 {
     struct envelope *envelope = &inquiry->transaction.envelope;
+    envelope->client = inquiry->client;
+    envelope->sender =
+        paste_sender(&inquiry->arena, inquiry->sender, find_macro(macros, "{mail_addr}"));
+    envelope->helo = paste_helo(&inquiry->arena, inquiry->helo);
     envelope->client_name =
         mailbox_domain(&inquiry->arena, span_of(arguments->options[OPTION_CLIENT_NAME]));
     envelope->authenticated = arguments->options[OPTION_AUTHENTICATED] != NULL;

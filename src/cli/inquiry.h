@@ -11,10 +11,13 @@
 #include <jansson.h>
 
 struct inquiry {
-    /* Start zeroed, and fill in the envelope's client, sender and helo from `arena`. */
+    /* Start zeroed, and set these three. The text is as pasted, and borrowed. */
+    struct ip client;
+    struct span sender;
+    struct span helo;
+
     struct arena arena;
     struct transaction transaction;
-
     struct dns_session session;
     struct spf_trace traces[IDENTITY_COUNT];
     struct verdict verdict;

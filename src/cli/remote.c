@@ -103,13 +103,10 @@ static int run_flush(const struct arguments *arguments)
 {
     char storage[2 * DNS_NAME_MAX];
     struct strbuf request = STRBUF_ON(storage);
-    struct arena arena = {0};
     struct dns_name domain;
     struct span given = span_of(arguments->operands[0]);
     span_take(&given, ".");
-    const bool valid = dns_name_set(&domain, paste_sender(&arena, given).domain) &&
-                       span_all(dns_name_span(&domain), is_visible);
-    arena_free(&arena);
+    const bool valid = paste_domain(given, &domain) && span_all(dns_name_span(&domain), is_visible);
     if (arguments->operand_count > 0 && !valid)
         return command_misused(arguments, "\"%s\" is not a domain name", SHOWN(given));
     strbuf_addf(&request, "flush %s", domain.text);

@@ -35,7 +35,7 @@ int workbench_open(struct workbench *bench, const struct arguments *arguments)
     struct strbuf error = STRBUF_ON(storage);
     struct config_report report;
     *bench = (struct workbench){.has_record = arguments->options[OPTION_RECORD] != NULL,
-                                .record = strbuf_growing(SPF_RECORD_MAX)};
+                                .record = strbuf_growing(UINT16_MAX)};
     const char *mistake = paste_record(span_of(arguments->options[OPTION_RECORD]), &bench->record);
     if (mistake != NULL)
         return command_misused(arguments, "--record: %s", mistake);

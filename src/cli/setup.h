@@ -21,7 +21,7 @@ struct workbench {
     struct dns_zone *zone;
     struct engine engine;
     bool has_record;
-    struct strbuf record; /* of --record */
+    struct strbuf record; /* of --record, as paste_record() gives it */
 };
 
 /* It needs workbench_close() whatever the status. */

@@ -116,6 +116,18 @@ static const char *add_network(const struct filler *filler, struct span entry)
     return NULL;
 }
 
+static void warn_of_odd_address(const struct filler *filler, struct span item)
+{
+    if (!span_has_any(item, ".@<"))
+        report_warning(filler->reader->report, node_line(filler->node),
+                       "\"%s\" is read as a domain; for the local part, write \"%s@\"", SHOWN(item),
+                       SHOWN(item));
+    if (span_has(item, '*'))
+        report_warning(filler->reader->report, node_line(filler->node),
+                       "the * in \"%s\" is no wildcard; list the addresses, or their domain",
+                       SHOWN(item));
+}
+
 static void add_entry(const struct filler *filler, struct span entry)
 {
     char storage[MAX_ENTRY];
@@ -127,6 +139,8 @@ static void add_entry(const struct filler *filler, struct span entry)
         mistake = add_network(filler, entry);
     else
         mistake = normalize(filler, entry, &item);
+    if (mistake == NULL && (filler->kind == LIST_SENDERS || filler->kind == LIST_RECIPIENTS))
+        warn_of_odd_address(filler, strbuf_span(&item));
     if (mistake != NULL || item.overflow)
         complain(filler->reader, filler->node, "\"%s\" %s", SHOWN(entry),
                  mistake != NULL ? mistake : "is too long");

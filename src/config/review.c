@@ -31,6 +31,22 @@ static void review_replies(struct reader *reader)
     }
 }
 
+static void review_reply_classes(struct reader *reader)
+{
+    const struct config *config = reader->config;
+    for (size_t result = 0; result < SPF_RESULT_COUNT; result++) {
+        const struct reply_setting *reply = &config->replies[result];
+        const enum action implied = reply->code < 500 ? ACTION_DEFER : ACTION_REJECT;
+        const enum action usual = result == SPF_TEMPERROR ? ACTION_DEFER : ACTION_REJECT;
+        const unsigned line = setting_line(reader, &reply->code);
+        if (implied != usual && config->policy.actions[IDENTITY_MAIL_FROM][result] == usual)
+            report_warning(reader->report, line > 0 ? line : setting_line(reader, &reply->status),
+                           "the class of a reply follows the action, so %u is not sent for %s; set "
+                           "the action to %s",
+                           reply->code, spf_result_names[result], action_names[implied]);
+    }
+}
+
 static void review_policy(struct reader *reader, const struct policy *policy, unsigned line)
 {
     const struct config *config = reader->config;
@@ -92,6 +108,21 @@ static void find_obstacle(const struct config *config, const struct rule *rule, 
                         earlier->name, earlier->line);
 }
 
+static bool has_every_address(const struct list *list)
+{
+    return ipset_has_whole_family(&list->networks, IP_V4) ||
+           ipset_has_whole_family(&list->networks, IP_V6);
+}
+
+static bool matches_everyone(const struct rule *rule)
+{
+    for (size_t i = 0; i < CONDITION_COUNT; i++)
+        if (rule->conditions[i] != NULL &&
+            (i != CONDITION_CLIENT || !has_every_address(&rule->conditions[i]->list)))
+            return false;
+    return true;
+}
+
 static void review_rule(struct reader *reader, const struct rule *rule)
 {
     char storage[256];
@@ -105,6 +136,12 @@ static void review_rule(struct reader *reader, const struct rule *rule)
             reader->report, rule->line,
             "rule \"%s\" has no effect but to stop later rules; add skip, policy or evaluate_as",
             rule->name);
+    /* After other rules, this is the way to check only what they name. */
+    if (rule->skip && rule == reader->config->rules.items && matches_everyone(rule))
+        report_warning(
+            reader->report, rule->line,
+            "rule \"%s\" skips every address, so nothing is checked; narrow its conditions",
+            rule->name);
     if (rule->skip && rule->has_policy)
         report_warning(reader->report, rule->line,
                        "rule \"%s\" skips the check, so its policy is never used; remove one",
@@ -113,14 +150,31 @@ static void review_rule(struct reader *reader, const struct rule *rule)
         review_policy(reader, &rule->policy, rule->line);
 }
 
-static void review_directory(struct reader *reader, const void *field, const char *path)
+static bool is_directory(const char *path)
 {
-    const size_t slash = span_find_last(span_of(path), '/');
     struct stat status;
-    if (slash == 0 || path[slash] == '\0')
-        return;
-    const char *directory = arena_copy(&reader->report->arena, span_head(span_of(path), slash)).ptr;
-    if (stat(directory, &status) != 0 || !S_ISDIR(status.st_mode))
+    return stat(path, &status) == 0 && S_ISDIR(status.st_mode);
+}
+
+static const char *parent_of(struct reader *reader, const char *path)
+{
+    const struct span text = span_of(path);
+    const size_t slash = span_find_last(text, '/');
+    return slash < text.len
+               ? arena_copy(&reader->report->arena, span_head(text, slash + (slash == 0))).ptr
+               : ".";
+}
+
+/* A missing directory is only a warning, since a service manager may make it at the start. */
+static void review_path(struct reader *reader, const void *field, const char *path)
+{
+    const char *directory = parent_of(reader, path);
+    if (field == &reader->config->control_socket)
+        directory = parent_of(reader, directory); /* the daemon makes the last one */
+    if (is_directory(path))
+        report_error(reader->report, setting_line(reader, field),
+                     "%s is a directory; name a file in it", path);
+    else if (!is_directory(directory))
         report_warning(reader->report, setting_line(reader, field),
                        "there is no directory %s; create it before spfgate starts", directory);
 }
@@ -128,8 +182,12 @@ static void review_directory(struct reader *reader, const void *field, const cha
 static void review_values(struct reader *reader)
 {
     const struct config *config = reader->config;
-    const struct ipset *trusted = &config->trusted_networks.networks;
-    if (ipset_has_whole_family(trusted, IP_V4) || ipset_has_whole_family(trusted, IP_V6))
+    if (config->policy.actions[IDENTITY_MAIL_FROM][SPF_PASS] >= ACTION_DEFER ||
+        config->policy.actions[IDENTITY_HELO][SPF_PASS] >= ACTION_DEFER)
+        report_warning(reader->report, setting_line(reader, &config->policy),
+                       "policy refuses mail that passes; a single action stands for every result, "
+                       "so name the results, as in { fail = \"reject\"; }");
+    if (has_every_address(&config->trusted_networks))
         report_warning(reader->report, setting_line(reader, &config->trusted_networks),
                        "trusted_networks trusts every address, so nothing is checked; list only "
                        "your own relays");
@@ -144,11 +202,22 @@ static void review_values(struct reader *reader)
         report_warning(
             reader->report, setting_line(reader, &config->cache.size),
             "cache.size counts bytes, and this holds next to nothing; write, say, \"64M\"");
-    if (config->socket.any.sa_family == AF_UNIX)
-        review_directory(reader, &config->socket, config->socket.local.sun_path);
-    review_directory(reader, &config->pid_file, config->pid_file);
-    review_directory(reader, &config->metrics_file, config->metrics_file);
-    review_directory(reader, &config->log.to, config->log.to);
+}
+
+static void review_paths(struct reader *reader)
+{
+    const struct config *config = reader->config;
+    const char *socket =
+        config->socket.any.sa_family == AF_UNIX ? config->socket.local.sun_path : "";
+    review_path(reader, &config->socket, socket);
+    review_path(reader, &config->control_socket, config->control_socket);
+    review_path(reader, &config->pid_file, config->pid_file);
+    review_path(reader, &config->metrics_file, config->metrics_file);
+    if (span_has_any(span_of(config->log.to), "/."))
+        review_path(reader, &config->log.to, config->log.to);
+    if (socket[0] != '\0' && span_equal(span_of(socket), span_of(config->control_socket)))
+        report_error(reader->report, setting_line(reader, &config->control_socket),
+                     "control_socket is the same as socket; give it a path of its own");
 }
 
 void review_config(struct reader *reader)
@@ -157,7 +226,9 @@ void review_config(struct reader *reader)
     /* After an error, a list or a rule may lack what was meant to be in it. */
     const bool rules_are_whole = reader->report->errors == 0;
     review_replies(reader);
+    review_reply_classes(reader);
     review_values(reader);
+    review_paths(reader);
     review_policy(reader, &config->policy, setting_line(reader, &config->policy));
     for (size_t i = 0; rules_are_whole && i < config->rules.count; i++)
         review_rule(reader, &config->rules.items[i]);

@@ -80,6 +80,9 @@ void check_tag_header(struct span text, struct strbuf *mistake)
     const struct span name = span_cut(&text, ':');
     if (!dns_name_is_plain(name) || name.len > DNS_LABEL_MAX || span_trim(text).len == 0)
         strbuf_adds(mistake, "not a header; write one such as \"X-Spam-Flag: YES\"");
+    else if (span_is(name, "Subject") || span_is(name, "Received-SPF") ||
+             span_is(name, "Authentication-Results"))
+        strbuf_addf(mistake, "a second %s would mislead; choose another header", SHOWN(name));
     else
         check_template(text, mistake);
 }

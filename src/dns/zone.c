@@ -61,25 +61,29 @@ static bool decode_record(struct dns_zone *zone, const ldns_rr *rr, struct node 
     return decoded;
 }
 
-static bool add_record(struct dns_zone *zone, const ldns_rr *rr)
+/* Returns the cause of a failure, or NULL. */
+static const char *add_record(struct dns_zone *zone, const ldns_rr *rr)
 {
     const ldns_rdf *owner = ldns_rr_owner(rr);
     struct node node = {.type = ldns_rr_get_type(rr), .ttl = ldns_rr_ttl(rr)};
     struct dns_name name;
     /* ldns takes an unknown word for type 0. */
     if (node.type == 0)
-        return false;
+        return "the record's type is not known";
+    if (ldns_rdf_size(owner) == 1 && is_served(node.type))
+        return "there is no telling which domain this is; put a line such as \"$ORIGIN "
+               "example.com.\" first";
     if (!dns_name_from_wire(&name,
                             (struct span){(char *)ldns_rdf_data(owner), ldns_rdf_size(owner)}))
-        return true; /* nobody can ask for it */
+        return NULL; /* nobody can ask for it */
     if (is_served(node.type) && !decode_record(zone, rr, &node))
-        return false;
+        return "the record's data is not valid";
     node.name = arena_copy(&zone->arena, dns_name_span(&name));
     add_node(zone, node);
     for (struct span above = dns_name_parent(node.name); above.len > 0;
          above = dns_name_parent(above))
         add_node(zone, (struct node){.name = above});
-    return true;
+    return NULL;
 }
 
 /* ldns counts lines unevenly, so count to the last text that it consumed. */
@@ -105,7 +109,7 @@ static const char *read_records(struct dns_zone *zone, FILE *file)
         ldns_rr *rr = NULL;
         const ldns_status status = ldns_rr_new_frm_fp(&rr, file, &ttl, &origin, &previous);
         if (status == LDNS_STATUS_OK)
-            cause = add_record(zone, rr) ? NULL : "the record's type or data is not valid";
+            cause = add_record(zone, rr);
         else if (status == LDNS_STATUS_SYNTAX_INCLUDE)
             cause = "$INCLUDE is not supported; join the files";
         else if (status != LDNS_STATUS_SYNTAX_EMPTY && status != LDNS_STATUS_SYNTAX_TTL &&

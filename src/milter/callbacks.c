@@ -113,8 +113,8 @@ static void end_message(SMFICTX *context, enum message_end end)
     struct message *message = message_of(context);
     if (message == NULL)
         return;
-    if (end == END_ABANDONED && message->refused_recipients > 0 &&
-        message->accepted_recipients == 0)
+    if (end == END_ABANDONED && is_enforced(message, &message->verdict) &&
+        message->refused_recipients > 0 && message->accepted_recipients == 0)
         end = END_REFUSED;
     journal_record(message, end);
     dns_session_clear(&connection->session);
@@ -258,19 +258,30 @@ static sfsistat on_mail(SMFICTX *context, char **arguments)
     return status;
 }
 
-/* The message goes by its strongest accepted recipient, and a checked one outranks a skipped one.
- */
+/* By action; among equals, a checked one outranks a skipped one, and a rule the plain policy. */
+static unsigned rank_of(const struct verdict *verdict)
+{
+    return 4U * verdict->action + 2U * (verdict->skipped == NOT_SKIPPED) + (verdict->rule != NULL);
+}
+
 static void accept_recipient(struct message *message, const struct verdict *verdict,
                              struct span written)
 {
-    const struct verdict *so_far = &message->verdict;
-    if (message->accepted_recipients++ == 0 || verdict->action > so_far->action ||
-        (so_far->skipped != NOT_SKIPPED && verdict->skipped == NOT_SKIPPED))
+    if (message->accepted_recipients++ == 0 || rank_of(verdict) > rank_of(&message->verdict))
         message->verdict = *verdict;
-    if (verdict->action == ACTION_QUARANTINE &&
-        message->transaction.config->quarantine.mailbox[0] != '\0')
-        arena_append_copy(&message->arena, &message->redirected, &message->redirected_count,
-                          written);
+    edit_note_recipient(message, verdict, written);
+}
+
+static void count_refused_recipient(struct message *message, const struct verdict *verdict,
+                                    struct span written)
+{
+    if (message->refused_recipients++ > 0)
+        return;
+    span_unwrap(&written, '<', '>');
+    message->first_refused = arena_copy(&message->arena, written);
+    message->refusing_rule = verdict->rule;
+    if (message->accepted_recipients == 0)
+        message->verdict = *verdict;
 }
 
 static sfsistat on_recipient(SMFICTX *context, char **arguments)
@@ -290,14 +301,12 @@ static sfsistat on_recipient(SMFICTX *context, char **arguments)
         if (!parsed)
             return defer_on_failure(context);
     }
-    if (!is_enforced(message, &verdict)) {
+    if (verdict_refuses(&verdict))
+        count_refused_recipient(message, &verdict, span_of(arguments[0]));
+    else
         accept_recipient(message, &verdict, span_of(arguments[0]));
-        return go_on(context, SMFIP_NR_RCPT);
-    }
-    message->refused_recipients++;
-    if (message->accepted_recipients == 0)
-        message->verdict = verdict;
-    return refuse_by_verdict(context, message, &verdict);
+    return is_enforced(message, &verdict) ? refuse_by_verdict(context, message, &verdict)
+                                          : go_on(context, SMFIP_NR_RCPT);
 }
 
 static sfsistat on_data(SMFICTX *context)

@@ -26,6 +26,25 @@ static bool removes_forged(const struct message *message)
            !transaction_client_is_trusted(&message->transaction);
 }
 
+/* A recipient's tag is kept even if another recipient is redirected. */
+static const struct verdict *verdict_to_stamp(const struct message *message)
+{
+    return message->tag.action == ACTION_TAG ? &message->tag : &message->verdict;
+}
+
+void edit_note_recipient(struct message *message, const struct verdict *verdict,
+                         struct span written)
+{
+    if (verdict->action == ACTION_TAG)
+        message->tag = *verdict;
+    if (verdict->action != ACTION_QUARANTINE ||
+        message->transaction.config->quarantine.mailbox[0] == '\0')
+        return;
+    /* Postfix silently keeps a recipient if it has stored it in another spelling than ours. */
+    message->must_hold |= !mailbox_is_canonical(written);
+    arena_append_copy(&message->arena, &message->redirected, &message->redirected_count, written);
+}
+
 static void note_authentication_results(struct message *message, struct span value)
 {
     struct header_tally *tally = &message->tally;
@@ -51,7 +70,7 @@ void edit_note_header(struct message *message, struct span name, struct span val
         tally->received_spf++;
     else if (span_same(name, SPAN(ORIGINAL_TO)))
         tally->original_to++;
-    else if (message->verdict.action == ACTION_TAG && span_same(name, SPAN("Subject")))
+    else if (verdict_to_stamp(message)->action == ACTION_TAG && span_same(name, SPAN("Subject")))
         arena_append_copy(&message->arena, &tally->subjects, &tally->subject_count, value);
 }
 
@@ -121,9 +140,9 @@ enum edit_outcome edit_message(SMFICTX *context, const struct message *message)
     const struct config *config = message->transaction.config;
     const struct header_tally *tally = &message->tally;
     struct stamp stamp;
-    stamp_compose(&stamp, &message->transaction, &message->verdict);
+    stamp_compose(&stamp, &message->transaction, verdict_to_stamp(message));
     const bool quarantined = message->verdict.action == ACTION_QUARANTINE && !config->dry_run;
-    const bool redirected = quarantined && message->redirected_count > 0;
+    const bool redirected = quarantined && message->redirected_count > 0 && !message->must_hold;
     const bool tagged = stamp.subject_tag[0] != '\0';
     const unsigned received_spf =
         removes_forged(message) && !stamp.has_received_spf ? tally->received_spf : 0;

@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { ID_LENGTH = 8, MAX_FIELDS = 22, RULE_BUCKETS = 256 };
+enum { ID_LENGTH = 8, RULE_BUCKETS = 256 };
 
 typedef atomic_uint_fast64_t counter;
 
@@ -60,6 +60,8 @@ static void count(const struct message *message, enum message_end end)
     ends[end]++;
     if (verdict->rule != NULL)
         add_rule_hits(verdict->rule->name, 1);
+    if (message->refusing_rule != NULL && message->refusing_rule != verdict->rule)
+        add_rule_hits(message->refusing_rule->name, 1);
     if (verdict->skipped != NOT_SKIPPED) {
         skipped++;
         return;
@@ -88,7 +90,7 @@ static struct span make_id(char id[ID_LENGTH])
 }
 
 struct line {
-    struct log_field fields[MAX_FIELDS];
+    struct log_field fields[LOG_MAX_FIELDS];
     size_t count;
 };
 
@@ -128,8 +130,14 @@ static void add_particulars(struct line *line, const struct message *message, co
         add_text(line, "reason", reason);
     if (!ip_equal(&transaction->address, &transaction->envelope.client))
         add_text(line, "evaluated_as", address);
-    if (message->refused_recipients > 0)
+    if (verdict->identity == IDENTITY_HELO)
+        add_text(line, "identity", identity_names[IDENTITY_HELO]);
+    if (message->refused_recipients > 0) {
         add_number(line, "refused_recipients", message->refused_recipients);
+        add_span(line, "refused_first", message->first_refused);
+        add_text(line, "refused_by",
+                 message->refusing_rule != NULL ? message->refusing_rule->name : "");
+    }
     add_flag_if(line, "stale", transaction->session->used_stale);
     add_flag_if(line, "dry_run", transaction->config->dry_run);
     if (problem[0] != '\0')

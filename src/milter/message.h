@@ -25,7 +25,11 @@ struct message {
     struct span queue_id;
 
     unsigned accepted_recipients;
+    struct verdict tag; /* that of a recipient who is to get a tag, if its action says so */
     unsigned refused_recipients;
+    struct span first_refused;
+    const struct rule *refusing_rule; /* that applied to that one; may be NULL */
+    bool must_hold;                   /* a recipient could not be redirected for sure */
     struct span *redirected; /* the recipients to replace by the quarantine mailbox, as written */
     size_t redirected_count;
     struct header_tally tally;

@@ -93,6 +93,16 @@ static enum spelling split(struct span path, struct span *local_part, struct spa
     return complete && !span_has_any(*local_part, "%!@") ? PLAIN : ROUTED;
 }
 
+bool mailbox_is_canonical(struct span raw)
+{
+    struct span local_part;
+    struct span domain;
+    span_unwrap(&raw, '<', '>');
+    return split(raw, &local_part, &domain) == PLAIN && local_part.len > 0 &&
+           span_all(local_part, is_domain_character) && span_all(domain, is_domain_character) &&
+           !span_ends(domain, ".");
+}
+
 /* Fails if the MTA's form has no domain either. */
 static bool split_mta_form(struct span form, struct span *local_part, struct span *domain)
 {

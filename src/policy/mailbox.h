@@ -27,6 +27,9 @@ struct mailbox {
  */
 struct mailbox mailbox_parse(struct arena *arena, struct span raw, const char *mta_form);
 
+/* Whether it is just local-part@domain, with or without brackets, and so has no other spelling. */
+bool mailbox_is_canonical(struct span raw);
+
 /* In the form of a mailbox's domain: normalized if it is a valid name, otherwise as it is. */
 struct span mailbox_domain(struct arena *arena, struct span text);
 

@@ -4,6 +4,7 @@
 #include "spf/fault.h"
 #include "spf/ptr.h"
 #include "util/escape.h"
+#include "util/suggest.h"
 
 #include <string.h>
 
@@ -186,6 +187,9 @@ static void audit_target(const struct place *place)
     if (branch->child != NULL && branch->child->state == NODE_ABSENT)
         report(place, AN_ERROR("no-record", "Correct the name, or remove the term."),
                "%s has no SPF record, which makes this a permerror.", SHOWN(branch->child->domain));
+    if (branch->void_for[IP_V4] && branch->void_for[IP_V6])
+        report(place, A_WARNING("void-term", "Correct the name, or remove the term."),
+               "The name has no such record, so this matches nobody.");
     if (branch->term->kind == TERM_PTR || (branch->term->uses & USES_CLIENT_NAME) != 0)
         report(place, A_WARNING("ptr", "Use ip4, ip6 or a instead."),
                "%s is slow and unreliable, and should not be published.",
@@ -242,6 +246,22 @@ static void audit_redundancy(const struct place *place, const struct ipset *earl
                "This is shadowed: earlier terms match all its addresses.");
 }
 
+static void audit_unknown_modifier(const struct place *place)
+{
+    static const char *const modifiers[] = {"redirect"};
+    const struct span name = span_head(place->branch->text, span_find(place->branch->text, '='));
+    const char *cure = NULL;
+    if (span_index(name, spf_mechanism_names, SPF_MECHANISM_COUNT) >= 0)
+        cure = "Write a colon instead of the equals sign.";
+    else if (span_is(name, "v"))
+        cure = "Remove it; a record has its version once, at the start.";
+    else if (suggest_among(name, modifiers, COUNT_OF(modifiers)) != NULL)
+        cure = "Write redirect= if that is meant.";
+    if (cure != NULL)
+        report(place, A_WARNING("unknown-modifier", cure),
+               "This is an unknown modifier, and is ignored.");
+}
+
 static void audit_ignored(const struct place *place)
 {
     const struct spf_term *term = place->branch->term;
@@ -253,12 +273,15 @@ static void audit_ignored(const struct place *place)
     else if (spf_term_is_mechanism(term))
         report(place, A_WARNING("after-all", "Move it before all, or remove it."),
                "Terms after all are never evaluated.");
-    else if (term->kind == TERM_UNKNOWN_MODIFIER &&
-             span_index(span_head(place->branch->text, span_find(place->branch->text, '=')),
-                        spf_mechanism_names, SPF_MECHANISM_COUNT) >= 0)
-        report(place,
-               A_WARNING("mechanism-as-modifier", "Write a colon instead of the equals sign."),
-               "With an equals sign this is an unknown modifier, and is ignored.");
+    else if (term->kind == TERM_UNKNOWN_MODIFIER)
+        audit_unknown_modifier(place);
+}
+
+/* A host may move, so that `a mx` is sound even while both are the same machine. */
+static bool can_shadow(const struct spf_branch *branch)
+{
+    return branch->term->kind != TERM_A && branch->term->kind != TERM_MX &&
+           (branch->child == NULL || !branch->child->overstated);
 }
 
 /* `decides`: the record's result is the policy's. An included one needs no ending. */
@@ -279,7 +302,8 @@ static void audit_terms(struct auditor *auditor, const struct spf_node *node, bo
         audit_target(&place);
         audit_range(&place);
         audit_redundancy(&place, &earlier);
-        ipset_merge(&earlier, &auditor->survey->arena, &branch->addresses, NULL);
+        if (can_shadow(branch))
+            ipset_merge(&earlier, &auditor->survey->arena, &branch->addresses, NULL);
         if (branch->child != NULL)
             audit_node(auditor, branch->child, decides && redirect);
     }

@@ -26,7 +26,8 @@ static const struct {
     [FAULT_MACRO] = {"invalid macro",
                      "Write a macro as %{d}, with one of the letters s l o d i p v h, and a "
                      "percent sign as %%."},
-    [FAULT_ADDRESS] = {"invalid address", "Write it as ip4:192.0.2.0/24 or ip6:2001:db8::/32."},
+    [FAULT_ADDRESS] = {"invalid address",
+                       "Write it as ip4:192.0.2.0/24 or ip6:2001:db8::/32, with a space after it."},
     [FAULT_PREFIX] = {"invalid prefix length",
                       "Use /0 to /32 for IPv4 and /0 to /128 for IPv6, without leading zeros."},
 };
@@ -88,7 +89,8 @@ void spf_fault_cure(struct strbuf *out, const struct spf_record *record,
     const bool unknown = term->fault == FAULT_UNKNOWN_MECHANISM;
     const char *meant = unknown ? likely_spelling(text, name) : NULL;
     struct ip_network network;
-    if (unknown && !span_starts(text, "ip") && ip_parse_network(text, &network))
+    if ((unknown || term->fault == FAULT_ADDRESS) && !span_starts(text, "[") &&
+        !span_starts(text, "ip") && ip_parse_network(text, &network))
         strbuf_addf(out, "Write ip%c:%s.", network.address.family == IP_V4 ? '4' : '6',
                     SHOWN(text));
     else if (unknown && (span_is(name, "redirect") || span_is(name, "exp")))

@@ -90,14 +90,21 @@ static bool parse_target(const struct parser *parser, struct span rest, bool opt
     return optional || fail(parser, FAULT_NO_DOMAIN, rest.ptr);
 }
 
+static bool is_address_character(char c)
+{
+    return is_digit(c) || is_one_of(to_lower(c), "abcdef.:");
+}
+
 static bool parse_network(const struct parser *parser, struct span rest, enum ip_family family)
 {
     struct ip_network *network = &parser->term->network;
     if (!span_take(&rest, ":"))
         return fail(parser, FAULT_ADDRESS, rest.ptr);
     struct span tail = span_skip(rest, span_find(rest, '/'));
-    if (!ip_parse_as(span_head(rest, rest.len - tail.len), family, &network->address))
-        return fail(parser, FAULT_ADDRESS, rest.ptr);
+    const struct span address = span_head(rest, rest.len - tail.len);
+    const size_t sound = span_run(address, is_address_character);
+    if (!ip_parse_as(address, family, &network->address))
+        return fail(parser, FAULT_ADDRESS, rest.ptr + (sound < address.len ? sound : 0));
     return take_prefix(parser, &tail, "/", (uint8_t)ip_bits(&network->address), &network->prefix) &&
            (tail.len == 0 || fail(parser, FAULT_PREFIX, tail.ptr));
 }
@@ -231,14 +238,9 @@ bool spf_record_annotate(struct dns_answer *answer)
     return true;
 }
 
-struct dns_answer *spf_record_answer(struct span text)
+struct dns_answer *spf_record_answer(struct span records)
 {
-    struct strbuf records = strbuf_growing((size_t)2 * SPF_RECORD_MAX);
-    dns_records_add(&records, text);
-    struct dns_answer *answer = records.overflow
-                                    ? dns_answer_failure(DNS_OVERLOADED)
-                                    : dns_answer_new(DNS_FOUND, INT32_MAX, strbuf_span(&records));
-    strbuf_free(&records);
+    struct dns_answer *answer = dns_answer_new(DNS_FOUND, INT32_MAX, records);
     if (spf_record_annotate(answer))
         return answer;
     dns_answer_release(answer);

@@ -80,8 +80,8 @@ size_t spf_record_size(const struct spf_record *record);
 
 /* A dns_annotator: parses the answer's SPF record, once for all who will read it. */
 bool spf_record_annotate(struct dns_answer *answer);
-/* An annotated TXT answer with one record. Returns one reference. */
-struct dns_answer *spf_record_answer(struct span text);
+/* An annotated TXT answer with these records, framed as in dns/answer.h. Returns one reference. */
+struct dns_answer *spf_record_answer(struct span records);
 /* The record in an annotated answer, or NULL if it has none. */
 const struct spf_record *spf_record_of(const struct dns_answer *answer);
 

@@ -187,7 +187,9 @@ static void survey_terms(struct surveyor *surveyor, const struct path *path)
         if (branch->term->qualifier == SPF_PASS) {
             ipset_merge(&node->passed, arena, &branch->addresses, &denied);
             node->partial |= branch->partial;
+            node->overstated |= branch->child != NULL && branch->child->overstated;
         } else {
+            node->overstated |= branch->partial;
             ipset_merge(&denied, arena, &branch->addresses, NULL);
         }
     }

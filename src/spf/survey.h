@@ -52,7 +52,8 @@ struct spf_node {
     size_t count;
     unsigned lookups;
     struct ipset passed;
-    bool partial; /* it may pass others too */
+    bool partial;    /* it may pass others too */
+    bool overstated; /* it may turn some of these away, depending on the sender */
 
     struct spf_node *next_made;
 };

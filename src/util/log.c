@@ -12,7 +12,7 @@
 #include <time.h>
 #include <unistd.h>
 
-enum { MAX_VALUE = 200, MAX_MESSAGE = 900, MAX_LINE = 8192, MAX_FIELDS = 24 };
+enum { MAX_VALUE = 200, MAX_MESSAGE = 900, MAX_LINE = 8192 };
 
 const char *const log_level_names[] = {"error", "warning", "notice", "info", "debug"};
 const char *const log_format_names[] = {"text", "json"};
@@ -145,13 +145,13 @@ static void emit(enum log_level level, const struct log_field *fields, size_t co
     char line_storage[1024];
     struct strbuf time = STRBUF_ON(time_storage);
     struct strbuf line = strbuf_new(line_storage, sizeof line_storage, MAX_LINE);
-    struct log_field all[MAX_FIELDS];
+    struct log_field all[1 + LOG_MAX_FIELDS];
     size_t total = 0;
     if (atomic_load(&with_time)) {
         add_time(&time);
         all[total++] = (struct log_field){.key = "time", .text = strbuf_span(&time)};
     }
-    for (size_t i = 0; !in_prose && i < count && total < MAX_FIELDS; i++)
+    for (size_t i = 0; !in_prose && i < count && total < COUNT_OF(all); i++)
         all[total++] = fields[i];
     log_format_fields(&line, format, all, total);
     if (in_prose) {

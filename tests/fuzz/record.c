@@ -30,10 +30,11 @@ static const struct dns_answer *lookup(const struct dns_source *source,
 
 static struct dns_answer *answer_with(struct span record)
 {
-    char storage[32];
-    struct strbuf records = STRBUF_ON(storage);
+    struct strbuf records = strbuf_growing(1 << 17);
     dns_records_add(&records, record);
-    return dns_answer_new(DNS_FOUND, 60, strbuf_span(&records));
+    struct dns_answer *answer = spf_record_answer(strbuf_span(&records));
+    strbuf_free(&records);
+    return answer;
 }
 
 static void evaluate(const struct dns_source *source)
@@ -72,7 +73,7 @@ static void audit(const struct dns_source *source)
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-    struct answers answers = {spf_record_answer(span_head(fuzz_input(data, size), SPF_RECORD_MAX)),
+    struct answers answers = {answer_with(span_head(fuzz_input(data, size), SPF_RECORD_MAX)),
                               answer_with(SPAN("\xc0\0\2\2")),
                               answer_with(SPAN("mmx.example.com.a")),
                               dns_answer_new(DNS_NO_NAME, 60, SPAN(""))};

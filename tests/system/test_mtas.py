@@ -181,6 +181,26 @@ def test_quarantine(stack, kind):
 
 
 @each_mta
+def test_no_spelling_of_a_recipient_escapes_the_quarantine(stack, kind):
+    _, mta = stack(kind, policy="quarantine", quarantine={"mailbox": "spam@example.org"})
+    for recipient in [
+        "<@a.example:r@example.org>",
+        "<<r@example.org>>",
+        "<x<r@example.org>>",
+        "<r@example.org.>",
+        '<"r"@example.org>',
+        "<r(c)@example.org>",
+        "r@example.org",
+        "<r+x=y@EXAMPLE.org>",
+        "<.r..@example.org>",
+    ]:
+        delivery = mta.send("192.0.2.1", "<u@fail.example>", [recipient])
+        assert delivery.state != "delivered" or delivery.recipients == [
+            "spam@example.org"
+        ], recipient
+
+
+@each_mta
 def test_refusal_at_rcpt(stack, kind):
     _, mta = stack(kind, rules=[{"recipient": "postmaster@", "policy": "accept"}])
     for order in 1, -1:

@@ -73,6 +73,32 @@ def test_the_class_of_a_reply_follows_the_action(serve, result, action, codes):
     )
 
 
+def test_a_tag_is_kept_beside_a_redirected_recipient(serve):
+    rule = {"recipient": "postmaster@", "policy": {"mail_from": {"fail": "tag"}}}
+    daemon = serve(
+        policy={"mail_from": {"fail": "quarantine"}}, quarantine={"mailbox": "q"}, rules=[rule]
+    )
+    outcome = daemon.send("<u@fail.example>", recipients=[EXEMPT, OTHER])
+    assert (outcome.recipients, outcome.values("Subject")) == ([EXEMPT, "<q>"], ["[SPF:fail] hi"])
+
+
+@pytest.mark.parametrize("dry_run", [False, True])
+def test_the_log_names_the_rule_that_refused_one_recipient(serve, dry_run):
+    daemon = serve(
+        dry_run=dry_run, rules=[{"name": "ceo", "recipient": "ceo@", "policy": "reject"}]
+    )
+    outcome = daemon.send("<u@none.example>", recipients=[OTHER, "<ceo@example.org>"])
+    assert len(outcome.recipients) == 1 + dry_run
+    line = daemon.transactions()[0]
+    assert [line[key] for key in ("action", "rule", "refused_first", "refused_by")] == [
+        "accept",
+        "-",
+        "ceo@example.org",
+        "ceo",
+    ]
+    assert daemon.status()["rules"] == {"ceo": 1}
+
+
 def test_best_guess_earns_the_pass_action_but_stays_none(serve):
     daemon = serve(best_guess="v=spf1 a", policy={"mail_from": {"none": "reject"}})
     assert daemon.send("<u@none.example>").result == "none"

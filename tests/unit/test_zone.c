@@ -46,6 +46,7 @@ static const char *const mistakes[][2] = {
     {"a. A 192.0.2.1\n\nb. A 192.0.2.256\nc. A 192.0.2.1\n", "zone:3: "},
     {"a. TXTT \"x\"\n", "zone:1: "},
     {"; first\na. MX b.\n", "zone:2: "},
+    {"@ TXT \"v=spf1 -all\"\n", "zone:1: there is no telling which domain"},
     {"$INCLUDE other\n", "zone:1: $INCLUDE"},
 };
 
