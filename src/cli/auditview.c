@@ -222,8 +222,8 @@ static json_t *node_json(const struct spf_node *node)
     static const char *const branch_states[] = {
         "known", "ignored", "depends_on_sender", "invalid_name", "loop", "dns_failure", "past_cap"};
     json_t *terms = json_array();
-    for (const struct spf_branch *branch = node->branches; branch < node->branches + node->count;
-         branch++)
+    for (size_t i = 0; i < node->count; i++) {
+        const struct spf_branch *branch = &node->branches[i];
         json_array_append_new(
             terms,
             json_pack("{so ss si so so}", "term", json_text(branch->text), "state",
@@ -231,6 +231,7 @@ static json_t *node_json(const struct spf_node *node)
                       "lookups", (int)branch->lookups, "addresses",
                       addresses_json(&branch->addresses, branch->partial), "target",
                       branch->child != NULL ? node_json(branch->child) : json_null()));
+    }
     return json_pack("{so ss so si so so}", "domain", json_text(node->domain), "state",
                      node_states[node->state], "record",
                      node->state == NODE_FOUND ? json_text(node->record->text) : json_null(),

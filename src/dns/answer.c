@@ -27,7 +27,7 @@ const char *dns_status_text(enum dns_status status)
         [DNS_REFUSED] = "was refused by the name server",
         [DNS_UNREACHABLE] = "could not reach a name server",
         [DNS_MALFORMED] = "got a malformed reply",
-        [DNS_REFERRAL] = "got a referral from a server that does not recurse",
+        [DNS_REFERRAL] = "reached a server that does not recurse",
         [DNS_CNAME_LOOP] = "ran into a CNAME loop or too long a chain",
         [DNS_OUT_OF_TIME] = "did not end within the time limit",
         [DNS_OVERLOADED] = "was given up because this server is overloaded",
@@ -79,6 +79,11 @@ size_t dns_answer_hosts(const struct dns_answer *answer, enum dns_type type, str
     for (size_t i = 0; type == DNS_MX && i < count; i++)
         hosts[i] = span_skip(hosts[i], PREFERENCE_SIZE);
     return count;
+}
+
+size_t dns_answer_size(const struct dns_answer *answer)
+{
+    return dns_failed(answer) ? 0 : sizeof *answer + answer->records.len + answer->note_size;
 }
 
 struct dns_answer *dns_answer_new(enum dns_status status, uint32_t ttl, struct span records)

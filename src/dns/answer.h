@@ -105,6 +105,9 @@ bool dns_records_next(struct span *rest, struct span *record);
 size_t dns_answer_hosts(const struct dns_answer *answer, enum dns_type type, struct span *hosts,
                         size_t max);
 
+/* The memory that it takes, its note included. */
+size_t dns_answer_size(const struct dns_answer *answer);
+
 /* Returns one reference. Without memory it is the DNS_OVERLOADED failure. */
 struct dns_answer *dns_answer_new(enum dns_status status, uint32_t ttl, struct span records);
 /* Failures are shared constants; holding and releasing them does nothing. */

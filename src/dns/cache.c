@@ -154,12 +154,8 @@ enum dns_freshness dns_cache_find(struct dns_cache *cache, const struct dns_ques
 static size_t cost_of(const struct entry *entry)
 {
     const struct dns_answer *answer = entry->answer;
-    size_t cost = sizeof *entry + entry->name_len + MALLOC_OVERHEAD;
-    if (!dns_failed(answer))
-        cost += sizeof *answer + answer->records.len + MALLOC_OVERHEAD;
-    if (answer->note != NULL)
-        cost += answer->note_size + MALLOC_OVERHEAD;
-    return cost;
+    const size_t blocks = 1U + !dns_failed(answer) + (answer->note != NULL);
+    return sizeof *entry + entry->name_len + dns_answer_size(answer) + blocks * MALLOC_OVERHEAD;
 }
 
 static size_t total_bytes(const struct dns_cache *cache)

@@ -20,12 +20,25 @@ static void give_up(struct dns_exchange *exchange)
     exchange->answer = dns_answer_failure(status < DNS_STATUS_COUNT ? status : DNS_TIMEOUT);
 }
 
-/* Sends to the next server that has not failed, and gives up if there is none. */
+static bool is_passed_over(const struct dns_exchange *exchange, const struct dns_channel *channel)
+{
+    if (channel->server->health != SERVER_DOWN || dns_channel_is_open(channel))
+        return false;
+    for (size_t i = 0; i < exchange->channel_count; i++)
+        if (exchange->channels[i].server->health != SERVER_DOWN)
+            return true;
+    return false;
+}
+
+/* Sends to the next server that is worth asking, and gives up if there is none. */
 static void try_next(struct dns_exchange *exchange, usec_t now)
 {
-    for (size_t tried = 0; tried < exchange->channel_count; tried++) {
+    /* Twice round, since a server that fails on the way may leave only those that are down. */
+    for (size_t tried = 0; tried < 2 * exchange->channel_count; tried++) {
         struct dns_channel *channel =
             &exchange->channels[exchange->turn++ % exchange->channel_count];
+        if (is_passed_over(exchange, channel))
+            continue;
         dns_channel_send(channel, &exchange->query, now);
         if (channel->state == CHANNEL_FAILED)
             continue;

@@ -21,7 +21,7 @@ struct dns_exchange {
     struct dns_channel channels[];
 };
 
-/* Servers are tried in order, those that are down last. NULL without memory. */
+/* Servers are tried in order, those that are down only if all are. NULL without memory. */
 struct dns_exchange *dns_exchange_start(const struct dns_question *question,
                                         struct dns_server *const *servers, size_t server_count,
                                         usec_t timeout, usec_t now);

@@ -9,6 +9,8 @@ enum {
     FLAG_RESPONSE = 0x8000,
     FLAG_OPCODE = 0x7800,
     FLAG_TRUNCATED = 0x0200,
+    FLAG_AUTHORITATIVE = 0x0400,
+    FLAG_RECURSIVE = 0x0080,
     FLAG_RCODE = 0x000f,
     RCODE_BAD_VERSION = 16,
     SOA_NUMBERS_BEFORE_MINIMUM = 16,
@@ -37,6 +39,7 @@ struct outline {
     struct cursor answers;
     uint32_t counts[SECTION_COUNT];
     uint32_t rcode;
+    bool lame; /* the server neither recurses nor has the zone */
     bool has_soa;
     bool has_ns;
     uint32_t negative_ttl;
@@ -298,7 +301,7 @@ static void read_answer(const struct outline *outline, const struct dns_query *q
         answer(reply, dns_answer_new(DNS_FOUND, end->ttl, strbuf_span(&records)));
     else if (!denied && end->cnames > query->cnames)
         reply->kind = REPLY_ALIAS;
-    else if (!denied && outline->has_ns)
+    else if (!denied && (outline->has_ns || outline->lame))
         fail(reply, DNS_REFERRAL);
     else
         answer(reply, dns_answer_new(no_name ? DNS_NO_NAME : DNS_NO_DATA,
@@ -333,7 +336,8 @@ void dns_reply_decode(struct span packet, const struct dns_query *query, uint16_
     const uint32_t reply_id = take_number(&cursor, 2);
     const uint32_t flags = take_number(&cursor, 2);
     const uint32_t questions = take_number(&cursor, 2);
-    struct outline outline = {.rcode = flags & FLAG_RCODE};
+    struct outline outline = {.rcode = flags & FLAG_RCODE,
+                              .lame = (flags & (FLAG_AUTHORITATIVE | FLAG_RECURSIVE)) == 0};
     for (enum section section = ANSWER; section < SECTION_COUNT; section++)
         outline.counts[section] = take_number(&cursor, 2);
 

@@ -147,6 +147,16 @@ void dns_resolver_withdraw(struct dns_resolver *resolver, struct dns_ticket *tic
     pthread_mutex_unlock(&resolver->lock);
 }
 
+bool dns_resolver_restrict(struct dns_resolver *resolver, struct dns_inbox *inbox, size_t largest)
+{
+    pthread_mutex_lock(&resolver->lock);
+    const bool withheld = inbox->withheld;
+    inbox->withheld = false;
+    inbox->largest = largest;
+    pthread_mutex_unlock(&resolver->lock);
+    return withheld;
+}
+
 bool dns_resolver_begin_waiting(struct dns_resolver *resolver)
 {
     pthread_mutex_lock(&resolver->lock);
@@ -177,7 +187,8 @@ void dns_resolver_wait(struct dns_resolver *resolver, struct dns_inbox *inbox, u
     inbox->wake = &wake;
     while (!inbox->has_news && clock_wait(&wake, &resolver->lock, until))
         continue;
-    *inbox = (struct dns_inbox){0};
+    inbox->wake = NULL;
+    inbox->has_news = false;
     pthread_mutex_unlock(&resolver->lock);
     pthread_cond_destroy(&wake);
 }
@@ -202,6 +213,17 @@ const struct dns_question *dns_flight_question(const struct dns_flight *flight)
     return &flight->question;
 }
 
+static void deliver(struct dns_ticket *ticket, struct dns_answer *answer)
+{
+    struct dns_inbox *inbox = ticket->inbox;
+    const bool too_large = inbox->largest > 0 && dns_answer_size(answer) > inbox->largest;
+    ticket->answer = too_large ? dns_answer_failure(DNS_OVERLOADED) : dns_answer_hold(answer);
+    inbox->withheld |= too_large;
+    inbox->has_news = true;
+    if (inbox->wake != NULL)
+        pthread_cond_signal(inbox->wake);
+}
+
 void dns_resolver_finish(struct dns_resolver *resolver, struct dns_flight *flight,
                          struct dns_answer *answer, usec_t now)
 {
@@ -218,12 +240,8 @@ void dns_resolver_finish(struct dns_resolver *resolver, struct dns_flight *fligh
     resolver->stats.questions--;
     resolver->stats.exhausted += answer->status == DNS_OVERLOADED;
     for (struct dns_ticket *ticket = LIST_FIRST(&flight->tickets); ticket != NULL;
-         ticket = LIST_NEXT(ticket, link)) {
-        ticket->answer = dns_answer_hold(answer);
-        ticket->inbox->has_news = true;
-        if (ticket->inbox->wake != NULL)
-            pthread_cond_signal(ticket->inbox->wake);
-    }
+         ticket = LIST_NEXT(ticket, link))
+        deliver(ticket, answer);
     pthread_mutex_unlock(&resolver->lock);
     dns_answer_release(answer);
     free(flight);

@@ -35,6 +35,8 @@ struct dns_resolver_stats {
 struct dns_inbox {
     pthread_cond_t *wake;
     bool has_news;
+    size_t largest; /* if not 0, larger answers are withheld */
+    bool withheld;
 };
 
 /* One session's claim to the answer of one question. Start zeroed. */
@@ -69,6 +71,12 @@ bool dns_resolver_ask(struct dns_resolver *resolver, const struct dns_question *
 void dns_resolver_send(struct dns_resolver *resolver);
 /* After this the ticket gets no answer that it does not have already. */
 void dns_resolver_withdraw(struct dns_resolver *resolver, struct dns_ticket *ticket);
+
+/*
+ * From now on the inbox's tickets get DNS_OVERLOADED in place of answers that are larger than
+ * `largest`; 0 lifts that. Returns whether that has happened since the last call.
+ */
+bool dns_resolver_restrict(struct dns_resolver *resolver, struct dns_inbox *inbox, size_t largest);
 
 /* Claims a place among the waiting; fails past the limit. */
 bool dns_resolver_begin_waiting(struct dns_resolver *resolver);

@@ -17,7 +17,7 @@ enum { DNS_MAX_SERVERS = 8, DNS_PORT = 53 };
 enum dns_health {
     SERVER_UP,
     SERVER_SUSPECT, /* blamed for one domain: still asked first, but not waited for long */
-    SERVER_DOWN,    /* asked last, and probed now and then */
+    SERVER_DOWN,    /* only probed now and then, unless all are down */
 };
 
 struct dns_addresses {

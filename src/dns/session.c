@@ -3,8 +3,13 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* Once one expired answer has had to serve, DNS is in trouble and the others wait less. */
-enum { IMPATIENCE = 5 };
+enum {
+    /* Once the wait for one fresh answer has run out, DNS is in trouble and the others wait less.
+     */
+    IMPATIENCE = 5,
+    PARKED_BYTES = 16384,
+    PARKED_ANSWER_BYTES = 1024, /* for each that arrives meanwhile */
+};
 
 struct dns_pin {
     struct dns_pin *next;
@@ -44,7 +49,7 @@ static void free_pin(struct dns_pin *pin)
     free(pin);
 }
 
-void dns_session_clear(struct dns_session *session)
+static void drop_pins(struct dns_session *session)
 {
     for (size_t i = 0; i < DNS_PIN_BUCKETS; i++) {
         while (session->pins[i] != NULL) {
@@ -55,7 +60,40 @@ void dns_session_clear(struct dns_session *session)
             free_pin(pin);
         }
     }
+}
+
+void dns_session_clear(struct dns_session *session)
+{
+    drop_pins(session);
     dns_session_init(session, session->resolver);
+}
+
+static size_t size_of(const struct dns_answer *answer)
+{
+    return answer != NULL ? dns_answer_size(answer) : 0;
+}
+
+void dns_session_park(struct dns_session *session)
+{
+    size_t bytes = 0;
+    if (!session->pinning || session->parked)
+        return;
+    session->parked = true;
+    dns_resolver_restrict(session->resolver, &session->inbox, PARKED_ANSWER_BYTES);
+    for (size_t i = 0; i < DNS_PIN_BUCKETS; i++)
+        for (const struct dns_pin *pin = session->pins[i]; pin != NULL; pin = pin->next)
+            bytes += size_of(pin->ticket.inbox != NULL ? pin->ticket.answer : pin->settled) +
+                     size_of(pin->expired);
+    if (bytes > PARKED_BYTES)
+        drop_pins(session);
+}
+
+/* What was withheld is in the cache, and is found there once its pin is gone. */
+static void unpark(struct dns_session *session)
+{
+    if (session->parked && dns_resolver_restrict(session->resolver, &session->inbox, 0))
+        drop_pins(session);
+    session->parked = false;
 }
 
 static struct dns_pin *new_pin(const struct dns_question *question)
@@ -110,7 +148,8 @@ static void settle(struct pass *pass, struct dns_pin *pin)
         pin->settled = dns_answer_hold(arrived);
     } else if (pin->expired != NULL) {
         const usec_t due =
-            pin->ticket.asked_at + pass->stale_after / (pass->session->used_stale ? IMPATIENCE : 1);
+            pin->ticket.asked_at + pass->stale_after / (pass->session->impatient ? IMPATIENCE : 1);
+        pass->session->impatient |= arrived == NULL && pass->now >= due;
         pin->stale = arrived != NULL || pass->give_up != NULL || pass->now >= due;
         if (pin->stale)
             pin->settled = dns_answer_hold(pin->expired);
@@ -206,6 +245,7 @@ static bool run_pass(struct pass *pass, dns_step *step, void *context)
 {
     struct dns_session *session = pass->session;
     const struct dns_source source = {.lookup = lookup, .context = pass};
+    unpark(session);
     struct dns_cache_reader *reader = dns_cache_enter(dns_resolver_cache(session->resolver));
     pass->look_again = NEVER;
     bool complete = step(context, &source);
@@ -228,6 +268,16 @@ bool dns_session_try(struct dns_session *session, dns_step *step, void *context,
     return run_pass(&pass, step, context);
 }
 
+static bool begin_waiting(const struct dns_session *session, const struct dns_patience *patience)
+{
+    if (!dns_resolver_begin_waiting(session->resolver))
+        return false;
+    if (patience->before_wait == NULL || patience->before_wait())
+        return true;
+    dns_resolver_end_waiting(session->resolver);
+    return false;
+}
+
 void dns_session_run(struct dns_session *session, dns_step *step, void *context,
                      const struct dns_patience *patience)
 {
@@ -243,12 +293,10 @@ void dns_session_run(struct dns_session *session, dns_step *step, void *context,
         /* An overloaded session is deferred whatever else comes, so it waits no longer. */
         if (run_pass(&pass, step, context) || give_up != NULL)
             break;
-        if (session->overloaded || (!waiting && !dns_resolver_begin_waiting(session->resolver))) {
+        if (session->overloaded || (!waiting && !begin_waiting(session, patience))) {
             give_up = dns_answer_failure(DNS_OVERLOADED);
             continue;
         }
-        if (!waiting && patience->before_wait != NULL)
-            patience->before_wait();
         waiting = true;
         dns_resolver_wait(session->resolver, &session->inbox,
                           clock_min(patience->deadline, pass.look_again));

@@ -22,8 +22,9 @@ typedef bool dns_step(void *context, const struct dns_source *source);
 
 struct dns_patience {
     usec_t deadline;
-    usec_t stale_after;        /* how long a question may be out before an expired answer serves */
-    void (*before_wait)(void); /* called before the thread first blocks; may be NULL */
+    usec_t stale_after; /* how long a question may be out before an expired answer serves */
+    /* Called before the thread first blocks; if it fails, that is overload. May be NULL. */
+    bool (*before_wait)(void);
 };
 
 struct dns_session {
@@ -36,11 +37,19 @@ struct dns_session {
     struct dns_inbox inbox;
     struct dns_pin *pins[DNS_PIN_BUCKETS];
     bool pinning;
+    bool parked;
+    bool impatient;
 };
 
 void dns_session_init(struct dns_session *session, struct dns_resolver *resolver);
 /* Leaves the session as new. Questions in flight go on, for the cache. */
 void dns_session_clear(struct dns_session *session);
+
+/*
+ * Call it when the next step may be long in coming. Pins are memory outside the cache's cap, so
+ * until then the session holds only a few kilobytes of answers, or else none.
+ */
+void dns_session_park(struct dns_session *session);
 
 /* Makes `answer` this session's answer to `question`, and takes over the reference. */
 bool dns_session_preset(struct dns_session *session, const struct dns_question *question,

@@ -84,6 +84,7 @@ static sfsistat refuse_by_verdict(SMFICTX *context, struct message *message,
 {
     struct smtp_reply reply;
     transaction_explain(&message->transaction, verdict->identity);
+    dns_session_park(message->transaction.session);
     reply_compose(&reply, &message->transaction, verdict);
     return refuse(context, &reply);
 }
@@ -207,6 +208,7 @@ static sfsistat on_helo(SMFICTX *context, char *name)
     if (connection->config->check_helo) {
         begin_transaction(&transaction, context, connection, &arena);
         transaction_anticipate(&transaction);
+        dns_session_park(&connection->session);
         arena_free(&arena);
     }
     return go_on(context, SMFIP_NR_HELO);
@@ -221,7 +223,7 @@ static struct message *begin_message(SMFICTX *context, struct connection *connec
         return NULL;
     struct envelope *envelope = &message->transaction.envelope;
     follow_reloads(connection);
-    if (connection->session.overloaded || clock_now() - connection->helo_at > HELO_ANSWERS_LAST)
+    if (clock_now() - connection->helo_at > HELO_ANSWERS_LAST)
         dns_session_clear(&connection->session);
     begin_transaction(&message->transaction, context, connection, &message->arena);
     envelope->sender =
@@ -235,6 +237,13 @@ static struct message *begin_message(SMFICTX *context, struct connection *connec
     return NULL;
 }
 
+static struct verdict decide(struct message *message, const struct mailbox *recipient)
+{
+    const struct verdict verdict = transaction_decide(&message->transaction, recipient);
+    dns_session_park(message->transaction.session);
+    return verdict;
+}
+
 static sfsistat on_mail(SMFICTX *context, char **arguments)
 {
     struct connection *connection = connection_of(context);
@@ -246,7 +255,7 @@ static sfsistat on_mail(SMFICTX *context, char **arguments)
         return defer_on_failure(context);
     }
     connection->message = message;
-    message->verdict = transaction_decide(&message->transaction, NULL);
+    message->verdict = decide(message, NULL);
     const bool waits_for_recipients = connection->config->needs.recipient_rules &&
                                       message->verdict.cause != CAUSE_OVERLOAD &&
                                       message->verdict.cause != CAUSE_LENGTH;
@@ -296,7 +305,7 @@ static sfsistat on_recipient(SMFICTX *context, char **arguments)
         const struct mailbox recipient =
             mailbox_parse(&arena, span_of(arguments[0]), macro(context, "{rcpt_addr}"));
         const bool parsed = !arena.failed;
-        verdict = transaction_decide(&message->transaction, &recipient);
+        verdict = decide(message, &recipient);
         arena_free(&arena);
         if (!parsed)
             return defer_on_failure(context);

@@ -26,6 +26,7 @@ struct daemon {
     usec_t next_metrics;
     usec_t next_watchdog;
     bool metrics_failing;
+    bool draining; /* the metrics file is then a successor's */
 };
 
 static int wake_pipe[2];
@@ -70,7 +71,8 @@ static void write_metrics(struct daemon *daemon)
     char storage[512];
     struct strbuf error = STRBUF_ON(storage);
     const struct config *config = service_config();
-    json_t *status = config->metrics_file[0] != '\0' ? status_snapshot() : NULL;
+    json_t *status =
+        config->metrics_file[0] != '\0' && !daemon->draining ? status_snapshot() : NULL;
     const bool failing = status != NULL && !metrics_write(config->metrics_file, status, &error);
     if (failing && !daemon->metrics_failing)
         log_message(LEVEL_WARNING, "%s", storage);
@@ -127,6 +129,8 @@ static void drain(struct daemon *daemon)
     const usec_t deadline = clock_now() + config->limits.drain;
     config_release(config);
     notify_stopping();
+    write_metrics(daemon);
+    daemon->draining = true;
     premises_leave(&daemon->premises);
     gate_close();
     log_message(LEVEL_NOTICE, "stopping, with %u connections open", callbacks_connections());
@@ -136,7 +140,6 @@ static void drain(struct daemon *daemon)
     while (callbacks_connections() > 0 && stops_wanted < 2 && clock_now() < deadline);
     if (callbacks_connections() > 0)
         log_message(LEVEL_WARNING, "cutting off %u connections", callbacks_connections());
-    write_metrics(daemon);
 }
 
 static void announce(const struct daemon *daemon, const struct config *config,
@@ -187,7 +190,7 @@ int daemon_run(const struct config *config, const struct config_report *report,
     while (stops_wanted == 0)
         take_turn(&daemon, NEVER);
     if (libmilter_failed)
-        log_message(LEVEL_ERROR, "libmilter has stopped; its reason is in syslog");
+        log_message(LEVEL_ERROR, "libmilter has stopped");
     drain(&daemon);
     log_message(LEVEL_NOTICE, "stopped");
     logqueue_flush(LOG_PATIENCE);

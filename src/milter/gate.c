@@ -19,9 +19,10 @@
 
 /* libmilter's default of 64 KB drops the connection on a longer header. */
 enum { MAX_PACKET = 16 << 20 };
-enum order { ORDER_WORKER = 'w', ORDER_CLOSE = 'c' };
+enum { ORDER_CLOSE = -1 }; /* any other order is a descriptor to hand over */
 
 static int decoy = -1; /* what libmilter takes for its listening socket; always readable */
+static int finished;   /* a connection whose peer has closed it */
 static int orders[2];
 static atomic_int listening = -1;
 static void (*report_failure)(void);
@@ -32,6 +33,40 @@ EXPORTED int sigwait(const sigset_t *restrict set, int *restrict number)
     (void)number;
     for (;;)
         pause();
+}
+
+static PRINTF_LIKE(1, 0) void log_complaint(const char *format, va_list args)
+{
+    char storage[512];
+    struct strbuf text = STRBUF_ON(storage);
+    strbuf_vaddf(&text, format, args);
+    strbuf_mark_cut(&text);
+    log_message(LEVEL_WARNING, "libmilter: %s", storage);
+}
+
+/* The labels give them the C library's names. A fortified libmilter calls the second. */
+EXPORTED void divert_syslog(int priority, const char *format, ...) __asm__("syslog")
+    PRINTF_LIKE(2, 3);
+EXPORTED void divert_checked_syslog(int priority, int flag, const char *format,
+                                    ...) __asm__("__syslog_chk") PRINTF_LIKE(3, 4);
+
+void divert_syslog(int priority, const char *format, ...)
+{
+    va_list args;
+    (void)priority;
+    va_start(args, format);
+    log_complaint(format, args);
+    va_end(args);
+}
+
+void divert_checked_syslog(int priority, int flag, const char *format, ...)
+{
+    va_list args;
+    (void)priority;
+    (void)flag;
+    va_start(args, format);
+    log_complaint(format, args);
+    va_end(args);
 }
 
 static void pause_if_exhausted(void)
@@ -46,38 +81,26 @@ static void pause_if_exhausted(void)
     clock_sleep(PAUSE);
 }
 
-static int finished_connection(void)
-{
-    int pair[2];
-    if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, pair) != 0) {
-        pause_if_exhausted();
-        gate_add_worker();
-        return -1;
-    }
-    close(pair[1]);
-    return pair[0];
-}
-
 /* Returns a connection, or -1 if this event brought none. */
 static int next_event(void)
 {
     struct pollfd watched[] = {{.fd = orders[0], .events = POLLIN},
                                {.fd = listening, .events = POLLIN}};
-    char order = 0;
+    int order;
     int connection = -1;
     if (poll(watched, COUNT_OF(watched), -1) < 0) {
         pause_if_exhausted();
     } else if (watched[1].revents != 0) {
         connection = accept4(listening, NULL, NULL, SOCK_CLOEXEC);
-        if (connection < 0)
+        if (connection < 0 && watched[0].revents == 0)
             pause_if_exhausted();
     }
-    if (connection >= 0 || watched[0].revents == 0 || read(orders[0], &order, 1) != 1)
+    if (connection >= 0 || watched[0].revents == 0 ||
+        read(orders[0], &order, sizeof order) != sizeof order)
         return connection;
-    if (order == ORDER_WORKER)
-        return finished_connection();
-    close(atomic_exchange(&listening, -1));
-    return -1;
+    if (order == ORDER_CLOSE)
+        close(atomic_exchange(&listening, -1));
+    return order;
 }
 
 EXPORTED int accept(int fd, struct sockaddr *restrict address, socklen_t *restrict size)
@@ -115,9 +138,13 @@ static int let_libmilter_listen(void)
 bool gate_prepare(struct strbuf *error)
 {
     int readable[2];
+    int pair[2];
     smfi_setmaxdatasize(MAX_PACKET);
-    if (!system_pipe(orders) || !system_pipe(readable))
+    if (!system_pipe(orders) || !system_pipe(readable) ||
+        socketpair(AF_UNIX, SOCK_STREAM, 0, pair) != 0)
         return system_fail(error, "cannot make a pipe");
+    finished = pair[0];
+    close(pair[1]);
     system_pipe_wake(readable[1], 0);
     decoy = let_libmilter_listen();
     if (decoy < 0 || dup2(readable[0], decoy) < 0)
@@ -140,15 +167,26 @@ bool gate_open(int listening_fd, void (*on_failure)(void), struct strbuf *error)
     return system_spawn(NULL, run_libmilter, NULL) || system_fail(error, "cannot start a thread");
 }
 
-void gate_add_worker(void)
+static bool give_order(int order)
 {
-    system_pipe_wake(orders[1], ORDER_WORKER);
+    return write(orders[1], &order, sizeof order) == sizeof order;
+}
+
+bool gate_add_worker(void)
+{
+    const int connection = dup(finished);
+    if (connection < 0)
+        return false;
+    if (give_order(connection))
+        return true;
+    close(connection);
+    return false;
 }
 
 void gate_close(void)
 {
     const usec_t deadline = clock_now() + SECOND;
-    system_pipe_wake(orders[1], ORDER_CLOSE);
-    while (listening >= 0 && clock_now() < deadline)
+    const bool ordered = give_order(ORDER_CLOSE);
+    while (ordered && listening >= 0 && clock_now() < deadline)
         clock_sleep(MILLISECOND);
 }

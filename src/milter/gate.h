@@ -10,6 +10,9 @@
  *  - It cannot stop accepting and still serve open sessions. gate_close() does.
  *  - Out of descriptors, it spins. Ours pauses.
  *
+ * It also defines syslog(), which brings libmilter's complaints into our log, where they cannot
+ * block a worker.
+ *
  * Every thread but the main one must have signals blocked. After gate_open(), safe from any thread.
  */
 #ifndef SPFGATE_MILTER_GATE_H
@@ -22,8 +25,8 @@ bool gate_prepare(struct strbuf *error);
 /* Takes over the non-blocking `listening_fd`. Should libmilter ever give up, `on_failure` is
  * called. */
 bool gate_open(int listening_fd, void (*on_failure)(void), struct strbuf *error);
-/* Call it in a callback that is about to block. */
-void gate_add_worker(void);
+/* Call it in a callback that is about to block. If it fails, the callback must not block. */
+bool gate_add_worker(void);
 /* Hands over the connections that wait to be accepted, and closes the socket. */
 void gate_close(void);
 

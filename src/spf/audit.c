@@ -336,8 +336,8 @@ static bool is_open(const struct spf_node *node)
 /* Reports the term that passes every client that comes as far, if there is one. */
 static bool audit_openness(struct auditor *auditor, const struct spf_node *node)
 {
-    for (const struct spf_branch *branch = node->branches; branch < node->branches + node->count;
-         branch++) {
+    for (size_t i = 0; i < node->count; i++) {
+        const struct spf_branch *branch = &node->branches[i];
         if (branch->term->qualifier != SPF_PASS) {
             /* Turning away all but a known few is a way to say "and"; the +all is for those few. */
             if (branch->child != NULL && is_open(branch->child))

@@ -47,7 +47,6 @@ bool log_open(const struct log_options *options, uid_t owner, struct strbuf *err
     const bool to_syslog = span_is(span_of(options->to), "syslog");
     const bool to_stderr = span_is(span_of(options->to), "stderr");
     int fd = LOGQUEUE_SYSLOG;
-    /* libmilter writes to syslog whatever our destination is; give its lines our name. */
     if (atomic_exchange(&threshold, (int)options->level) < 0)
         openlog("spfgate", LOG_PID, facilities[options->facility]);
     atomic_store(&facility, facilities[options->facility]);

@@ -56,6 +56,15 @@ static void write_lines(int fd, struct span lines)
     }
 }
 
+/* Not syslog(), which the daemon takes over from its libraries. */
+static PRINTF_LIKE(2, 3) void send_to_syslog(int priority, const char *format, ...)
+{
+    va_list args;
+    va_start(args, format);
+    vsyslog(priority, format, args);
+    va_end(args);
+}
+
 static void deliver(int fd, struct batch *batch)
 {
     struct span lines = strbuf_span(&batch->lines);
@@ -63,7 +72,7 @@ static void deliver(int fd, struct batch *batch)
         write_lines(fd, lines);
     for (size_t i = 0; fd == LOGQUEUE_SYSLOG && i < batch->count; i++) {
         const struct span line = span_cut(&lines, '\n');
-        syslog(batch->priorities[i], "%.*s", SPAN_ARG(line));
+        send_to_syslog(batch->priorities[i], "%.*s", SPAN_ARG(line));
     }
     strbuf_rewind(&batch->lines, 0);
     batch->count = 0;

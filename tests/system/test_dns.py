@@ -2,6 +2,7 @@
 
 import socket
 import struct
+import threading
 import time
 from pathlib import Path
 
@@ -272,6 +273,11 @@ def test_a_dead_server_is_passed_over_until_it_returns(serve, dns, using, fault)
     dns.queries.clear()
     assert all(daemon.send(f"<u@d{number}.pass.example>").result == "pass" for number in range(50))
     assert len(set(dns.asked())) < 10  # only probes
+    second.script = lambda query: query.send(query.packet(flags=SERVFAIL))
+    daemon.configure(**PATIENT)
+    daemon.command("reload")
+    assert daemon.send("<u@neutral.example>").result == TEMPERROR
+    second.script = second.answer
 
     dns.script, names = dns.answer, (f"<u@e{number}.pass.example>" for number in range(9999))
     wait_for(lambda: daemon.send(next(names)) and servers_up(daemon) == [True, True])
@@ -318,6 +324,23 @@ def test_expired_answers_serve_through_an_outage(serve, dns, serve_stale, expect
         None,
         "true" if serve_stale else None,
     ]
+
+
+def test_a_failing_helo_name_does_not_make_the_sender_stale(serve, dns):
+    dns.zone["a.example"] = dns.zone["helo.example"] = {"TXT": "v=spf1 ?all", "ttl": 1}
+    daemon = serve()
+    daemon.send("<u@a.example>", helo="helo.example")
+    dns.zone["a.example"] = {"TXT": "v=spf1 +all"}
+    time.sleep(1.1)
+
+    def script(query):
+        if query.name == "helo.example":
+            query.send(query.packet(flags=SERVFAIL))
+        else:
+            threading.Timer(0.3, dns.answer, [query]).start()
+
+    dns.script = script
+    assert daemon.send("<u@a.example>", helo="helo.example").result == "pass"
 
 
 def test_a_popular_answer_is_refreshed_before_it_expires(serve, dns):

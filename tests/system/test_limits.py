@@ -86,8 +86,8 @@ def failed_accepts(daemon, tmp, seconds):
 
 @pytest.mark.private
 def test_running_out_of_descriptors(serve, tmp):
-    daemon = serve({"program": RELEASE})
-    with daemon.session() as early:
+    daemon = serve({"program": RELEASE}, dns={"timeout": 600}, limits={"time": 600})
+    with daemon.session(helo="a.silent.example"), daemon.session() as early:
         early.message("<u@pass.example>")
         resource.prlimit(daemon.process.pid, resource.RLIMIT_NOFILE, (40, 40))
         crowd = [open_socket(daemon.socket) for _ in range(60)]
@@ -95,6 +95,8 @@ def test_running_out_of_descriptors(serve, tmp):
         assert 0 < failed_accepts(daemon, tmp, 1) < 50
         assert early.message("<u@pass.example>").result == "pass"
         assert early.message("<u@none.example>").result == "451 4.7.24"
+        # Its question is in flight, but to wait for it would starve the others.
+        assert early.message("<u@a.silent.example>").result == "451 4.7.24"
         for connection in crowd:
             connection.close()
     wait_for(lambda: daemon.send("<u@none.example>").result == "none")

@@ -232,6 +232,13 @@ def test_an_mta_that_can_skip_nothing(serve):
         assert milter.message("<u@pass.example>").result == "pass"
 
 
+def test_libmilters_complaints_come_into_our_log(serve):
+    daemon = serve()
+    with Milter(daemon.socket) as milter:
+        milter.connect("fe80::1%lo")
+        daemon.wait_for_log("warning: libmilter: ")
+
+
 def test_the_log_has_the_same_keys_as_text_and_as_json(serve, tmp):
     text, structured = tmp / "text.log", tmp / "json.log"
     for daemon in serve(log={"to": text}), serve(log={"to": structured, "format": "json"}):

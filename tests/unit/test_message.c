@@ -48,6 +48,8 @@ static const struct {
     {BYTES("\x12\x34\x81\x81\0\0\0\0\0\0\0\0"), REPLY_NO_EDNS, 0, 0},
     {BYTES(HEAD(OK, "\0", "\0", "\1") "\0\0\x29\4\0\1\0\0\0\0\0"), REPLY_NO_EDNS, 0, 0},
     {BYTES(HEAD("\x83\x80", "\1", "\0", "\0") SAME "\0"), REPLY_TRUNCATED, 0, 0},
+    {BYTES(HEAD("\x81\0", "\0", "\0", "\0")), REPLY_FAILURE, DNS_REFERRAL, 0},
+    {BYTES(HEAD("\x85\0", "\0", "\0", "\0")), REPLY_ANSWER, DNS_NO_DATA, 0},
     /* Damage. */
     {BYTES(HEAD(OK, "\2", "\0", "\0") TXT(SAME, TTL_60)), REPLY_FAILURE, DNS_MALFORMED, 0},
     {BYTES(HEAD(OK, "\1", "\0", "\0") SAME "\0\x10\0\1" TTL_60 "\0\3\7hi"), REPLY_FAILURE,

@@ -133,6 +133,32 @@ START_TEST(asking_ahead_leaves_room_for_needed_questions)
     dns_resolver_free(session.resolver);
 }
 
+static const struct {
+    size_t size;
+    bool parked_first;
+    unsigned references; /* the test's, the cache's, and perhaps the session's */
+} parkings[] = {{100, true, 3}, {100, false, 3}, {30000, true, 2}, {30000, false, 2}};
+
+START_TEST(a_parked_session_holds_only_small_answers)
+{
+    struct errand errand = {"a.example", DNS_NEEDED, DNS_TIMEOUT};
+    struct dns_session session;
+    struct dns_answer *answer =
+        dns_answer_new(DNS_FOUND, 60, span_of(repeated("", "x", parkings[_i].size, "")));
+    dns_session_init(&session, new_resolver(10, 10));
+    dns_session_try(&session, errand_step, &errand, DNS_NEEDED, 0);
+    if (parkings[_i].parked_first)
+        dns_session_park(&session);
+    answer_next(session.resolver, dns_answer_hold(answer), 0);
+    dns_session_park(&session);
+    ck_assert_uint_eq(answer->references, parkings[_i].references);
+    ck_assert(dns_session_try(&session, errand_step, &errand, DNS_NEEDED, 0));
+    ck_assert(errand.status == DNS_FOUND && !session.overloaded);
+    dns_session_clear(&session);
+    dns_resolver_free(session.resolver);
+    dns_answer_release(answer);
+}
+
 static unsigned allocations;
 
 static void count_allocation(const volatile void *block, size_t size)
@@ -167,6 +193,7 @@ const struct unit_test session_tests[] = {
     TABLE(a_run_always_ends_with_an_answer, endings),
     SINGLE(a_fresh_answer_replaces_an_expired_one),
     SINGLE(asking_ahead_leaves_room_for_needed_questions),
+    TABLE(a_parked_session_holds_only_small_answers, parkings),
     SINGLE(a_cache_hit_allocates_nothing),
     {0},
 };
