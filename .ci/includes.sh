@@ -19,7 +19,7 @@ for layer in cli milter policy config spf dns util; do
     [ $layer = dns ] || forbid "src/$layer" '<ldns/' "ldns belongs to dns/"
     [ $layer = config ] || forbid "src/$layer" '(<libconfig|"config/(reader|settings))' \
         "libconfig belongs to config/"
-    [ $layer = milter ] || forbid "src/$layer" '"milter/(edit|negotiate)' \
+    [ $layer = milter ] || forbid "src/$layer" '"milter/(connection|edit|negotiate)' \
         "these headers bring in libmilter"
     above="$above|$layer"
 done

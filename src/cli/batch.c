@@ -117,17 +117,13 @@ static void describe(struct strbuf *answer, const struct inquiry *inquiry)
     const struct verdict *verdict = &inquiry->verdict;
     const struct log_field fields[] = {
         {.key = "action", .text = span_of(action_names[verdict->action])},
-        {.key = "rule", .text = span_of(verdict->rule != NULL ? verdict->rule->name : "")},
-        {.key = "helo_result",
-         .text = span_of(transaction->checked[IDENTITY_HELO]
-                             ? spf_result_names[transaction->outcomes[IDENTITY_HELO].result]
-                             : "")},
+        {.key = "rule", .text = rule_name(verdict->rule)},
+        {.key = "helo_result", .text = transaction_result(transaction, IDENTITY_HELO)},
         {.key = "reason", .text = span_of(verdict_reason(verdict))},
     };
     strbuf_addf(answer, "%s %s ", spf_result_names[inquiry_result(inquiry)],
                 IP_TEXT(&envelope->client));
-    escape_add(answer, envelope->sender.written.len > 0 ? envelope->sender.written : SPAN("<>"),
-               " ");
+    escape_add(answer, mailbox_shown(&envelope->sender), " ");
     for (size_t i = 0; i < COUNT_OF(fields); i++) {
         if (fields[i].text.len == 0)
             continue;

@@ -37,11 +37,8 @@ static void complete_envelope(struct inquiry *inquiry, const struct arguments *a
     envelope->authenticated = arguments->options[OPTION_AUTHENTICATED] != NULL;
     envelope->macro = find_macro;
     envelope->macro_context = macros;
-    envelope->receiver = span_of(inquiry->transaction.config->hostname);
-    if (envelope->receiver.len == 0)
-        envelope->receiver = span_of(find_macro(macros, "j"));
-    if (envelope->receiver.len == 0)
-        envelope->receiver = engine_host_name(&inquiry->arena);
+    envelope->receiver =
+        engine_receiver(inquiry->transaction.config, find_macro(macros, "j"), &inquiry->arena);
 }
 
 bool inquiry_run(struct inquiry *inquiry, const struct workbench *bench,
@@ -121,33 +118,33 @@ static json_t *headers_json(const struct stamp *stamp)
     return headers;
 }
 
+static void set_text(json_t *object, const char *key, struct span text)
+{
+    json_object_set_new(object, key, json_text(text));
+}
+
 json_t *inquiry_json(const struct inquiry *inquiry)
 {
     const struct transaction *transaction = &inquiry->transaction;
     const struct envelope *envelope = &transaction->envelope;
     const struct verdict *verdict = &inquiry->verdict;
-    const char *helo_result = transaction->checked[IDENTITY_HELO]
-                                  ? spf_result_names[transaction->outcomes[IDENTITY_HELO].result]
-                                  : NULL;
     /* The MAIL FROM check stands at the top level, and shared keys are named as in the log. */
     json_t *object = identity_json(inquiry, IDENTITY_MAIL_FROM);
-    json_object_update_new(
-        object,
-        json_pack(
-            "{so ss ss so so ss? so}", "explanation", json_text(span_of(transaction->explanation)),
-            "client", IP_TEXT(&envelope->client), "evaluated_as", IP_TEXT(&transaction->address),
-            "from",
-            json_text(envelope->sender.written.len > 0 ? envelope->sender.written : SPAN("<>")),
-            "helo", json_text(envelope->helo), "helo_result", helo_result, "helo_check",
-            identity_json(inquiry, IDENTITY_HELO)));
-    json_object_update_new(
-        object, json_pack("{ss ss so so sb so so so si}", "action", action_names[verdict->action],
-                          "identity", identity_names[verdict->identity], "rule",
-                          json_text(span_of(verdict->rule != NULL ? verdict->rule->name : "")),
-                          "reason", json_text(span_of(verdict_reason(verdict))), "dry_run",
-                          transaction->config->dry_run, "reply", reply_json(inquiry), "headers",
-                          headers_json(&inquiry->stamp), "subject_tag",
-                          json_text(span_of(inquiry->stamp.subject_tag)), "queries",
-                          (int)inquiry->session.queries));
+    set_text(object, "explanation", span_of(transaction->explanation));
+    set_text(object, "client", span_of(IP_TEXT(&envelope->client)));
+    set_text(object, "evaluated_as", span_of(IP_TEXT(&transaction->address)));
+    set_text(object, "from", mailbox_shown(&envelope->sender));
+    set_text(object, "helo", envelope->helo);
+    set_text(object, "helo_result", transaction_result(transaction, IDENTITY_HELO));
+    json_object_set_new(object, "helo_check", identity_json(inquiry, IDENTITY_HELO));
+    set_text(object, "action", span_of(action_names[verdict->action]));
+    set_text(object, "identity", span_of(identity_names[verdict->identity]));
+    set_text(object, "rule", rule_name(verdict->rule));
+    set_text(object, "reason", span_of(verdict_reason(verdict)));
+    json_object_set_new(object, "dry_run", json_boolean(transaction->config->dry_run));
+    json_object_set_new(object, "reply", reply_json(inquiry));
+    json_object_set_new(object, "headers", headers_json(&inquiry->stamp));
+    set_text(object, "subject_tag", span_of(inquiry->stamp.subject_tag));
+    json_object_set_new(object, "queries", json_integer(inquiry->session.queries));
     return object;
 }

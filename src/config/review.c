@@ -66,11 +66,6 @@ static void review_policy(struct reader *reader, const struct policy *policy, un
                        "the tag action does nothing; set tag.subject or tag.header");
 }
 
-static bool has_evaluate_as(const struct rule *rule)
-{
-    return rule->evaluate_as.family != IP_NONE;
-}
-
 static bool takes_all_of(const struct rule *earlier, const struct rule *later)
 {
     for (size_t i = 0; i < CONDITION_COUNT; i++) {
@@ -81,7 +76,7 @@ static bool takes_all_of(const struct rule *earlier, const struct rule *later)
             return false;
     }
     /* Only evaluate_as reaches trusted clients. */
-    return has_evaluate_as(earlier) || !has_evaluate_as(later);
+    return rule_has_evaluate_as(earlier) || !rule_has_evaluate_as(later);
 }
 
 /* Adds why the rule can never match, if that is so. */
@@ -95,7 +90,7 @@ static void find_obstacle(const struct config *config, const struct rule *rule, 
             condition->list.count + condition->list.networks.count == 0)
             strbuf_addf(why, "its %s list is empty", condition_forms[i].name);
     }
-    if (why->len == 0 && !has_evaluate_as(rule)) {
+    if (why->len == 0 && !rule_has_evaluate_as(rule)) {
         if (client != NULL && list_covers(&config->trusted_networks, &client->list, LIST_NETWORKS))
             strbuf_adds(why, "its clients are all in trusted_networks, which comes first");
         else if (authenticated != NULL && authenticated->flag && config->trust_authenticated)
@@ -131,7 +126,7 @@ static void review_rule(struct reader *reader, const struct rule *rule)
     if (why.len > 0)
         report_warning(reader->report, rule->line, "rule \"%s\" can never match: %s", rule->name,
                        storage);
-    if (!rule->skip && !rule->has_policy && !has_evaluate_as(rule))
+    if (!rule->skip && !rule->has_policy && !rule_has_evaluate_as(rule))
         report_warning(
             reader->report, rule->line,
             "rule \"%s\" has no effect but to stop later rules; add skip, policy or evaluate_as",

@@ -92,8 +92,7 @@ static void read_rule(struct reader *reader, const config_setting_t *node, struc
         return;
     for (unsigned i = 0; (member = next_member(reader, node, &i)) != NULL;)
         read_member(reader, member, rule);
-    if (rule->conditions[CONDITION_RECIPIENT] != NULL &&
-        (rule->skip || rule->evaluate_as.family != IP_NONE))
+    if (rule->conditions[CONDITION_RECIPIENT] != NULL && (rule->skip || rule_has_evaluate_as(rule)))
         complain(reader, node,
                  "a rule with recipient may set only policy, since one check serves all "
                  "recipients; write policy = \"accept\"");
@@ -133,7 +132,7 @@ static void show_rule(struct strbuf *out, const struct rule *rule)
     }
     if (rule->skip)
         strbuf_adds(out, ";\n    skip = true");
-    if (rule->evaluate_as.family != IP_NONE)
+    if (rule_has_evaluate_as(rule))
         strbuf_addf(out, ";\n    evaluate_as = \"%s\"", IP_TEXT(&rule->evaluate_as));
     if (rule->has_policy) {
         strbuf_adds(out, ";\n    policy = ");

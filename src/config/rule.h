@@ -47,6 +47,17 @@ struct rule {
     struct ip evaluate_as; /* IP_NONE if not given */
 };
 
+/* These two accept NULL, for no rule. */
+static inline bool rule_has_evaluate_as(const struct rule *rule)
+{
+    return rule != NULL && rule->evaluate_as.family != IP_NONE;
+}
+
+static inline struct span rule_name(const struct rule *rule)
+{
+    return span_of(rule != NULL ? rule->name : "");
+}
+
 struct rules {
     struct rule *items;
     size_t count;

@@ -33,17 +33,16 @@ static bool is_passed_over(const struct dns_exchange *exchange, const struct dns
 /* Sends to the next server that is worth asking, and gives up if there is none. */
 static void try_next(struct dns_exchange *exchange, usec_t now)
 {
+    const size_t count = exchange->channel_count;
     /* Twice round, since a server that fails on the way may leave only those that are down. */
-    for (size_t tried = 0; tried < 2 * exchange->channel_count; tried++) {
-        struct dns_channel *channel =
-            &exchange->channels[exchange->turn++ % exchange->channel_count];
+    for (size_t tried = 0; tried / 2 < count; tried++) {
+        struct dns_channel *channel = &exchange->channels[exchange->turn++ % count];
         if (is_passed_over(exchange, channel))
             continue;
         dns_channel_send(channel, &exchange->query, now);
         if (channel->state == CHANNEL_FAILED)
             continue;
-        const bool hurry =
-            channel->server->health == SERVER_SUSPECT && exchange->turn < exchange->channel_count;
+        const bool hurry = channel->server->health == SERVER_SUSPECT && exchange->turn < count;
         const usec_t wait = clock_min(exchange->interval, hurry ? SUSPECT_INTERVAL : NEVER);
         exchange->next_timer = clock_min(now + wait, exchange->deadline);
         return;

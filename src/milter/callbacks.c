@@ -1,56 +1,12 @@
 #include "milter/callbacks.h"
 
+#include "milter/connection.h"
 #include "milter/edit.h"
-#include "milter/gate.h"
 #include "milter/journal.h"
 #include "milter/negotiate.h"
-#include "milter/service.h"
 #include "policy/reply.h"
 
-#include <stdlib.h>
-#include <string.h>
-
-/* Answers fetched at HELO are not held for a MAIL command that is long in coming. */
-#define HELO_ANSWERS_LAST (5 * SECOND)
-
-struct connection {
-    const struct config *config; /* for the current or the next message */
-    const struct config *negotiated_for;
-    unsigned long steps;
-    struct ip client;
-    struct dns_name client_name;
-    char *helo;
-    bool lost_helo; /* for want of memory */
-    usec_t helo_at;
-    struct dns_session session;
-    struct message *message; /* NULL between messages */
-};
-
-static atomic_uint connections;
 static bool over_tcp;
-
-/* NULL without memory. */
-static struct connection *connection_of(SMFICTX *context)
-{
-    struct connection *connection = smfi_getpriv(context);
-    if (connection != NULL)
-        return connection;
-    connection = calloc(1, sizeof *connection);
-    if (connection == NULL)
-        return NULL;
-    connection->config = service_config();
-    connection->negotiated_for = config_hold(connection->config);
-    dns_session_init(&connection->session, service_engine()->resolver);
-    smfi_setpriv(context, connection);
-    connections++;
-    return connection;
-}
-
-static struct message *message_of(SMFICTX *context)
-{
-    const struct connection *connection = smfi_getpriv(context);
-    return connection != NULL ? connection->message : NULL;
-}
 
 /* What a callback returns to go on. Where no reply was agreed, any other value is an error. */
 static sfsistat go_on(SMFICTX *context, unsigned long no_reply_flag)
@@ -58,11 +14,6 @@ static sfsistat go_on(SMFICTX *context, unsigned long no_reply_flag)
     const struct connection *connection = smfi_getpriv(context);
     return connection != NULL && (connection->steps & no_reply_flag) != 0 ? SMFIS_NOREPLY
                                                                           : SMFIS_CONTINUE;
-}
-
-static const char *macro(void *context, const char *name)
-{
-    return smfi_getsymval(context, (char *)name);
 }
 
 static sfsistat refuse(SMFICTX *context, struct smtp_reply *reply)
@@ -96,68 +47,10 @@ static sfsistat defer_on_failure(SMFICTX *context)
     return refuse(context, &reply);
 }
 
-static bool is_enforced(const struct message *message, const struct verdict *verdict)
-{
-    return verdict_refuses(verdict) && !message->transaction.config->dry_run;
-}
-
-/* Postfix has a queue id only from the second recipient or DATA on. */
-static void note_queue_id(SMFICTX *context, struct message *message)
-{
-    if (message != NULL && message->queue_id.len == 0)
-        message->queue_id = arena_copy(&message->arena, span_of(macro(context, "i")));
-}
-
-static void end_message(SMFICTX *context, enum message_end end)
-{
-    struct connection *connection = smfi_getpriv(context);
-    struct message *message = message_of(context);
-    if (message == NULL)
-        return;
-    if (end == END_ABANDONED && is_enforced(message, &message->verdict) &&
-        message->refused_recipients > 0 && message->accepted_recipients == 0)
-        end = END_REFUSED;
-    journal_record(message, end);
-    dns_session_clear(&connection->session);
-    arena_free(&message->arena);
-    free(message);
-    connection->message = NULL;
-}
-
 static void abandon_message(SMFICTX *context)
 {
-    note_queue_id(context, message_of(context));
-    end_message(context, END_ABANDONED);
-}
-
-/* Takes up a reloaded configuration, unless it needs what this connection does not show us. */
-static void follow_reloads(struct connection *connection)
-{
-    const struct config *latest = service_config();
-    const bool usable = negotiate_suffices(connection->negotiated_for, latest);
-    config_release(usable ? connection->config : latest);
-    if (usable)
-        connection->config = latest;
-}
-
-/* All but the sender. */
-static void begin_transaction(struct transaction *transaction, SMFICTX *context,
-                              struct connection *connection, struct arena *arena)
-{
-    struct span receiver = span_of(connection->config->hostname);
-    if (receiver.len == 0)
-        receiver = arena_copy(arena, span_of(macro(context, "j")));
-    transaction->config = connection->config;
-    transaction->session = &connection->session;
-    transaction->before_wait = gate_add_worker;
-    transaction->envelope = (struct envelope){
-        .client = connection->client,
-        .client_name = dns_name_span(&connection->client_name),
-        .helo = mailbox_domain(arena, span_of(connection->helo)),
-        .receiver = receiver.len > 0 ? receiver : engine_host_name(arena),
-        .macro = macro,
-        .macro_context = context,
-    };
+    connection_note_queue_id(context);
+    connection_end_message(context, END_ABANDONED);
 }
 
 static sfsistat on_negotiate(SMFICTX *context, unsigned long offered_actions,
@@ -194,139 +87,65 @@ static sfsistat on_connect(SMFICTX *context, char *host_name, struct sockaddr *a
 
 static sfsistat on_helo(SMFICTX *context, char *name)
 {
-    struct connection *connection = connection_of(context);
-    struct transaction transaction = {0};
-    struct arena arena = {0};
-    if (connection == NULL)
+    if (connection_of(context) == NULL)
         return SMFIS_TEMPFAIL;
     abandon_message(context);
-    free(connection->helo);
-    connection->helo = strdup(name != NULL ? name : "");
-    connection->lost_helo = connection->helo == NULL;
-    connection->helo_at = clock_now();
-    dns_session_clear(&connection->session);
-    if (connection->config->check_helo) {
-        begin_transaction(&transaction, context, connection, &arena);
-        transaction_anticipate(&transaction);
-        dns_session_park(&connection->session);
-        arena_free(&arena);
-    }
+    connection_greet(context, name);
     return go_on(context, SMFIP_NR_HELO);
-}
-
-/* NULL without memory. */
-static struct message *begin_message(SMFICTX *context, struct connection *connection,
-                                     const char *sender)
-{
-    struct message *message = connection->lost_helo ? NULL : calloc(1, sizeof *message);
-    if (message == NULL)
-        return NULL;
-    struct envelope *envelope = &message->transaction.envelope;
-    follow_reloads(connection);
-    if (clock_now() - connection->helo_at > HELO_ANSWERS_LAST)
-        dns_session_clear(&connection->session);
-    begin_transaction(&message->transaction, context, connection, &message->arena);
-    envelope->sender =
-        mailbox_parse(&message->arena, span_of(sender), macro(context, "{mail_addr}"));
-    envelope->authenticated = span_of(macro(context, "{auth_authen}")).len > 0;
-    note_queue_id(context, message);
-    if (!message->arena.failed)
-        return message;
-    arena_free(&message->arena);
-    free(message);
-    return NULL;
-}
-
-static struct verdict decide(struct message *message, const struct mailbox *recipient)
-{
-    const struct verdict verdict = transaction_decide(&message->transaction, recipient);
-    dns_session_park(message->transaction.session);
-    return verdict;
 }
 
 static sfsistat on_mail(SMFICTX *context, char **arguments)
 {
-    struct connection *connection = connection_of(context);
-    end_message(context, END_ABANDONED);
-    struct message *message =
-        connection != NULL ? begin_message(context, connection, arguments[0]) : NULL;
+    connection_end_message(context, END_ABANDONED);
+    struct message *message = connection_begin_message(context, arguments[0]);
     if (message == NULL) {
         journal_record_failure();
         return defer_on_failure(context);
     }
-    connection->message = message;
-    message->verdict = decide(message, NULL);
-    const bool waits_for_recipients = connection->config->needs.recipient_rules &&
+    message->verdict = message_decide(message, NULL);
+    const bool waits_for_recipients = message->transaction.config->needs.recipient_rules &&
                                       message->verdict.cause != CAUSE_OVERLOAD &&
                                       message->verdict.cause != CAUSE_LENGTH;
     /* Never SMFIS_ACCEPT: that would skip the end of the message, and so the headers. */
-    if (waits_for_recipients || !is_enforced(message, &message->verdict))
+    if (waits_for_recipients || !message_refuses(message, &message->verdict))
         return SMFIS_CONTINUE;
     const sfsistat status = refuse_by_verdict(context, message, &message->verdict);
-    end_message(context, END_REFUSED);
+    connection_end_message(context, END_REFUSED);
     return status;
-}
-
-/* By action; among equals, a checked one outranks a skipped one, and a rule the plain policy. */
-static unsigned rank_of(const struct verdict *verdict)
-{
-    return 4U * verdict->action + 2U * (verdict->skipped == NOT_SKIPPED) + (verdict->rule != NULL);
-}
-
-static void accept_recipient(struct message *message, const struct verdict *verdict,
-                             struct span written)
-{
-    if (message->accepted_recipients++ == 0 || rank_of(verdict) > rank_of(&message->verdict))
-        message->verdict = *verdict;
-    edit_note_recipient(message, verdict, written);
-}
-
-static void count_refused_recipient(struct message *message, const struct verdict *verdict,
-                                    struct span written)
-{
-    if (message->refused_recipients++ > 0)
-        return;
-    span_unwrap(&written, '<', '>');
-    message->first_refused = arena_copy(&message->arena, written);
-    message->refusing_rule = verdict->rule;
-    if (message->accepted_recipients == 0)
-        message->verdict = *verdict;
 }
 
 static sfsistat on_recipient(SMFICTX *context, char **arguments)
 {
-    struct message *message = message_of(context);
+    struct message *message = connection_message(context);
     if (message == NULL)
         return go_on(context, SMFIP_NR_RCPT);
     struct verdict verdict = message->verdict;
-    note_queue_id(context, message);
+    connection_note_queue_id(context);
     if (message->transaction.config->needs.recipient_rules) {
         struct arena arena = {0};
         const struct mailbox recipient =
-            mailbox_parse(&arena, span_of(arguments[0]), macro(context, "{rcpt_addr}"));
+            mailbox_parse(&arena, span_of(arguments[0]), connection_macro(context, "{rcpt_addr}"));
         const bool parsed = !arena.failed;
-        verdict = decide(message, &recipient);
+        verdict = message_decide(message, &recipient);
         arena_free(&arena);
         if (!parsed)
             return defer_on_failure(context);
     }
-    if (verdict_refuses(&verdict))
-        count_refused_recipient(message, &verdict, span_of(arguments[0]));
-    else
-        accept_recipient(message, &verdict, span_of(arguments[0]));
-    return is_enforced(message, &verdict) ? refuse_by_verdict(context, message, &verdict)
-                                          : go_on(context, SMFIP_NR_RCPT);
+    message_add_recipient(message, &verdict, span_of(arguments[0]));
+    edit_note_recipient(message, &verdict, span_of(arguments[0]));
+    return message_refuses(message, &verdict) ? refuse_by_verdict(context, message, &verdict)
+                                              : go_on(context, SMFIP_NR_RCPT);
 }
 
 static sfsistat on_data(SMFICTX *context)
 {
-    note_queue_id(context, message_of(context));
+    connection_note_queue_id(context);
     return SMFIS_CONTINUE;
 }
 
 static sfsistat on_header(SMFICTX *context, char *name, char *value)
 {
-    struct message *message = message_of(context);
+    struct message *message = connection_message(context);
     if (message != NULL)
         edit_note_header(message, span_of(name), span_of(value));
     return go_on(context, SMFIP_NR_HDR);
@@ -336,7 +155,7 @@ static sfsistat finish_message(SMFICTX *context, struct message *message)
 {
     struct smtp_reply reply;
     /* A refusal that was left for the recipients, none of whom was then accepted or shown. */
-    if (is_enforced(message, &message->verdict))
+    if (message_refuses(message, &message->verdict))
         return refuse_by_verdict(context, message, &message->verdict);
     const enum edit_outcome outcome = edit_message(context, message);
     if (outcome == EDIT_DONE)
@@ -353,12 +172,12 @@ static sfsistat finish_message(SMFICTX *context, struct message *message)
 
 static sfsistat on_end_of_message(SMFICTX *context)
 {
-    struct message *message = message_of(context);
+    struct message *message = connection_message(context);
     if (message == NULL)
         return defer_on_failure(context);
-    note_queue_id(context, message);
+    connection_note_queue_id(context);
     const sfsistat status = finish_message(context, message);
-    end_message(context, status == SMFIS_CONTINUE ? END_ACCEPTED : END_REFUSED);
+    connection_end_message(context, status == SMFIS_CONTINUE ? END_ACCEPTED : END_REFUSED);
     return status;
 }
 
@@ -370,17 +189,8 @@ static sfsistat on_abort(SMFICTX *context)
 
 static sfsistat on_close(SMFICTX *context)
 {
-    struct connection *connection = smfi_getpriv(context);
-    if (connection == NULL)
-        return SMFIS_CONTINUE;
     abandon_message(context);
-    dns_session_clear(&connection->session);
-    config_release(connection->config);
-    config_release(connection->negotiated_for);
-    free(connection->helo);
-    free(connection);
-    smfi_setpriv(context, NULL); /* the context may go on to serve another client */
-    connections--;
+    connection_close(context);
     return SMFIS_CONTINUE;
 }
 
@@ -407,9 +217,4 @@ bool callbacks_register(void)
 void callbacks_set_transport(bool tcp)
 {
     over_tcp = tcp;
-}
-
-unsigned callbacks_connections(void)
-{
-    return connections;
 }

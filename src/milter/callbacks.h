@@ -1,6 +1,5 @@
 /*
- * libmilter's callbacks. They assume no order of calls, and keep all state in the connection,
- * which moves between threads.
+ * libmilter's callbacks. They assume no order of calls, and keep all state in the connection.
  */
 #ifndef SPFGATE_MILTER_CALLBACKS_H
 #define SPFGATE_MILTER_CALLBACKS_H
@@ -10,7 +9,5 @@
 bool callbacks_register(void);
 /* Call it before the first connection. */
 void callbacks_set_transport(bool over_tcp);
-/* The connections that are open. Safe from any thread. */
-unsigned callbacks_connections(void);
 
 #endif

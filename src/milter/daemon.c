@@ -2,6 +2,7 @@
 
 #include "config/socket.h"
 #include "milter/callbacks.h"
+#include "milter/connection.h"
 #include "milter/control.h"
 #include "milter/gate.h"
 #include "milter/metrics.h"
@@ -133,13 +134,13 @@ static void drain(struct daemon *daemon)
     daemon->draining = true;
     premises_leave(&daemon->premises);
     gate_close();
-    log_message(LEVEL_NOTICE, "stopping, with %u connections open", callbacks_connections());
+    log_message(LEVEL_NOTICE, "stopping, with %u connections open", connection_count());
     /* The first turn lets a connection that was just accepted be counted. */
     do
         take_turn(daemon, clock_now() + DRAIN_CHECK_INTERVAL);
-    while (callbacks_connections() > 0 && stops_wanted < 2 && clock_now() < deadline);
-    if (callbacks_connections() > 0)
-        log_message(LEVEL_WARNING, "cutting off %u connections", callbacks_connections());
+    while (connection_count() > 0 && stops_wanted < 2 && clock_now() < deadline);
+    if (connection_count() > 0)
+        log_message(LEVEL_WARNING, "cutting off %u connections", connection_count());
 }
 
 static void announce(const struct daemon *daemon, const struct config *config,

@@ -13,7 +13,6 @@
 
 enum edit_outcome { EDIT_DONE, EDIT_TOO_MANY, EDIT_FAILED };
 
-/* For one that is accepted. */
 void edit_note_recipient(struct message *message, const struct verdict *verdict,
                          struct span written);
 void edit_note_header(struct message *message, struct span name, struct span value);

@@ -112,9 +112,8 @@ EXPORTED int accept(int fd, struct sockaddr *restrict address, socklen_t *restri
         connection = next_event();
     while (connection < 0);
     /* libmilter drops a connection whose family is not that of the socket it opened. */
-    const struct sockaddr_in peer = {.sin_family = AF_INET};
-    *address = *(const struct sockaddr *)&peer;
-    *size = sizeof peer;
+    *address = (struct sockaddr){.sa_family = AF_INET};
+    *size = sizeof(struct sockaddr_in);
     return connection;
 }
 
@@ -131,8 +130,8 @@ static int let_libmilter_listen(void)
     if ((smfi_setconn(on_loopback) != MI_SUCCESS || smfi_opensocket(false) != MI_SUCCESS) &&
         (smfi_setconn(without_loopback) != MI_SUCCESS || smfi_opensocket(false) != MI_SUCCESS))
         return -1;
-    return getsockopt(fd, SOL_SOCKET, SO_ACCEPTCONN, &accepting, &size) == 0 && accepting != 0 ? fd
-                                                                                               : -1;
+    getsockopt(fd, SOL_SOCKET, SO_ACCEPTCONN, &accepting, &size);
+    return accepting != 0 ? fd : -1;
 }
 
 bool gate_prepare(struct strbuf *error)

@@ -135,8 +135,7 @@ static void add_particulars(struct line *line, const struct message *message, co
     if (message->refused_recipients > 0) {
         add_number(line, "refused_recipients", message->refused_recipients);
         add_span(line, "refused_first", message->first_refused);
-        add_text(line, "refused_by",
-                 message->refusing_rule != NULL ? message->refusing_rule->name : "");
+        add_span(line, "refused_by", rule_name(message->refusing_rule));
     }
     add_flag_if(line, "stale", transaction->session->used_stale);
     add_flag_if(line, "dry_run", transaction->config->dry_run);
@@ -144,19 +143,12 @@ static void add_particulars(struct line *line, const struct message *message, co
         add_text(line, "problem", problem);
 }
 
-static const char *result_of(const struct message *message, enum identity identity,
-                             const char *otherwise)
-{
-    return has_result(message, identity)
-               ? spf_result_names[message->transaction.outcomes[identity].result]
-               : otherwise;
-}
-
 static void write_line(const struct message *message, enum message_end end, enum log_level level)
 {
     const struct transaction *transaction = &message->transaction;
     const struct envelope *envelope = &transaction->envelope;
     const struct verdict *verdict = &message->verdict;
+    const bool checked = verdict->skipped == NOT_SKIPPED;
     char id[ID_LENGTH];
     struct line line;
     line.count = 0;
@@ -164,16 +156,15 @@ static void write_line(const struct message *message, enum message_end end, enum
     add_span(&line, "queue_id", message->queue_id);
     add_text(&line, "client", IP_TEXT(&envelope->client));
     add_span(&line, "helo", envelope->helo);
-    add_span(&line, "from",
-             envelope->sender.written.len > 0 ? envelope->sender.written : SPAN("<>"));
-    add_text(&line, "helo_result", result_of(message, IDENTITY_HELO, ""));
-    add_text(&line, "result", result_of(message, IDENTITY_MAIL_FROM, "skipped"));
+    add_span(&line, "from", mailbox_shown(&envelope->sender));
+    add_span(&line, "helo_result",
+             checked ? transaction_result(transaction, IDENTITY_HELO) : SPAN(""));
+    add_span(&line, "result",
+             checked ? transaction_result(transaction, IDENTITY_MAIL_FROM) : SPAN("skipped"));
     add_text(&line, "mechanism",
-             has_result(message, IDENTITY_MAIL_FROM)
-                 ? transaction->outcomes[IDENTITY_MAIL_FROM].mechanism
-                 : "");
+             checked ? transaction->outcomes[IDENTITY_MAIL_FROM].mechanism : "");
     add_text(&line, "action", action_names[verdict->action]);
-    add_text(&line, "rule", verdict->rule != NULL ? verdict->rule->name : "");
+    add_span(&line, "rule", rule_name(verdict->rule));
     add_number(&line, "queries", transaction->session->queries);
     add_number(&line, "ms", (uint64_t)(transaction->elapsed / MILLISECOND));
     add_text(&line, "outcome", end_names[end]);

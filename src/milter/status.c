@@ -1,6 +1,6 @@
 #include "milter/status.h"
 
-#include "milter/callbacks.h"
+#include "milter/connection.h"
 #include "milter/journal.h"
 #include "milter/service.h"
 #include "util/escape.h"
@@ -65,7 +65,7 @@ json_t *status_snapshot(void)
     json_t *status =
         json_pack("{ss sI sI sb sI}", "version", SPFGATE_VERSION, "pid", (json_int_t)getpid(),
                   "uptime_seconds", (json_int_t)(service_uptime() / SECOND), "dry_run",
-                  config->dry_run, "connections", (json_int_t)callbacks_connections());
+                  config->dry_run, "connections", (json_int_t)connection_count());
     journal_add_status(status, config);
     json_object_update_new(status, json_pack("{so so so sI}", "cache", cache_status(), "dns",
                                              dns_status(), "reload", reload_status(),

@@ -38,9 +38,13 @@ void engine_stop(struct engine *engine)
     *engine = (struct engine){0};
 }
 
-struct span engine_host_name(struct arena *arena)
+struct span engine_receiver(const struct config *config, const char *mta_name, struct arena *arena)
 {
     char name[DNS_NAME_MAX + 2] = "";
+    if (config->hostname[0] != '\0')
+        return span_of(config->hostname);
+    if (span_of(mta_name).len > 0)
+        return arena_copy(arena, span_of(mta_name));
     if (gethostname(name, sizeof name - 1) != 0 || name[0] == '\0')
         return SPAN("unknown");
     return arena_copy(arena, span_of(name));

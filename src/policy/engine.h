@@ -21,7 +21,7 @@ void engine_configure(struct engine *engine, const struct config *config);
 /* No session may be left. */
 void engine_stop(struct engine *engine);
 
-/* The machine's host name, for when neither the configuration nor an MTA gives ours. */
-struct span engine_host_name(struct arena *arena);
+/* Our own name: the configured one, else `mta_name`, which may be NULL, else the machine's. */
+struct span engine_receiver(const struct config *config, const char *mta_name, struct arena *arena);
 
 #endif

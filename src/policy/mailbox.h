@@ -19,6 +19,12 @@ struct mailbox {
     struct span domain;     /* a valid name is in lower case with A-labels; may be empty */
 };
 
+/* As written, or "<>". */
+static inline struct span mailbox_shown(const struct mailbox *mailbox)
+{
+    return mailbox->written.len > 0 ? mailbox->written : SPAN("<>");
+}
+
 /*
  * MTAs accept spellings that hide the domain they will deliver with: comments, source routes, the
  * percent hack, bang paths. For those, `mta_form` decides: the MTA's {mail_addr} or {rcpt_addr},

@@ -28,8 +28,7 @@ void reply_expand(struct strbuf *out, struct span template, const struct transac
         /* Longer text is no domain, and must not push the address out of a reply. */
         [PLACEHOLDER_DOMAIN] =
             domain.len > 0 && domain.len <= DNS_NAME_MAX ? domain : SPAN("unknown"),
-        [PLACEHOLDER_SENDER] =
-            envelope->sender.written.len > 0 ? envelope->sender.written : SPAN("<>"),
+        [PLACEHOLDER_SENDER] = mailbox_shown(&envelope->sender),
         [PLACEHOLDER_IP] = span_of(IP_TEXT(&transaction->address)),
         [PLACEHOLDER_HELO] = envelope->helo,
         [PLACEHOLDER_RECEIVER] = envelope->receiver,

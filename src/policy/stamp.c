@@ -12,7 +12,8 @@ enum {
 /* These end a value, start a comment or make a key, for a reader that ignores quotes. */
 #define MISLEADING ";=()\"\\"
 
-void stamp_add_harmless(struct strbuf *out, struct span text, size_t max)
+/* Adds `text`, cut to `max` bytes, with a question mark for each byte that could mislead. */
+static void add_harmless(struct strbuf *out, struct span text, size_t max)
 {
     const struct span kept = span_head(text, text.len > max ? max - 3 : max);
     const size_t start = out->len;
@@ -73,12 +74,12 @@ static void add_comment(struct strbuf *out, const struct transaction *transactio
                         enum identity identity, struct strbuf *scratch)
 {
     const struct span domain = transaction_domain(transaction, identity);
-    stamp_add_harmless(scratch, domain.len > 0 ? domain : SPAN("unknown"), MAX_NAME);
+    add_harmless(scratch, domain.len > 0 ? domain : SPAN("unknown"), MAX_NAME);
     const struct span values[PLACEHOLDER_COUNT] = {[PLACEHOLDER_DOMAIN] = strbuf_span(scratch),
                                                    [PLACEHOLDER_IP] =
                                                        span_of(IP_TEXT(&transaction->address))};
     strbuf_adds(out, " (");
-    stamp_add_harmless(out, transaction->envelope.receiver, MAX_NAME);
+    add_harmless(out, transaction->envelope.receiver, MAX_NAME);
     strbuf_adds(out, ": ");
     template_expand(out, span_of(reply_meaning(transaction->outcomes[identity].result)), values);
     strbuf_addc(out, ')');
@@ -88,13 +89,13 @@ static void add_comment(struct strbuf *out, const struct transaction *transactio
 static void add_sender(struct strbuf *out, const struct envelope *envelope)
 {
     if (envelope->sender.kind == MAILBOX_MALFORMED) {
-        stamp_add_harmless(out, envelope->sender.written, MAX_NAME);
+        add_harmless(out, envelope->sender.written, MAX_NAME);
     } else if (envelope_domain(envelope).len == 0) {
-        stamp_add_harmless(out, envelope->sender.local_part, MAX_LOCAL_PART);
+        add_harmless(out, envelope->sender.local_part, MAX_LOCAL_PART);
     } else {
-        stamp_add_harmless(out, envelope_local_part(envelope), MAX_LOCAL_PART);
+        add_harmless(out, envelope_local_part(envelope), MAX_LOCAL_PART);
         strbuf_addc(out, '@');
-        stamp_add_harmless(out, envelope_domain(envelope), MAX_NAME);
+        add_harmless(out, envelope_domain(envelope), MAX_NAME);
     }
 }
 
@@ -107,11 +108,11 @@ static void write_received_spf(struct strbuf *out, const struct transaction *tra
     struct strbuf value = STRBUF_ON(storage);
     strbuf_adds(out, spf_result_names[outcome->result]);
     add_comment(out, transaction, identity, &value);
-    stamp_add_harmless(&value, envelope->receiver, MAX_NAME);
+    add_harmless(&value, envelope->receiver, MAX_NAME);
     add_pair(out, SPAN("receiver"), &value);
     ip_format(&value, &transaction->address);
     add_pair(out, SPAN("client-ip"), &value);
-    stamp_add_harmless(&value, envelope->helo, MAX_NAME);
+    add_harmless(&value, envelope->helo, MAX_NAME);
     add_pair(out, SPAN("helo"), &value);
     add_sender(&value, envelope);
     add_pair(out, SPAN("envelope-from"), &value);
@@ -144,20 +145,20 @@ static void write_authentication_results(struct strbuf *out, const struct transa
     const struct span local_part = envelope_local_part(&transaction->envelope);
     char storage[MAX_NAME + 1];
     struct strbuf name = STRBUF_ON(storage);
-    stamp_add_harmless(&name, stamp_authserv_id(transaction), MAX_NAME);
+    add_harmless(&name, stamp_authserv_id(transaction), MAX_NAME);
     add_value(out, strbuf_span(&name), is_dot_atom(strbuf_span(&name)));
     strbuf_adds(out, "; spf=");
     strbuf_adds(out, spf_result_names[transaction->outcomes[identity].result]);
     strbuf_adds(out, identity == IDENTITY_HELO ? " smtp.helo=" : " smtp.mailfrom=");
 
     strbuf_rewind(&name, 0);
-    stamp_add_harmless(&name, domain.len > 0 ? domain : SPAN("unknown"), MAX_NAME);
+    add_harmless(&name, domain.len > 0 ? domain : SPAN("unknown"), MAX_NAME);
     const bool bare = is_bare_name(strbuf_span(&name));
     if (identity == IDENTITY_MAIL_FROM && transaction->config->headers.include_local_part && bare &&
         domain.len > 0) {
         char local_storage[MAX_LOCAL_PART + 1];
         struct strbuf local = STRBUF_ON(local_storage);
-        stamp_add_harmless(&local, local_part, MAX_LOCAL_PART);
+        add_harmless(&local, local_part, MAX_LOCAL_PART);
         add_value(out, strbuf_span(&local), is_dot_atom(strbuf_span(&local)));
         strbuf_addc(out, '@');
     }

@@ -31,7 +31,5 @@ struct span stamp_authserv_id(const struct transaction *transaction);
 
 /* Adds the subject with `tag` in front. Returns false if it has the tag already. */
 bool stamp_tag_subject(struct strbuf *out, struct span tag, struct span subject);
-/* Adds `text`, cut to `max` bytes, with a question mark for each byte that could mislead. */
-void stamp_add_harmless(struct strbuf *out, struct span text, size_t max);
 
 #endif

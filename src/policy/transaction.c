@@ -43,6 +43,13 @@ struct span transaction_domain(const struct transaction *transaction, enum ident
     return identity == IDENTITY_HELO ? envelope->helo : envelope_domain(envelope);
 }
 
+struct span transaction_result(const struct transaction *transaction, enum identity identity)
+{
+    return span_of(transaction->checked[identity]
+                       ? spf_result_names[transaction->outcomes[identity].result]
+                       : "");
+}
+
 static enum skip_reason trust_in(const struct transaction *transaction)
 {
     if (transaction->envelope.client.family == IP_NONE)
@@ -150,21 +157,16 @@ static struct verdict apply_policy(struct judge *judge, const struct policy *pol
     return verdict;
 }
 
-static bool has_evaluate_as(const struct rule *rule)
-{
-    return rule != NULL && rule->evaluate_as.family != IP_NONE;
-}
-
 /* A rule that only sets policy can wait for its DMARC lookup until the results are in. */
 static bool dmarc_is_put_off(const struct judge *judge, const struct rule *rule)
 {
-    return rule->conditions[CONDITION_DMARC] != NULL && !rule->skip && !has_evaluate_as(rule) &&
-           !judge->dmarc_wanted;
+    return rule->conditions[CONDITION_DMARC] != NULL && !rule->skip &&
+           !rule_has_evaluate_as(rule) && !judge->dmarc_wanted;
 }
 
 static enum truth test_rule(const struct judge *judge, const struct rule *rule)
 {
-    if (judge->trust != NOT_SKIPPED && !has_evaluate_as(rule))
+    if (judge->trust != NOT_SKIPPED && !rule_has_evaluate_as(rule))
         return TRUTH_NO;
     return rule_holds(rule, &judge->facts, dmarc_is_put_off(judge, rule));
 }
@@ -195,8 +197,8 @@ static void choose_and_apply(struct judge *judge)
     struct transaction *transaction = judge->transaction;
     const struct rule *rule = choose_rule(judge);
     if (judge->facts.recipient == NULL)
-        use_address(transaction,
-                    has_evaluate_as(rule) ? &rule->evaluate_as : &transaction->envelope.client);
+        use_address(transaction, rule_has_evaluate_as(rule) ? &rule->evaluate_as
+                                                            : &transaction->envelope.client);
     if (rule != NULL ? rule->skip : judge->trust != NOT_SKIPPED)
         judge->verdict = (struct verdict){.skipped = rule != NULL ? SKIP_RULE : judge->trust};
     else if (transaction->address.family == IP_NONE)
@@ -221,7 +223,8 @@ static bool might_differ(struct judge *judge, const struct rule *rule)
     const struct verdict *verdict = &judge->verdict;
     if (rule->skip || accepts_everything(&rule->policy))
         return verdict->action != ACTION_ACCEPT;
-    if (verdict->skipped != NOT_SKIPPED || has_evaluate_as(rule) || has_evaluate_as(verdict->rule))
+    if (verdict->skipped != NOT_SKIPPED || rule_has_evaluate_as(rule) ||
+        rule_has_evaluate_as(verdict->rule))
         return true;
     struct judge trial = *judge;
     const enum action action = apply_policy(&trial, &rule->policy).action;

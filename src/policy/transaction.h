@@ -66,6 +66,8 @@ void transaction_anticipate(struct transaction *transaction);
 
 bool transaction_client_is_trusted(const struct transaction *transaction);
 struct span transaction_domain(const struct transaction *transaction, enum identity identity);
+/* Empty if the identity has not been checked. */
+struct span transaction_result(const struct transaction *transaction, enum identity identity);
 /* A word for why the action is not simply the policy's for the result; otherwise empty. */
 const char *verdict_reason(const struct verdict *verdict);
 

@@ -196,7 +196,7 @@ bool spf_is_record(struct span text)
     return span_take(&text, VERSION_TAG) && (text.len == 0 || text.ptr[0] == ' ');
 }
 
-size_t spf_record_size(const struct spf_record *record)
+static size_t record_size(const struct spf_record *record)
 {
     return sizeof *record + record->count * sizeof *record->terms;
 }
@@ -208,7 +208,7 @@ struct spf_record *spf_record_parse(struct span text)
     struct span term;
     for (struct span rest = terms; next_term(&rest, &term);)
         head.count++;
-    struct spf_record *record = calloc(1, spf_record_size(&head));
+    struct spf_record *record = calloc(1, record_size(&head));
     if (record == NULL)
         return NULL;
     *record = head;
@@ -233,7 +233,7 @@ bool spf_record_annotate(struct dns_answer *answer)
         record = answer->note = spf_record_parse(text);
         if (record == NULL)
             return false;
-        answer->note_size = (uint32_t)spf_record_size(record);
+        answer->note_size = (uint32_t)record_size(record);
     }
     return true;
 }

@@ -76,7 +76,6 @@ struct spf_record {
 bool spf_is_record(struct span text);
 /* `text` satisfies spf_is_record() and is at most SPF_RECORD_MAX long. NULL without memory. */
 struct spf_record *spf_record_parse(struct span text);
-size_t spf_record_size(const struct spf_record *record);
 
 /* A dns_annotator: parses the answer's SPF record, once for all who will read it. */
 bool spf_record_annotate(struct dns_answer *answer);

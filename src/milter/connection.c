@@ -1,0 +1,154 @@
+#include "milter/connection.h"
+
+#include "milter/gate.h"
+#include "milter/journal.h"
+#include "milter/negotiate.h"
+#include "milter/service.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+/* Answers fetched at HELO do not serve a MAIL command that is long in coming. */
+#define HELO_ANSWERS_LAST (5 * SECOND)
+
+static atomic_uint open_connections;
+
+struct connection *connection_of(SMFICTX *context)
+{
+    struct connection *connection = smfi_getpriv(context);
+    if (connection != NULL)
+        return connection;
+    connection = calloc(1, sizeof *connection);
+    if (connection == NULL)
+        return NULL;
+    connection->config = service_config();
+    connection->negotiated_for = config_hold(connection->config);
+    dns_session_init(&connection->session, service_engine()->resolver);
+    smfi_setpriv(context, connection);
+    open_connections++;
+    return connection;
+}
+
+void connection_close(SMFICTX *context)
+{
+    struct connection *connection = smfi_getpriv(context);
+    if (connection == NULL)
+        return;
+    dns_session_clear(&connection->session);
+    config_release(connection->config);
+    config_release(connection->negotiated_for);
+    free(connection->helo);
+    free(connection);
+    smfi_setpriv(context, NULL); /* the context may go on to serve another client */
+    open_connections--;
+}
+
+unsigned connection_count(void)
+{
+    return open_connections;
+}
+
+const char *connection_macro(void *context, const char *name)
+{
+    return smfi_getsymval(context, (char *)name);
+}
+
+/* Fills in what is known before MAIL. */
+static void begin_transaction(struct transaction *transaction, SMFICTX *context,
+                              struct connection *connection, struct arena *arena)
+{
+    transaction->config = connection->config;
+    transaction->session = &connection->session;
+    transaction->before_wait = gate_add_worker;
+    transaction->envelope = (struct envelope){
+        .client = connection->client,
+        .client_name = dns_name_span(&connection->client_name),
+        .helo = mailbox_domain(arena, span_of(connection->helo)),
+        .receiver = engine_receiver(connection->config, connection_macro(context, "j"), arena),
+        .macro = connection_macro,
+        .macro_context = context,
+    };
+}
+
+void connection_greet(SMFICTX *context, const char *helo)
+{
+    struct connection *connection = connection_of(context);
+    if (connection == NULL)
+        return;
+    free(connection->helo);
+    connection->helo = strdup(span_of(helo).ptr);
+    connection->lost_helo = connection->helo == NULL;
+    connection->helo_at = clock_now();
+    dns_session_clear(&connection->session);
+    if (!connection->config->check_helo)
+        return;
+    struct transaction transaction = {0};
+    struct arena arena = {0};
+    begin_transaction(&transaction, context, connection, &arena);
+    transaction_anticipate(&transaction);
+    dns_session_park(&connection->session);
+    arena_free(&arena);
+}
+
+/* Takes up a reloaded configuration, unless it needs what this connection does not show us. */
+static void follow_reloads(struct connection *connection)
+{
+    const struct config *latest = service_config();
+    const bool usable = negotiate_suffices(connection->negotiated_for, latest);
+    config_release(usable ? connection->config : latest);
+    if (usable)
+        connection->config = latest;
+}
+
+static void free_message(struct connection *connection)
+{
+    arena_free(&connection->message->arena);
+    free(connection->message);
+    connection->message = NULL;
+}
+
+struct message *connection_begin_message(SMFICTX *context, const char *sender)
+{
+    struct connection *connection = connection_of(context);
+    struct message *message =
+        connection != NULL && !connection->lost_helo ? calloc(1, sizeof *message) : NULL;
+    if (message == NULL)
+        return NULL;
+    struct envelope *envelope = &message->transaction.envelope;
+    connection->message = message;
+    follow_reloads(connection);
+    if (clock_now() - connection->helo_at > HELO_ANSWERS_LAST)
+        dns_session_clear(&connection->session);
+    begin_transaction(&message->transaction, context, connection, &message->arena);
+    envelope->sender =
+        mailbox_parse(&message->arena, span_of(sender), connection_macro(context, "{mail_addr}"));
+    envelope->authenticated = span_of(connection_macro(context, "{auth_authen}")).len > 0;
+    connection_note_queue_id(context);
+    if (message->arena.failed)
+        free_message(connection);
+    return connection->message;
+}
+
+struct message *connection_message(SMFICTX *context)
+{
+    const struct connection *connection = smfi_getpriv(context);
+    return connection != NULL ? connection->message : NULL;
+}
+
+void connection_note_queue_id(SMFICTX *context)
+{
+    struct message *message = connection_message(context);
+    if (message != NULL && message->queue_id.len == 0)
+        message->queue_id = arena_copy(&message->arena, span_of(connection_macro(context, "i")));
+}
+
+void connection_end_message(SMFICTX *context, enum message_end end)
+{
+    struct connection *connection = smfi_getpriv(context);
+    if (connection == NULL || connection->message == NULL)
+        return;
+    journal_record(connection->message,
+                   message_lost_all_recipients(connection->message) ? END_REFUSED : end);
+    dns_session_clear(&connection->session);
+    free_message(connection);
+}

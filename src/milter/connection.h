@@ -1,0 +1,47 @@
+/*
+ * The state of one connection from the MTA. It hangs on libmilter's context, and moves between
+ * threads with it; only that context's callbacks may use it. Any function may come first.
+ */
+#ifndef SPFGATE_MILTER_CONNECTION_H
+#define SPFGATE_MILTER_CONNECTION_H
+
+#include "milter/message.h"
+
+#include <libmilter/mfapi.h>
+
+struct connection {
+    const struct config *negotiated_for;
+    unsigned long steps; /* the SMFIP_ flags that were agreed */
+    struct ip client;
+    struct dns_name client_name;
+
+    /* The rest is private. */
+    const struct config *config; /* for the current or the next message */
+    char *helo;
+    bool lost_helo; /* for want of memory */
+    usec_t helo_at;
+    struct dns_session session;
+    struct message *message;
+};
+
+/* Makes it if need be. NULL without memory. */
+struct connection *connection_of(SMFICTX *context);
+/* These two need the message, if there was one, to have ended. */
+void connection_greet(SMFICTX *context, const char *helo);
+void connection_close(SMFICTX *context);
+/* How many are open. Safe from any thread. */
+unsigned connection_count(void);
+
+/* The message is the connection's. NULL without memory. */
+struct message *connection_begin_message(SMFICTX *context, const char *sender);
+/* NULL between messages. */
+struct message *connection_message(SMFICTX *context);
+/* Postfix has a queue id only from the second recipient or DATA on, so call this at each step. */
+void connection_note_queue_id(SMFICTX *context);
+/* Logs and frees the message, if there is one. */
+void connection_end_message(SMFICTX *context, enum message_end end);
+
+/* The value of an MTA macro, or NULL. `context` is libmilter's. */
+const char *connection_macro(void *context, const char *name);
+
+#endif
