@@ -76,8 +76,8 @@ lint:
 	shellcheck .ci/run .ci/*.sh contrib/*.sh contrib/completions/spfgate.bash
 	sh .ci/includes.sh
 	cd man && mandoc -Tlint -Wstyle *
-	@$(SUBMAKE) VARIANT=strict CC=gcc all $(addprefix $(BUILD)/strict/obj/,$(patsubst %.c,%.o,$(filter %.c,$(C_FILES))))
-	@$(SUBMAKE) VARIANT=strict CC=clang BUILD=$(BUILD)/clang all
+	@$(SUBMAKE) -s VARIANT=strict CC=gcc all $(addprefix $(BUILD)/strict/obj/,$(patsubst %.c,%.o,$(filter %.c,$(C_FILES))))
+	@$(SUBMAKE) -s VARIANT=strict CC=clang BUILD=$(BUILD)/clang all
 	printf '%s\n' $(filter %.c,$(C_FILES)) | xargs -P $(JOBS) -I {} \
 		clang-tidy --quiet {} -- $(SOURCE_FLAGS) 2> $(BUILD)/clang-tidy.log
 
