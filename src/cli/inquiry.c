@@ -60,7 +60,7 @@ bool inquiry_run(struct inquiry *inquiry, const struct workbench *bench,
         inquiry->verdict = transaction_decide(transaction, &recipient);
     }
     transaction_check_anyway(transaction);
-    inquiry->refused = verdict_refuses(&inquiry->verdict) && !bench->config->dry_run;
+    inquiry->refused = transaction_refuses(transaction, &inquiry->verdict);
     transaction_explain(transaction, inquiry->verdict.identity);
     if (inquiry->refused)
         reply_compose(&inquiry->reply, transaction, &inquiry->verdict);

@@ -7,6 +7,25 @@
 const char *const identity_names[] = {"mail_from", "helo"};
 const char *const action_names[] = {"accept", "tag", "quarantine", "defer", "reject"};
 
+static unsigned count_uses(const struct policy *policy, enum action action)
+{
+    unsigned count = 0;
+    for (size_t identity = 0; identity < IDENTITY_COUNT; identity++)
+        for (size_t result = 0; result < SPF_RESULT_COUNT; result++)
+            count += policy->actions[identity][result] == action;
+    return count;
+}
+
+bool policy_uses(const struct policy *policy, enum action action)
+{
+    return count_uses(policy, action) > 0;
+}
+
+bool policy_accepts_everything(const struct policy *policy)
+{
+    return count_uses(policy, ACTION_ACCEPT) == IDENTITY_COUNT * SPF_RESULT_COUNT;
+}
+
 static void read_action(struct reader *reader, const config_setting_t *node, uint8_t *actions,
                         size_t count)
 {

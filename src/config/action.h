@@ -6,6 +6,7 @@
 
 #include "spf/result.h"
 
+#include <stdbool.h>
 #include <stdint.h>
 
 enum identity { IDENTITY_MAIL_FROM, IDENTITY_HELO, IDENTITY_COUNT };
@@ -27,5 +28,9 @@ extern const char *const action_names[ACTION_COUNT];
 struct policy {
     uint8_t actions[IDENTITY_COUNT][SPF_RESULT_COUNT]; /* enum action */
 };
+
+/* Whether some result gets that action. */
+bool policy_uses(const struct policy *policy, enum action action);
+bool policy_accepts_everything(const struct policy *policy);
 
 #endif

@@ -11,11 +11,6 @@ enum { MAX_FILE_SIZE = 16 << 20, MAX_MACRO_LIST = 16384 };
 
 const char config_default_path[] = SPFGATE_CONFIG_FILE;
 
-static bool policy_uses(const struct policy *policy, enum action action)
-{
-    return span_has((struct span){(const char *)policy, sizeof *policy}, (char)action);
-}
-
 static bool config_uses(const struct config *config, enum action action)
 {
     for (size_t i = 0; i < config->rules.count; i++)

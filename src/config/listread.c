@@ -3,6 +3,7 @@
 
 #include "dns/name.h"
 #include "util/escape.h"
+#include "util/system.h"
 #include "util/textfile.h"
 
 #include <stdlib.h>
@@ -200,12 +201,10 @@ static void add_file(const struct filler *filler, const char *path)
 static struct span absolute_file_entry(struct reader *reader, struct span path)
 {
     struct arena *arena = &reader->config->arena;
-    const struct span file = span_of(reader->report->file);
-    const struct span above = span_head(file, span_find_last(file, '/'));
+    const struct span above = system_directory_of(span_of(reader->report->file));
     if (span_starts(path, "/"))
         return span_of(arena_printf(arena, "file:%.*s", SPAN_ARG(path)));
-    char *directory =
-        realpath(above.len < file.len ? arena_printf(arena, "%.*s/", SPAN_ARG(above)) : ".", NULL);
+    char *directory = realpath(arena_copy(arena, above).ptr, NULL);
     const char *entry =
         arena_printf(arena, "file:%s/%.*s", directory != NULL ? directory : ".", SPAN_ARG(path));
     free(directory);

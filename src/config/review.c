@@ -1,6 +1,8 @@
 /* The checks that span several settings, and warnings of what is legal but surely unmeant. */
 #include "config/settings.h"
 
+#include "util/system.h"
+
 #include <sys/stat.h>
 
 #define MTA_PATIENCE (30 * SECOND) /* Postfix's milter_command_timeout */
@@ -50,7 +52,6 @@ static void review_reply_classes(struct reader *reader)
 static void review_policy(struct reader *reader, const struct policy *policy, unsigned line)
 {
     const struct config *config = reader->config;
-    bool tags = false;
     for (size_t identity = 0; identity < IDENTITY_COUNT; identity++) {
         const uint8_t *actions = policy->actions[identity];
         if (actions[SPF_NEUTRAL] > actions[SPF_NONE])
@@ -58,10 +59,9 @@ static void review_policy(struct reader *reader, const struct policy *policy, un
                            "policy.%s treats neutral more harshly than none; RFC 7208 section 8.2 "
                            "wants the same action for both",
                            identity_names[identity]);
-        for (size_t result = 0; result < SPF_RESULT_COUNT; result++)
-            tags |= actions[result] == ACTION_TAG;
     }
-    if (tags && config->tag.subject[0] == '\0' && config->tag.header[0] == '\0')
+    if (policy_uses(policy, ACTION_TAG) && config->tag.subject[0] == '\0' &&
+        config->tag.header[0] == '\0')
         report_warning(reader->report, line,
                        "the tag action does nothing; set tag.subject or tag.header");
 }
@@ -103,17 +103,12 @@ static void find_obstacle(const struct config *config, const struct rule *rule, 
                         earlier->name, earlier->line);
 }
 
-static bool has_every_address(const struct list *list)
-{
-    return ipset_has_whole_family(&list->networks, IP_V4) ||
-           ipset_has_whole_family(&list->networks, IP_V6);
-}
-
 static bool matches_everyone(const struct rule *rule)
 {
     for (size_t i = 0; i < CONDITION_COUNT; i++)
         if (rule->conditions[i] != NULL &&
-            (i != CONDITION_CLIENT || !has_every_address(&rule->conditions[i]->list)))
+            (i != CONDITION_CLIENT ||
+             !ipset_has_some_whole_family(&rule->conditions[i]->list.networks)))
             return false;
     return true;
 }
@@ -153,11 +148,7 @@ static bool is_directory(const char *path)
 
 static const char *parent_of(struct reader *reader, const char *path)
 {
-    const struct span text = span_of(path);
-    const size_t slash = span_find_last(text, '/');
-    return slash < text.len
-               ? arena_copy(&reader->report->arena, span_head(text, slash + (slash == 0))).ptr
-               : ".";
+    return arena_copy(&reader->report->arena, system_directory_of(span_of(path))).ptr;
 }
 
 /* A missing directory is only a warning, since a service manager may make it at the start. */
@@ -182,7 +173,7 @@ static void review_values(struct reader *reader)
         report_warning(reader->report, setting_line(reader, &config->policy),
                        "policy refuses mail that passes; a single action stands for every result, "
                        "so name the results, as in { fail = \"reject\"; }");
-    if (has_every_address(&config->trusted_networks))
+    if (ipset_has_some_whole_family(&config->trusted_networks.networks))
         report_warning(reader->report, setting_line(reader, &config->trusted_networks),
                        "trusted_networks trusts every address, so nothing is checked; list only "
                        "your own relays");

@@ -26,6 +26,12 @@ bool dns_name_set_idn(struct dns_name *name, struct span text);
 
 /* Whether the name has two labels or more, visible ASCII only, and is no address or literal. */
 bool dns_name_is_domain(const struct dns_name *name);
+/* Sets the name, and fails unless it is such a domain. */
+static inline bool dns_name_set_domain(struct dns_name *name, struct span text)
+{
+    return dns_name_set(name, text) && dns_name_is_domain(name);
+}
+
 /* Whether it has letters, digits, hyphens, underscores and dots only. */
 bool dns_name_is_plain(struct span name);
 /* Whether `name` is `ancestor` or lies below it. Both are in lower case. */

@@ -107,7 +107,7 @@ static sfsistat on_mail(SMFICTX *context, char **arguments)
                                       message->verdict.cause != CAUSE_OVERLOAD &&
                                       message->verdict.cause != CAUSE_LENGTH;
     /* Never SMFIS_ACCEPT: that would skip the end of the message, and so the headers. */
-    if (waits_for_recipients || !message_refuses(message, &message->verdict))
+    if (waits_for_recipients || !transaction_refuses(&message->transaction, &message->verdict))
         return SMFIS_CONTINUE;
     const sfsistat status = refuse_by_verdict(context, message, &message->verdict);
     connection_end_message(context, END_REFUSED);
@@ -133,8 +133,9 @@ static sfsistat on_recipient(SMFICTX *context, char **arguments)
     }
     message_add_recipient(message, &verdict, span_of(arguments[0]));
     edit_note_recipient(message, &verdict, span_of(arguments[0]));
-    return message_refuses(message, &verdict) ? refuse_by_verdict(context, message, &verdict)
-                                              : go_on(context, SMFIP_NR_RCPT);
+    return transaction_refuses(&message->transaction, &verdict)
+               ? refuse_by_verdict(context, message, &verdict)
+               : go_on(context, SMFIP_NR_RCPT);
 }
 
 static sfsistat on_data(SMFICTX *context)
@@ -155,7 +156,7 @@ static sfsistat finish_message(SMFICTX *context, struct message *message)
 {
     struct smtp_reply reply;
     /* A refusal that was left for the recipients, none of whom was then accepted or shown. */
-    if (message_refuses(message, &message->verdict))
+    if (transaction_refuses(&message->transaction, &message->verdict))
         return refuse_by_verdict(context, message, &message->verdict);
     const enum edit_outcome outcome = edit_message(context, message);
     if (outcome == EDIT_DONE)

@@ -122,16 +122,13 @@ static int let_libmilter_listen(void)
 {
     char on_loopback[] = "inet:0@[127.0.0.1]";
     char without_loopback[] = "inet:0";
-    int accepting = 0;
-    socklen_t size = sizeof accepting;
     const int fd = dup(orders[0]);
     if (fd < 0 || close(fd) != 0)
         return -1;
     if ((smfi_setconn(on_loopback) != MI_SUCCESS || smfi_opensocket(false) != MI_SUCCESS) &&
         (smfi_setconn(without_loopback) != MI_SUCCESS || smfi_opensocket(false) != MI_SUCCESS))
         return -1;
-    getsockopt(fd, SOL_SOCKET, SO_ACCEPTCONN, &accepting, &size);
-    return accepting != 0 ? fd : -1;
+    return system_is_listening(fd) ? fd : -1;
 }
 
 bool gate_prepare(struct strbuf *error)

@@ -33,12 +33,10 @@ static void disable_nagle(const struct listener *listener)
  */
 static int lock_directory(const char *path)
 {
-    char storage[sizeof(struct sockaddr_un) + 2];
+    char storage[sizeof(struct sockaddr_un)];
     struct strbuf directory = STRBUF_ON(storage);
-    if (span_has(span_of(path), '/'))
-        strbuf_add(&directory, span_head(span_of(path), span_find_last(span_of(path), '/') + 1));
-    strbuf_addc(&directory, '.');
-    const int fd = open(storage, O_RDONLY | O_CLOEXEC);
+    strbuf_add(&directory, system_directory_of(span_of(path)));
+    const int fd = open(storage, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     for (int i = 0; fd >= 0 && i < LOCK_TRIES && flock(fd, LOCK_EX | LOCK_NB) != 0; i++)
         clock_sleep(10 * MILLISECOND);
     return fd;
@@ -124,11 +122,9 @@ bool listener_open(struct listener *listener, const struct endpoint *address,
 
 bool listener_adopt(struct listener *listener, int fd, struct strbuf *error)
 {
-    int listening = 0;
-    socklen_t size = sizeof listening;
     *listener = (struct listener){.fd = fd};
-    if (getsockopt(fd, SOL_SOCKET, SO_ACCEPTCONN, &listening, &size) != 0 || listening == 0 ||
-        !endpoint_from_socket(&listener->address, fd) || fcntl(fd, F_SETFL, O_NONBLOCK) != 0) {
+    if (!system_is_listening(fd) || !endpoint_from_socket(&listener->address, fd) ||
+        fcntl(fd, F_SETFL, O_NONBLOCK) != 0) {
         strbuf_adds(
             error,
             "the socket that was passed in is not listening; use ListenStream= and Accept=no");

@@ -7,11 +7,6 @@ struct verdict message_decide(struct message *message, const struct mailbox *rec
     return verdict;
 }
 
-bool message_refuses(const struct message *message, const struct verdict *verdict)
-{
-    return verdict_refuses(verdict) && !message->transaction.config->dry_run;
-}
-
 /* By action; among equals, a checked one outranks a skipped one, and a rule the plain policy. */
 static unsigned rank_of(const struct verdict *verdict)
 {
@@ -35,5 +30,6 @@ void message_add_recipient(struct message *message, const struct verdict *verdic
 
 bool message_lost_all_recipients(const struct message *message)
 {
-    return message->refused_recipients > 0 && message_refuses(message, &message->verdict);
+    return message->refused_recipients > 0 &&
+           transaction_refuses(&message->transaction, &message->verdict);
 }

@@ -40,8 +40,6 @@ enum message_end { END_ACCEPTED, END_REFUSED, END_ABANDONED, END_COUNT };
 
 /* As transaction_decide(), and it then lets go of the answers that are too large to keep. */
 struct verdict message_decide(struct message *message, const struct mailbox *recipient);
-/* Whether the verdict refuses, and this is no dry run. */
-bool message_refuses(const struct message *message, const struct verdict *verdict);
 /* Counts the recipient, and brings message.verdict up to date. */
 void message_add_recipient(struct message *message, const struct verdict *verdict,
                            struct span written);

@@ -61,9 +61,8 @@ static bool make_directory_for(const char *path, const struct account *account,
 {
     char storage[sizeof(struct sockaddr_un)];
     struct strbuf directory = STRBUF_ON(storage);
-    strbuf_add(&directory, span_head(span_of(path), span_find_last(span_of(path), '/')));
-    if (!span_has(span_of(path), '/') || mkdir(storage, 0755) != 0 ||
-        account->uid == UNCHANGED_USER)
+    strbuf_add(&directory, system_directory_of(span_of(path)));
+    if (mkdir(storage, 0755) != 0 || account->uid == UNCHANGED_USER)
         return true;
     return lchown(storage, account->uid, account->gid) == 0 ||
            system_fail(error, "cannot set the owner of %s", storage);

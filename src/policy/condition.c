@@ -29,7 +29,7 @@ static enum truth look_up(const struct facts *facts, enum dns_type type, struct 
                           const struct dns_answer **answer)
 {
     struct dns_name name;
-    if (!dns_name_set(&name, domain) || !dns_name_is_domain(&name))
+    if (!dns_name_set_domain(&name, domain))
         return TRUTH_NO;
     *answer = dns_lookup(facts->source, type, dns_name_span(&name), DNS_NEEDED);
     if (*answer == NULL)

@@ -56,9 +56,7 @@ enum dmarc_status dmarc_find(const struct dns_source *source, struct span domain
                              enum dmarc_policy *policy)
 {
     struct dns_name start;
-    struct span name = dns_name_set(&start, domain) && dns_name_is_domain(&start)
-                           ? dns_name_span(&start)
-                           : SPAN("");
+    struct span name = dns_name_set_domain(&start, domain) ? dns_name_span(&start) : SPAN("");
     for (; name.len > 0; name = next_name(name)) {
         char storage[2 * DNS_NAME_MAX];
         struct strbuf text = STRBUF_ON(storage);

@@ -209,19 +209,11 @@ static void choose_and_apply(struct judge *judge)
     judge->verdict.rule = rule;
 }
 
-static bool accepts_everything(const struct policy *policy)
-{
-    static const struct policy lenient;
-    _Static_assert(ACTION_ACCEPT == 0, "a zeroed policy accepts");
-    return span_equal((struct span){(const char *)policy, sizeof *policy},
-                      (struct span){(const char *)&lenient, sizeof lenient});
-}
-
 /* Whether the action could be another if `rule` had held instead of the chosen one. */
 static bool might_differ(struct judge *judge, const struct rule *rule)
 {
     const struct verdict *verdict = &judge->verdict;
-    if (rule->skip || accepts_everything(&rule->policy))
+    if (rule->skip || policy_accepts_everything(&rule->policy))
         return verdict->action != ACTION_ACCEPT;
     if (verdict->skipped != NOT_SKIPPED || rule_has_evaluate_as(rule) ||
         rule_has_evaluate_as(verdict->rule))

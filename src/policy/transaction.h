@@ -51,6 +51,13 @@ static inline bool verdict_refuses(const struct verdict *verdict)
     return verdict->action >= ACTION_DEFER;
 }
 
+/* Whether the verdict refuses, and this is no dry run. */
+static inline bool transaction_refuses(const struct transaction *transaction,
+                                       const struct verdict *verdict)
+{
+    return verdict_refuses(verdict) && !transaction->config->dry_run;
+}
+
 /*
  * Call it first without a recipient. If the configuration has recipient rules, call it again for
  * each recipient; results stay the same, and all calls together wait at most limits.time.

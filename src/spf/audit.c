@@ -320,11 +320,6 @@ static void audit_node(struct auditor *auditor, const struct spf_node *node, boo
         audit_terms(auditor, node, decides);
 }
 
-static bool matches_everyone(const struct ipset *addresses)
-{
-    return ipset_has_whole_family(addresses, IP_V4) || ipset_has_whole_family(addresses, IP_V6);
-}
-
 static bool is_open(const struct spf_node *node)
 {
     for (size_t i = 0; i < node->count; i++)
@@ -346,7 +341,7 @@ static bool audit_openness(struct auditor *auditor, const struct spf_node *node)
         }
         if (branch->child != NULL && audit_openness(auditor, branch->child))
             return true;
-        if (matches_everyone(&branch->addresses)) {
+        if (ipset_has_some_whole_family(&branch->addresses)) {
             report(
                 &(struct place){auditor, node, branch},
                 AN_ERROR("passes-everyone", "List the hosts that send, and end with -all or ~all."),
@@ -368,7 +363,7 @@ struct spf_audit spf_audit(struct spf_survey *survey)
                                      "-all\" if the domain sends no mail."),
                "There is no SPF record.");
     audit_node(&auditor, root, true);
-    if (!audit_openness(&auditor, root) && matches_everyone(&root->passed))
+    if (!audit_openness(&auditor, root) && ipset_has_some_whole_family(&root->passed))
         report(&top, AN_ERROR("passes-everyone", "List only the networks that send your mail."),
                "Together the terms pass everyone, so anyone can send as the domain.");
     if (root->lookups >= MANY_LOOKUPS && root->lookups <= SPF_MAX_LOOKUPS)

@@ -470,7 +470,7 @@ bool spf_check(const struct spf_request *request, const struct dns_source *sourc
                struct spf_outcome *outcome)
 {
     struct dns_name domain;
-    const bool valid = dns_name_set(&domain, request->domain) && dns_name_is_domain(&domain);
+    const bool valid = dns_name_set_domain(&domain, request->domain);
     struct walk walk = {
         .request = request,
         .source = source,

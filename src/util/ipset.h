@@ -31,4 +31,10 @@ bool ipset_covers(const struct ipset *set, const struct ipset *part);
 double ipset_size(const struct ipset *set, enum ip_family family);
 bool ipset_has_whole_family(const struct ipset *set, enum ip_family family);
 
+/* All of IPv4, or all of IPv6. */
+static inline bool ipset_has_some_whole_family(const struct ipset *set)
+{
+    return ipset_has_whole_family(set, IP_V4) || ipset_has_whole_family(set, IP_V6);
+}
+
 #endif

@@ -9,6 +9,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/resource.h>
+#include <sys/socket.h>
 #include <sys/stat.h>
 #include <unistd.h>
 #ifdef __GLIBC__
@@ -115,6 +116,19 @@ void system_pipe_wake(int fd, char byte)
     /* A write fails only on a full pipe, which is readable already. */
     if (write(fd, &byte, 1) < 0)
         errno = number;
+}
+
+bool system_is_listening(int fd)
+{
+    int listening = 0;
+    socklen_t size = sizeof listening;
+    return getsockopt(fd, SOL_SOCKET, SO_ACCEPTCONN, &listening, &size) == 0 && listening != 0;
+}
+
+struct span system_directory_of(struct span path)
+{
+    const size_t slash = span_find_last(path, '/');
+    return slash < path.len ? span_head(path, slash > 0 ? slash : 1) : SPAN(".");
 }
 
 bool system_read_all(int fd, struct strbuf *out)

@@ -34,6 +34,11 @@ bool system_pipe(int fds[2]);
 /* Makes such a pipe readable. Safe in a signal handler. */
 void system_pipe_wake(int fd, char byte);
 
+/* Whether `fd` is a socket that listens. */
+bool system_is_listening(int fd);
+/* The directory that `path` lies in: a part of it, or "." if it has no slash. */
+struct span system_directory_of(struct span path);
+
 /* These fail with errno set; reading also when `out` overflows. */
 bool system_read_all(int fd, struct strbuf *out);
 bool system_write_all(int fd, struct span bytes);
