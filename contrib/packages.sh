@@ -9,10 +9,10 @@ packages_of() {
     case $1 in
     build) echo gcc libc6-dev pkg-config libmilter-dev libldns-dev libconfig-dev libidn2-dev \
         libsodium-dev libjansson-dev ;;
-    demo) echo python3 iproute2 util-linux hostname m4 ;;
+    demo) echo python3 iproute2 util-linux hostname ;;
     test) packages_of demo
         echo check python3-pytest python3-yaml python3-authres strace mandoc \
-            logrotate bash-completion systemd binutils git ;;
+            m4 logrotate systemd binutils git ;;
     deb) echo debhelper fakeroot build-essential lintian ;;
     fuzz) echo clang libclang-rt-dev ;;
     lint) echo clang clang-format clang-tidy flake8 shellcheck libspf2-dev ;;
