@@ -19,3 +19,17 @@ def manual_blocks():
 
 def snippet(path):
     return (ROOT / "contrib" / path).read_text()
+
+
+def settings_in(shown):
+    """{"limits.time": "20", ...} from the output of config show. All rules are one value."""
+    rules = re.search(r"(?ms)^rules = (\(\)|\(\n.*?^\));\n", shown)
+    settings, path = {"rules": rules[1]}, []
+    for name, value in re.findall(r"(?m)^ *(?:(\w+) = (.*?);?|\};)$", shown.replace(rules[0], "")):
+        if value == "{":
+            path.append(name)
+        elif not name:
+            path.pop()
+        else:
+            settings[".".join([*path, name])] = value
+    return settings

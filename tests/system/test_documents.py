@@ -6,7 +6,7 @@ import shlex
 
 import pytest
 
-from documents import manual_blocks, readme_blocks, snippet
+from documents import manual_blocks, readme_blocks, settings_in, snippet
 from rig import ROOT
 from rig.daemon import spfgate
 
@@ -17,18 +17,7 @@ SETTINGS_PAGE = (ROOT / "man/spfgate.conf.5").read_text()
 
 
 def shown_settings(config):
-    """{"limits.time": "20", ...}, with the policy as one setting."""
-    settings, path = {}, []
-    for name, value in re.findall(
-        r"(?m)^ *(?:(\w+) = (.*?);?|\};)$", spfgate("config", "show", "-c", config).stdout
-    ):
-        if value == "{":
-            path.append(name)
-        elif not name:
-            path.pop()
-        else:
-            settings[".".join([*path, name])] = value
-    return settings
+    return settings_in(spfgate("config", "show", "-c", config).stdout)
 
 
 def test_the_manual_has_every_setting_with_its_default_and_no_other():
