@@ -45,8 +45,9 @@ LINK = $(CC) -pthread $(or $(SANITIZE),$(CFLAGS) $(LINK_HARDENING)) $(LDFLAGS)
 say = $(if $(V),,@echo $(1) &&)
 objects = $(patsubst %.c,$(OUT)/obj/%.o,$(1))
 # Tests link the core. milter/ stays out of it, since it replaces accept() and sigwait().
-CORE = $(call objects,$(wildcard $(addsuffix /*.c,$(addprefix src/,policy config spf dns util))))
-FRONT = $(call objects,src/main.c $(wildcard src/cli/*.c src/milter/*.c))
+layers = $(call objects,$(wildcard $(patsubst %,src/%/*.c,$(1))))
+CORE = $(call layers,filter policy config audit spf dns util)
+FRONT = $(call objects,src/main.c) $(call layers,cli daemon milter)
 
 PACKAGES = CC='$(CC)' PKG_CONFIG='$(PKG_CONFIG)' CPPFLAGS='$(CPPFLAGS) $(CFLAGS)' sh contrib/packages.sh
 SUBMAKE = $(MAKE) --no-print-directory $(if $(findstring -j,$(MAKEFLAGS)),,-j$(JOBS))

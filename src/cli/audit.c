@@ -1,8 +1,8 @@
 /* spfgate audit */
 #include "cli/auditview.h"
-#include "cli/page.h"
-#include "cli/paste.h"
-#include "cli/setup.h"
+#include "cli/context.h"
+#include "cli/input.h"
+#include "cli/terminal.h"
 #include "util/escape.h"
 #include "util/system.h"
 

@@ -1,6 +1,6 @@
 #include "cli/auditview.h"
 
-#include "cli/page.h"
+#include "cli/terminal.h"
 #include "spf/check.h"
 #include "util/escape.h"
 

@@ -4,7 +4,7 @@
 #ifndef SPFGATE_CLI_AUDITVIEW_H
 #define SPFGATE_CLI_AUDITVIEW_H
 
-#include "spf/audit.h"
+#include "audit/audit.h"
 
 #include <jansson.h>
 

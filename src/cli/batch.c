@@ -1,8 +1,8 @@
 #include "cli/batch.h"
 
-#include "cli/inquiry.h"
-#include "cli/page.h"
-#include "cli/paste.h"
+#include "cli/input.h"
+#include "cli/simulation.h"
+#include "cli/terminal.h"
 #include "util/escape.h"
 #include "util/system.h"
 #include "util/textfile.h"

@@ -4,7 +4,7 @@
 #ifndef SPFGATE_CLI_BATCH_H
 #define SPFGATE_CLI_BATCH_H
 
-#include "cli/setup.h"
+#include "cli/context.h"
 
 /* Returns the exit status. */
 int batch_run(const struct workbench *bench, const struct arguments *arguments);

@@ -1,8 +1,8 @@
 /* spfgate check */
 #include "cli/batch.h"
-#include "cli/inquiry.h"
-#include "cli/page.h"
-#include "cli/paste.h"
+#include "cli/input.h"
+#include "cli/simulation.h"
+#include "cli/terminal.h"
 #include "cli/tracetree.h"
 #include "util/escape.h"
 

@@ -1,5 +1,5 @@
 /* spfgate config check|show */
-#include "cli/setup.h"
+#include "cli/context.h"
 #include "util/escape.h"
 #include "util/suggest.h"
 

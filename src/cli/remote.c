@@ -1,10 +1,10 @@
 /* spfgate status, flush and reload: the commands that talk to a running daemon. */
-#include "cli/page.h"
-#include "cli/paste.h"
-#include "cli/setup.h"
+#include "cli/context.h"
+#include "cli/input.h"
 #include "cli/statusview.h"
-#include "milter/control.h"
-#include "milter/metrics.h"
+#include "cli/terminal.h"
+#include "daemon/control.h"
+#include "daemon/metrics.h"
 #include "util/escape.h"
 #include "util/system.h"
 

@@ -1,7 +1,7 @@
 /* spfgate serve */
-#include "cli/setup.h"
+#include "cli/context.h"
 #include "config/socket.h"
-#include "milter/daemon.h"
+#include "daemon/daemon.h"
 #include "util/escape.h"
 
 #include <sysexits.h>

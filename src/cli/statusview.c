@@ -1,6 +1,6 @@
 #include "cli/statusview.h"
 
-#include "cli/page.h"
+#include "cli/terminal.h"
 
 #include <time.h>
 

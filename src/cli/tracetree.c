@@ -1,6 +1,6 @@
 #include "cli/tracetree.h"
 
-#include "cli/page.h"
+#include "cli/terminal.h"
 
 enum { OUTCOME_COLUMN = 44, COUNT_COLUMN = 54, MARK_COLUMN = 68 };
 

@@ -10,7 +10,7 @@
 #include "config/report.h"
 #include "config/rule.h"
 #include "dns/resolver.h"
-#include "dns/roster.h"
+#include "dns/serverlist.h"
 #include "spf/record.h"
 #include "util/log.h"
 

@@ -6,7 +6,7 @@
 #define SPFGATE_DNS_IO_H
 
 #include "dns/resolver.h"
-#include "dns/roster.h"
+#include "dns/serverlist.h"
 #include "dns/zone.h"
 
 struct dns_io;

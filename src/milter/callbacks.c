@@ -1,8 +1,8 @@
 #include "milter/callbacks.h"
 
+#include "filter/maillog.h"
 #include "milter/connection.h"
 #include "milter/edit.h"
-#include "milter/journal.h"
 #include "milter/negotiate.h"
 #include "policy/reply.h"
 

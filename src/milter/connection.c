@@ -1,9 +1,9 @@
 #include "milter/connection.h"
 
-#include "milter/gate.h"
-#include "milter/journal.h"
+#include "daemon/service.h"
+#include "filter/maillog.h"
+#include "milter/libmilter_shim.h"
 #include "milter/negotiate.h"
-#include "milter/service.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -5,7 +5,7 @@
 #ifndef SPFGATE_MILTER_CONNECTION_H
 #define SPFGATE_MILTER_CONNECTION_H
 
-#include "milter/message.h"
+#include "filter/message.h"
 
 #include <libmilter/mfapi.h>
 

@@ -1,7 +1,7 @@
 #include "milter/edit.h"
 
 #include "policy/authres.h"
-#include "policy/stamp.h"
+#include "policy/headers.h"
 #include "util/escape.h"
 
 #define ORIGINAL_TO "X-SPF-Original-To"

@@ -5,7 +5,7 @@
 #ifndef SPFGATE_MILTER_EDIT_H
 #define SPFGATE_MILTER_EDIT_H
 
-#include "milter/message.h"
+#include "filter/message.h"
 
 /* libmilter defines its own bool unless <stdbool.h> comes first, as it does through the line above.
  */

@@ -8,7 +8,7 @@
  */
 #include "cases.h"
 
-#include "policy/engine.h"
+#include "filter/engine.h"
 #include "policy/transaction.h"
 #include "util/system.h"
 

@@ -1,7 +1,7 @@
 /* An SPF record that every name publishes: parsed, evaluated with a trace, and audited. */
 #include "fuzz.h"
 
-#include "spf/audit.h"
+#include "audit/audit.h"
 #include "spf/check.h"
 
 struct answers {

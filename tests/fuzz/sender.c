@@ -2,7 +2,7 @@
  * They go on into the headers and the reply. */
 #include "fuzz.h"
 
-#include "policy/stamp.h"
+#include "policy/headers.h"
 
 static size_t count_of(const char *text, char wanted)
 {

@@ -2,7 +2,7 @@
 #include "unit.h"
 
 #include "policy/authres.h"
-#include "policy/stamp.h"
+#include "policy/headers.h"
 
 /* What the client wrote, the MTA's {mail_addr}, and "local part|domain". */
 static const char *const senders[][3] = {

@@ -1,7 +1,7 @@
 /* Name servers: where they come from, and when they count as down. */
 #include "unit.h"
 
-#include "dns/roster.h"
+#include "dns/serverlist.h"
 #include "util/system.h"
 
 #include <stdlib.h>

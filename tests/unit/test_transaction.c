@@ -2,9 +2,9 @@
 #include "unit.h"
 #include "world.h"
 
+#include "filter/engine.h"
 #include "policy/dmarc.h"
-#include "policy/engine.h"
-#include "policy/stamp.h"
+#include "policy/headers.h"
 
 static const char zone_text[] =
     "example.com TXT \"v=spf1 mx -all\"\n"

@@ -1,0 +1,81 @@
+/*
+ * A domain's whole policy, whatever the client: every record that it reaches, and the addresses
+ * that each term stands for. The survey gathers; audit.h judges.
+ *
+ * Like spf_check() it is a pure function of the answers at hand. Start zeroed. It owns copies of
+ * everything that it points to. One thread at a time.
+ */
+#ifndef SPFGATE_AUDIT_SURVEY_H
+#define SPFGATE_AUDIT_SURVEY_H
+
+#include "spf/record.h"
+#include "util/ipset.h"
+
+/* Terms that need DNS. Past this many the survey counts, but follows nothing. */
+enum { SPF_SURVEY_CAP = 100 };
+
+enum spf_branch_state {
+    BRANCH_KNOWN,
+    BRANCH_IGNORED,  /* never evaluated, or of no effect on the result */
+    BRANCH_VARIABLE, /* depends on the sender or the client */
+    BRANCH_BAD_NAME,
+    BRANCH_LOOP,
+    BRANCH_DNS_FAILURE,
+    BRANCH_PAST_CAP,
+};
+
+/* One term. */
+struct spf_branch {
+    const struct spf_term *term;
+    struct span text;
+    enum spf_branch_state state;
+    struct spf_node *child; /* of an include or redirect */
+    unsigned position;      /* the running count of lookups, its own included; 0 if it needs none */
+    unsigned lookups;       /* its own and all below it */
+    unsigned mx_hosts;
+    bool void_for[IP_V6 + 1]; /* by the client's enum ip_family */
+    struct ipset addresses;   /* that it matches */
+    bool partial;             /* it may match others too */
+};
+
+enum spf_node_state { NODE_FOUND, NODE_ABSENT, NODE_DNS_FAILURE };
+
+/* One domain's record. */
+struct spf_node {
+    struct span domain;
+    enum spf_node_state state;
+    struct span txt_records; /* all of them, framed as in dns/answer.h */
+    uint32_t ttl;
+    bool has_type_99;
+    struct spf_record *record;
+    struct spf_branch *branches; /* one for each term, with a redirect last */
+    size_t count;
+    unsigned lookups;
+    struct ipset passed;
+    bool partial;    /* it may pass others too */
+    bool overstated; /* it may turn some of these away, depending on the sender */
+
+    struct spf_node *next_made;
+};
+
+struct spf_dns_failure {
+    struct dns_question question;
+    enum dns_status status;
+};
+
+struct spf_survey {
+    struct arena arena; /* if it has failed, the survey is incomplete */
+    struct spf_node *root;
+    bool capped;
+    struct spf_dns_failure *failures;
+    size_t failure_count;
+
+    struct spf_node *last_made;
+};
+
+/* Returns false if an answer is missing. Each call starts afresh. */
+bool spf_survey(struct spf_survey *survey, const struct dns_name *domain,
+                const struct dns_source *source);
+void spf_survey_clear(struct spf_survey *survey);
+
+#endif

@@ -1,0 +1,199 @@
+#include "daemon/daemon.h"
+
+#include "config/socket.h"
+#include "daemon/control.h"
+#include "daemon/metrics.h"
+#include "daemon/service.h"
+#include "daemon/startup.h"
+#include "daemon/status.h"
+#include "daemon/systemd.h"
+#include "milter/callbacks.h"
+#include "milter/connection.h"
+#include "milter/libmilter_shim.h"
+#include "util/logqueue.h"
+#include "util/system.h"
+
+#include <poll.h>
+#include <signal.h>
+#include <sysexits.h>
+#include <unistd.h>
+
+#define METRICS_INTERVAL (5 * SECOND)
+#define DRAIN_CHECK_INTERVAL (10 * MILLISECOND)
+#define LOG_PATIENCE SECOND
+
+struct daemon {
+    struct premises premises;
+    usec_t next_metrics;
+    usec_t next_watchdog;
+    bool metrics_failing;
+    bool draining; /* the metrics file is then a successor's */
+};
+
+static int wake_pipe[2];
+static atomic_bool reload_wanted;
+static atomic_uint stops_wanted;
+static atomic_bool libmilter_failed;
+
+static void on_signal(int number)
+{
+    if (number == SIGHUP)
+        reload_wanted = true;
+    else
+        stops_wanted++;
+    system_pipe_wake(wake_pipe[1], 0);
+}
+
+static void on_libmilter_failure(void)
+{
+    libmilter_failed = true;
+    on_signal(SIGTERM);
+}
+
+static bool catch_signals(struct strbuf *error)
+{
+    static const int caught[] = {SIGHUP, SIGTERM, SIGINT};
+    const struct sigaction handle = {.sa_handler = on_signal, .sa_flags = SA_RESTART};
+    const struct sigaction ignore = {.sa_handler = SIG_IGN};
+    sigset_t none;
+    if (!system_pipe(wake_pipe))
+        return system_fail(error, "cannot make a pipe");
+    for (size_t i = 0; i < COUNT_OF(caught); i++)
+        sigaction(caught[i], &handle, NULL);
+    sigaction(SIGPIPE, &ignore, NULL);
+    sigaction(SIGXFSZ, &ignore, NULL); /* a log past the file size limit */
+    sigemptyset(&none);
+    pthread_sigmask(SIG_SETMASK, &none, NULL);
+    return true;
+}
+
+static void write_metrics(struct daemon *daemon)
+{
+    char storage[512];
+    struct strbuf error = STRBUF_ON(storage);
+    const struct config *config = service_config();
+    json_t *status =
+        config->metrics_file[0] != '\0' && !daemon->draining ? status_snapshot() : NULL;
+    const bool failing = status != NULL && !metrics_write(config->metrics_file, status, &error);
+    if (failing && !daemon->metrics_failing)
+        log_message(LEVEL_WARNING, "%s", storage);
+    daemon->metrics_failing = failing;
+    daemon->next_metrics = clock_now() + METRICS_INTERVAL;
+    json_decref(status);
+    config_release(config);
+}
+
+static void feed_watchdog(struct daemon *daemon)
+{
+    const usec_t interval = notify_watchdog_interval();
+    /* A snapshot takes the locks that checks take, so a deadlock starves the watchdog. */
+    if (interval != NEVER) {
+        json_decref(status_snapshot());
+        notify_alive();
+    }
+    daemon->next_watchdog = interval != NEVER ? clock_now() + interval : NEVER;
+}
+
+static void reload(struct daemon *daemon)
+{
+    struct strbuf messages = strbuf_growing(CONTROL_MAX_REPLY);
+    service_reload(&messages);
+    strbuf_free(&messages);
+    daemon->next_metrics = 0;
+}
+
+/* Does what is due, then waits for the next event or for `until`. */
+static void take_turn(struct daemon *daemon, usec_t until)
+{
+    struct pollfd watched[] = {{.fd = wake_pipe[0], .events = POLLIN},
+                               {.fd = daemon->premises.control.fd, .events = POLLIN}};
+    char drained[4096];
+    if (atomic_exchange(&reload_wanted, false))
+        reload(daemon);
+    if (clock_now() >= daemon->next_metrics)
+        write_metrics(daemon);
+    if (clock_now() >= daemon->next_watchdog)
+        feed_watchdog(daemon);
+    until = clock_min(until, clock_min(daemon->next_metrics, daemon->next_watchdog));
+    if (poll(watched, COUNT_OF(watched), clock_poll_timeout(until, clock_now())) <= 0)
+        return;
+    if (watched[0].revents != 0 && read(wake_pipe[0], drained, sizeof drained) < 0)
+        return;
+    if (watched[1].revents != 0)
+        control_accept(daemon->premises.control.fd);
+}
+
+/* Frees the sockets at once, for a successor, and serves the open connections for a while. */
+static void drain(struct daemon *daemon)
+{
+    const struct config *config = service_config();
+    const usec_t deadline = clock_now() + config->limits.drain;
+    config_release(config);
+    notify_stopping();
+    write_metrics(daemon);
+    daemon->draining = true;
+    premises_leave(&daemon->premises);
+    gate_close();
+    log_message(LEVEL_NOTICE, "stopping, with %u connections open", connection_count());
+    /* The first turn lets a connection that was just accepted be counted. */
+    do
+        take_turn(daemon, clock_now() + DRAIN_CHECK_INTERVAL);
+    while (connection_count() > 0 && stops_wanted < 2 && clock_now() < deadline);
+    if (connection_count() > 0)
+        log_message(LEVEL_WARNING, "cutting off %u connections", connection_count());
+}
+
+static void announce(const struct daemon *daemon, const struct config *config,
+                     const struct config_report *report)
+{
+    char storage[160];
+    struct strbuf spec = STRBUF_ON(storage);
+    socket_spec_format(&spec, &daemon->premises.milter.address);
+    report_log(report);
+    log_message(LEVEL_NOTICE, "spfgate %s is listening on %s%s", SPFGATE_VERSION, storage,
+                config->dry_run ? ", in a dry run" : "");
+    notify_ready();
+}
+
+static int start(struct daemon *daemon, const struct config *config,
+                 const struct config_source *source, const struct dns_zone *zone,
+                 struct strbuf *error)
+{
+    system_prepare_for_load();
+    notify_init();
+    if (!callbacks_register())
+        strbuf_adds(error, "libmilter refuses our callbacks; it may be of another version");
+    if (error->len > 0 || !catch_signals(error) || !gate_prepare(error))
+        return EX_OSERR;
+    const int status = premises_enter(&daemon->premises, config, error);
+    if (status != EX_OK)
+        return status;
+    callbacks_set_transport(daemon->premises.milter.address.any.sa_family != AF_UNIX);
+    if (service_start(config, source, zone, error) &&
+        gate_open(daemon->premises.milter.fd, on_libmilter_failure, error))
+        return EX_OK;
+    premises_leave(&daemon->premises);
+    return EX_OSERR;
+}
+
+int daemon_run(const struct config *config, const struct config_report *report,
+               const struct config_source *source, const struct dns_zone *zone,
+               struct strbuf *error)
+{
+    struct daemon daemon = {0};
+    const int status = start(&daemon, config, source, zone, error);
+    if (status == EX_OK)
+        announce(&daemon, config, report);
+    config_release(config);
+    if (status != EX_OK)
+        return status;
+
+    while (stops_wanted == 0)
+        take_turn(&daemon, NEVER);
+    if (libmilter_failed)
+        log_message(LEVEL_ERROR, "libmilter has stopped");
+    drain(&daemon);
+    log_message(LEVEL_NOTICE, "stopped");
+    logqueue_flush(LOG_PATIENCE);
+    return libmilter_failed ? EX_SOFTWARE : EX_OK;
+}

@@ -1,0 +1,126 @@
+#include "daemon/startup.h"
+
+#include "daemon/systemd.h"
+#include "util/account.h"
+#include "util/system.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <sysexits.h>
+#include <unistd.h>
+
+#define UNCHANGED_USER ((uid_t)-1)
+#define UNCHANGED_GROUP ((gid_t)-1)
+
+/* Leaves `account` with UNCHANGED_USER if we are to stay who we are. */
+static bool choose_account(const struct config *config, struct account *account,
+                           struct strbuf *error)
+{
+    const bool named = config->user[0] != '\0';
+    const bool found =
+        named ? account_find_user(config->user, account)
+              : account_find_user("spfgate", account) || account_find_user("nobody", account);
+    if (geteuid() == 0 && !found) {
+        strbuf_adds(error, "there is no user to run as; create the user spfgate, or set user");
+        return false;
+    }
+    if (geteuid() != 0 && named && (!found || account->uid != geteuid())) {
+        strbuf_addf(error,
+                    "only root can become the user %s; start as root, or remove that setting",
+                    config->user);
+        return false;
+    }
+    if (geteuid() != 0 || account->uid == 0)
+        *account = (struct account){NULL, UNCHANGED_USER, UNCHANGED_GROUP};
+    return true;
+}
+
+static bool open_milter_socket(struct premises *premises, const struct config *config,
+                               const struct account *account, struct strbuf *error)
+{
+    struct file_access access = {(mode_t)config->socket_mode, account->uid, account->gid,
+                                 .group_yields = config->socket_group[0] == '\0'};
+    const unsigned passed = notify_passed_sockets();
+    if (passed > 1) {
+        strbuf_addf(
+            error,
+            "%u sockets were passed in; the socket unit may have only one ListenStream=", passed);
+        return false;
+    }
+    if (passed == 1)
+        return listener_adopt(&premises->milter, NOTIFY_FIRST_FD, error);
+    if (!access.group_yields && !account_find_group(config->socket_group, &access.group))
+        return system_fail(error, "cannot find the group %s", config->socket_group);
+    return listener_open(&premises->milter, &config->socket, &access, error);
+}
+
+/* /run is emptied at boot, and without systemd nobody else would make /run/spfgate. */
+static bool make_directory_for(const char *path, const struct account *account,
+                               struct strbuf *error)
+{
+    char storage[sizeof(struct sockaddr_un)];
+    struct strbuf directory = STRBUF_ON(storage);
+    strbuf_add(&directory, system_directory_of(span_of(path)));
+    if (mkdir(storage, 0755) != 0 || account->uid == UNCHANGED_USER)
+        return true;
+    return lchown(storage, account->uid, account->gid) == 0 ||
+           system_fail(error, "cannot set the owner of %s", storage);
+}
+
+static bool open_control_socket(struct premises *premises, const struct config *config,
+                                const struct account *account, struct strbuf *error)
+{
+    const struct file_access access = {0660, account->uid, account->gid, .group_yields = false};
+    struct endpoint address;
+    return !endpoint_from_path(&address, span_of(config->control_socket)) ||
+           (make_directory_for(config->control_socket, account, error) &&
+            listener_open(&premises->control, &address, &access, error));
+}
+
+static bool write_pid_file(struct premises *premises, const char *path, struct strbuf *error)
+{
+    char storage[24];
+    struct strbuf text = STRBUF_ON(storage);
+    if (path[0] == '\0')
+        return true;
+    strbuf_addf(&text, "%ld\n", (long)getpid());
+    if (!system_replace_file(path, strbuf_span(&text)))
+        return system_fail(error, "cannot write the pid file %s", path);
+    premises->pid_file = strdup(path);
+    return true;
+}
+
+int premises_enter(struct premises *premises, const struct config *config, struct strbuf *error)
+{
+    struct account account;
+    int status = EX_OK;
+    *premises = (struct premises){.milter.fd = -1, .control.fd = -1};
+    if (!choose_account(config, &account, error))
+        status = EX_CONFIG;
+    else if (!open_milter_socket(premises, config, &account, error) ||
+             !open_control_socket(premises, config, &account, error))
+        status = EX_UNAVAILABLE;
+    else if (!write_pid_file(premises, config->pid_file, error) ||
+             !log_open(&config->log, account.uid, error))
+        status = EX_CANTCREAT;
+    else if (account.uid != UNCHANGED_USER && !account_become(&account, error))
+        status = EX_NOPERM;
+    if (status != EX_OK)
+        premises_leave(premises);
+    return status;
+}
+
+void premises_leave(struct premises *premises)
+{
+    /* The milter socket goes last, since a successor may start as soon as it is free. */
+    if (premises->pid_file != NULL)
+        unlink(premises->pid_file);
+    free(premises->pid_file);
+    premises->pid_file = NULL;
+    listener_remove_file(&premises->control);
+    if (premises->control.fd >= 0)
+        close(premises->control.fd);
+    premises->control.fd = -1;
+    listener_remove_file(&premises->milter);
+}

@@ -1,0 +1,23 @@
+/*
+ * What the daemon sets up while it may still be root: its sockets, pid file and log.
+ * For the main thread only.
+ */
+#ifndef SPFGATE_DAEMON_STARTUP_H
+#define SPFGATE_DAEMON_STARTUP_H
+
+#include "config/config.h"
+#include "daemon/listener.h"
+
+struct premises {
+    struct listener milter;
+    struct listener control; /* its fd is -1 if there is none */
+    char *pid_file;          /* NULL if there is none */
+};
+
+/* Opens them all, then gives up root. Returns an exit status, and on failure leaves nothing behind.
+ */
+int premises_enter(struct premises *premises, const struct config *config, struct strbuf *error);
+/* Removes the files and closes the control socket. The milter socket's descriptor stays open. */
+void premises_leave(struct premises *premises);
+
+#endif

@@ -1,0 +1,131 @@
+#include "dns/serverlist.h"
+
+#include "util/log.h"
+#include "util/system.h"
+#include "util/textfile.h"
+
+#include <errno.h>
+
+enum { MAX_RESOLV_CONF = 1 << 20 };
+#define LOOK_INTERVAL SECOND
+
+void dns_roster_init(struct dns_roster *roster, const char *resolv_conf)
+{
+    *roster = (struct dns_roster){.resolv_conf = resolv_conf};
+    pthread_mutex_init(&roster->lock, NULL);
+}
+
+static void release_all(struct dns_server *const *servers, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        dns_server_release(servers[i]);
+}
+
+void dns_roster_free(struct dns_roster *roster)
+{
+    release_all(roster->servers, roster->count);
+    pthread_mutex_destroy(&roster->lock);
+}
+
+void dns_roster_configure(struct dns_roster *roster, const struct dns_options *options)
+{
+    pthread_mutex_lock(&roster->lock);
+    roster->options = *options;
+    roster->options_changed = true;
+    pthread_mutex_unlock(&roster->lock);
+}
+
+static struct dns_server *find_server(struct dns_server *const *servers, size_t count,
+                                      const struct endpoint *address)
+{
+    for (size_t i = 0; i < count; i++)
+        if (endpoint_equal(&servers[i]->address, address))
+            return servers[i];
+    return NULL;
+}
+
+static bool install(struct dns_roster *roster, const struct dns_addresses *addresses)
+{
+    struct dns_server *servers[DNS_MAX_SERVERS];
+    size_t count = 0;
+    for (size_t i = 0; i < addresses->count; i++) {
+        const struct endpoint *address = &addresses->items[i];
+        if (find_server(servers, count, address) != NULL)
+            continue;
+        struct dns_server *known = find_server(roster->servers, roster->count, address);
+        servers[count] = known != NULL ? dns_server_hold(known) : dns_server_new(address);
+        if (servers[count] == NULL) {
+            release_all(servers, count);
+            return false;
+        }
+        count++;
+    }
+    pthread_mutex_lock(&roster->lock);
+    release_all(roster->servers, roster->count);
+    for (roster->count = 0; roster->count < count; roster->count++)
+        roster->servers[roster->count] = servers[roster->count];
+    pthread_mutex_unlock(&roster->lock);
+    return true;
+}
+
+static bool same_file(const struct stat *a, const struct stat *b)
+{
+    return a->st_dev == b->st_dev && a->st_ino == b->st_ino && a->st_size == b->st_size &&
+           a->st_ctim.tv_sec == b->st_ctim.tv_sec && a->st_ctim.tv_nsec == b->st_ctim.tv_nsec;
+}
+
+static void follow_resolv_conf(struct dns_roster *roster, bool forced)
+{
+    struct stat file = {0};
+    const bool exists = stat(roster->resolv_conf, &file) == 0;
+    if (!forced && roster->count > 0 && same_file(&file, &roster->file_seen))
+        return;
+    struct textfile_error error;
+    struct strbuf text = strbuf_growing(MAX_RESOLV_CONF);
+    struct dns_addresses addresses;
+    const bool read = !exists || textfile_read(roster->resolv_conf, &text, &error);
+    if (!read)
+        log_message(LEVEL_WARNING, "%s: %s", roster->resolv_conf, error.cause);
+    dns_addresses_parse(&addresses, strbuf_span(&text));
+    strbuf_free(&text);
+    const bool installed = (read || roster->count == 0) && install(roster, &addresses);
+    /* An impossible size makes the next look try again. */
+    roster->file_seen = read && installed ? file : (struct stat){.st_size = -1};
+}
+
+void dns_roster_update(struct dns_roster *roster, usec_t now)
+{
+    struct dns_addresses configured;
+    pthread_mutex_lock(&roster->lock);
+    const bool changed = roster->options_changed;
+    const bool due = changed || now >= roster->next_look;
+    if (due)
+        configured = roster->options.servers;
+    roster->options_changed = false;
+    roster->timeout = roster->options.timeout;
+    pthread_mutex_unlock(&roster->lock);
+    if (!due)
+        return;
+    roster->next_look = now + LOOK_INTERVAL;
+    if (configured.count > 0)
+        install(roster, &configured);
+    else
+        follow_resolv_conf(roster, changed);
+}
+
+size_t dns_roster_stats(struct dns_roster *roster, struct dns_server_stats stats[DNS_MAX_SERVERS])
+{
+    pthread_mutex_lock(&roster->lock);
+    const size_t count = roster->count;
+    for (size_t i = 0; i < count; i++) {
+        struct dns_server *server = roster->servers[i];
+        stats[i] = (struct dns_server_stats){.address = server->address,
+                                             .up = server->health != SERVER_DOWN,
+                                             .queries = server->queries,
+                                             .failures = server->failures,
+                                             .replies = server->replies,
+                                             .reply_time = server->reply_time};
+    }
+    pthread_mutex_unlock(&roster->lock);
+    return count;
+}

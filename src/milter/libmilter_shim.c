@@ -1,0 +1,188 @@
+#include "milter/libmilter_shim.h"
+
+#include "util/clock.h"
+#include "util/log.h"
+#include "util/system.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <libmilter/mfapi.h>
+#include <netinet/in.h>
+#include <poll.h>
+#include <signal.h>
+#include <stdatomic.h>
+#include <unistd.h>
+
+#define EXPORTED __attribute__((visibility("default")))
+#define PAUSE (50 * MILLISECOND)
+#define WARNING_INTERVAL (10 * SECOND)
+
+/* libmilter's default of 64 KB drops the connection on a longer header. */
+enum { MAX_PACKET = 16 << 20 };
+enum { ORDER_CLOSE = -1 }; /* any other order is a descriptor to hand over */
+
+static int decoy = -1; /* what libmilter takes for its listening socket; always readable */
+static int finished;   /* a connection whose peer has closed it */
+static int orders[2];
+static atomic_int listening = -1;
+static void (*report_failure)(void);
+
+EXPORTED int sigwait(const sigset_t *restrict set, int *restrict number)
+{
+    (void)set;
+    (void)number;
+    for (;;)
+        pause();
+}
+
+static PRINTF_LIKE(1, 0) void log_complaint(const char *format, va_list args)
+{
+    char storage[512];
+    struct strbuf text = STRBUF_ON(storage);
+    strbuf_vaddf(&text, format, args);
+    strbuf_mark_cut(&text);
+    log_message(LEVEL_WARNING, "libmilter: %s", storage);
+}
+
+/* The labels give them the C library's names. A fortified libmilter calls the second. */
+EXPORTED void divert_syslog(int priority, const char *format, ...) __asm__("syslog")
+    PRINTF_LIKE(2, 3);
+EXPORTED void divert_checked_syslog(int priority, int flag, const char *format,
+                                    ...) __asm__("__syslog_chk") PRINTF_LIKE(3, 4);
+
+void divert_syslog(int priority, const char *format, ...)
+{
+    va_list args;
+    (void)priority;
+    va_start(args, format);
+    log_complaint(format, args);
+    va_end(args);
+}
+
+void divert_checked_syslog(int priority, int flag, const char *format, ...)
+{
+    va_list args;
+    (void)priority;
+    (void)flag;
+    va_start(args, format);
+    log_complaint(format, args);
+    va_end(args);
+}
+
+static void pause_if_exhausted(void)
+{
+    static usec_t next_warning;
+    if (!system_is_exhausted(errno))
+        return;
+    if (clock_now() >= next_warning) {
+        log_message(LEVEL_WARNING, "cannot accept a connection: %s", ERROR_TEXT(errno));
+        next_warning = clock_now() + WARNING_INTERVAL;
+    }
+    clock_sleep(PAUSE);
+}
+
+/* Returns a connection, or -1 if this event brought none. */
+static int next_event(void)
+{
+    struct pollfd watched[] = {{.fd = orders[0], .events = POLLIN},
+                               {.fd = listening, .events = POLLIN}};
+    int order;
+    int connection = -1;
+    if (poll(watched, COUNT_OF(watched), -1) < 0) {
+        pause_if_exhausted();
+    } else if (watched[1].revents != 0) {
+        connection = accept4(listening, NULL, NULL, SOCK_CLOEXEC);
+        if (connection < 0 && watched[0].revents == 0)
+            pause_if_exhausted();
+    }
+    if (connection >= 0 || watched[0].revents == 0 ||
+        read(orders[0], &order, sizeof order) != sizeof order)
+        return connection;
+    if (order == ORDER_CLOSE)
+        close(atomic_exchange(&listening, -1));
+    return order;
+}
+
+EXPORTED int accept(int fd, struct sockaddr *restrict address, socklen_t *restrict size)
+{
+    if (fd != decoy)
+        return accept4(fd, address, size, 0);
+    int connection;
+    do
+        connection = next_event();
+    while (connection < 0);
+    /* libmilter drops a connection whose family is not that of the socket it opened. */
+    *address = (struct sockaddr){.sa_family = AF_INET};
+    *size = sizeof(struct sockaddr_in);
+    return connection;
+}
+
+/* libmilter must open a socket, and does not say which descriptor it got: the lowest free one. */
+static int let_libmilter_listen(void)
+{
+    char on_loopback[] = "inet:0@[127.0.0.1]";
+    char without_loopback[] = "inet:0";
+    const int fd = dup(orders[0]);
+    if (fd < 0 || close(fd) != 0)
+        return -1;
+    if ((smfi_setconn(on_loopback) != MI_SUCCESS || smfi_opensocket(false) != MI_SUCCESS) &&
+        (smfi_setconn(without_loopback) != MI_SUCCESS || smfi_opensocket(false) != MI_SUCCESS))
+        return -1;
+    return system_is_listening(fd) ? fd : -1;
+}
+
+bool gate_prepare(struct strbuf *error)
+{
+    int readable[2];
+    int pair[2];
+    smfi_setmaxdatasize(MAX_PACKET);
+    if (!system_pipe(orders) || !system_pipe(readable) ||
+        socketpair(AF_UNIX, SOCK_STREAM, 0, pair) != 0)
+        return system_fail(error, "cannot make a pipe");
+    finished = pair[0];
+    close(pair[1]);
+    system_pipe_wake(readable[1], 0);
+    decoy = let_libmilter_listen();
+    if (decoy < 0 || dup2(readable[0], decoy) < 0)
+        return system_fail(error, "cannot start libmilter");
+    close(readable[0]); /* the other end stays open, or poll() would report a hang-up */
+    return true;
+}
+
+static void *run_libmilter(void *unused)
+{
+    smfi_main();
+    report_failure();
+    return unused;
+}
+
+bool gate_open(int listening_fd, void (*on_failure)(void), struct strbuf *error)
+{
+    listening = listening_fd;
+    report_failure = on_failure;
+    return system_spawn(NULL, run_libmilter, NULL) || system_fail(error, "cannot start a thread");
+}
+
+static bool give_order(int order)
+{
+    return write(orders[1], &order, sizeof order) == sizeof order;
+}
+
+bool gate_add_worker(void)
+{
+    const int connection = dup(finished);
+    if (connection < 0)
+        return false;
+    if (give_order(connection))
+        return true;
+    close(connection);
+    return false;
+}
+
+void gate_close(void)
+{
+    const usec_t deadline = clock_now() + SECOND;
+    const bool ordered = give_order(ORDER_CLOSE);
+    while (ordered && listening >= 0 && clock_now() < deadline)
+        clock_sleep(MILLISECOND);
+}

@@ -1,0 +1,235 @@
+#include "policy/headers.h"
+
+#include "config/template.h"
+
+enum {
+    FOLD_WIDTH = 72, /* with the tab, 80 columns */
+    MAX_LINE = 998,
+    MAX_LOCAL_PART = 128,
+    MAX_NAME = 255,
+};
+
+/* These end a value, start a comment or make a key, for a reader that ignores quotes. */
+#define MISLEADING ";=()\"\\"
+
+/* Adds `text`, cut to `max` bytes, with a question mark for each byte that could mislead. */
+static void add_harmless(struct strbuf *out, struct span text, size_t max)
+{
+    const struct span kept = span_head(text, text.len > max ? max - 3 : max);
+    const size_t start = out->len;
+    strbuf_add(out, kept);
+    for (size_t i = start; i < out->len; i++)
+        if (!is_alnum(out->data[i]) &&
+            (!is_visible(out->data[i]) || is_one_of(out->data[i], MISLEADING "@<>")))
+            out->data[i] = '?';
+    strbuf_adds(out, kept.len < text.len ? "..." : "");
+}
+
+/* For our own sentences, which may quote a record: they keep their spaces and stay readable. */
+static void add_sentence(struct strbuf *out, struct span text)
+{
+    static const struct span misleading = {MISLEADING, sizeof MISLEADING - 1};
+    for (size_t i = 0; i < text.len; i++) {
+        const size_t place = span_find(misleading, text.ptr[i]);
+        strbuf_addc(out, (char)(place < misleading.len ? ",:[]'?"[place] : text.ptr[i]));
+    }
+}
+
+static bool is_atom_character(char c)
+{
+    return is_alnum(c) || is_one_of(c, ".!#$%&'*+-/?^_`{|}~");
+}
+
+static bool is_dot_atom(struct span text)
+{
+    for (size_t i = 0; i < text.len; i++)
+        if (text.ptr[i] == '.' && (i == 0 || i + 1 == text.len || text.ptr[i + 1] == '.'))
+            return false;
+    return text.len > 0 && span_all(text, is_atom_character);
+}
+
+static void add_value(struct strbuf *out, struct span harmless, bool bare)
+{
+    strbuf_adds(out, bare ? "" : "\"");
+    strbuf_add(out, harmless);
+    strbuf_adds(out, bare ? "" : "\"");
+}
+
+/* Takes the value out of `value`, and leaves that empty for the next. */
+static void add_pair(struct strbuf *out, struct span key, struct strbuf *value)
+{
+    const struct span so_far = strbuf_span(out);
+    const size_t fold = span_find_last(so_far, '\t');
+    const bool fits =
+        fold < so_far.len && so_far.len - fold + key.len + value->len + 5 <= FOLD_WIDTH;
+    strbuf_adds(out, fold < so_far.len ? ";" : "");
+    strbuf_adds(out, fits ? " " : "\n\t");
+    strbuf_add(out, key);
+    strbuf_addc(out, '=');
+    add_value(out, strbuf_span(value), is_dot_atom(strbuf_span(value)));
+    strbuf_rewind(value, 0);
+}
+
+static void add_comment(struct strbuf *out, const struct transaction *transaction,
+                        enum identity identity, struct strbuf *scratch)
+{
+    const struct span domain = transaction_domain(transaction, identity);
+    add_harmless(scratch, domain.len > 0 ? domain : SPAN("unknown"), MAX_NAME);
+    const struct span values[PLACEHOLDER_COUNT] = {[PLACEHOLDER_DOMAIN] = strbuf_span(scratch),
+                                                   [PLACEHOLDER_IP] =
+                                                       span_of(IP_TEXT(&transaction->address))};
+    strbuf_adds(out, " (");
+    add_harmless(out, transaction->envelope.receiver, MAX_NAME);
+    strbuf_adds(out, ": ");
+    template_expand(out, span_of(reply_meaning(transaction->outcomes[identity].result)), values);
+    strbuf_addc(out, ')');
+    strbuf_rewind(scratch, 0);
+}
+
+static void add_sender(struct strbuf *out, const struct envelope *envelope)
+{
+    if (envelope->sender.kind == MAILBOX_MALFORMED) {
+        add_harmless(out, envelope->sender.written, MAX_NAME);
+    } else if (envelope_domain(envelope).len == 0) {
+        add_harmless(out, envelope->sender.local_part, MAX_LOCAL_PART);
+    } else {
+        add_harmless(out, envelope_local_part(envelope), MAX_LOCAL_PART);
+        strbuf_addc(out, '@');
+        add_harmless(out, envelope_domain(envelope), MAX_NAME);
+    }
+}
+
+static void write_received_spf(struct strbuf *out, const struct transaction *transaction,
+                               enum identity identity)
+{
+    const struct envelope *envelope = &transaction->envelope;
+    const struct spf_outcome *outcome = &transaction->outcomes[identity];
+    char storage[512];
+    struct strbuf value = STRBUF_ON(storage);
+    strbuf_adds(out, spf_result_names[outcome->result]);
+    add_comment(out, transaction, identity, &value);
+    add_harmless(&value, envelope->receiver, MAX_NAME);
+    add_pair(out, SPAN("receiver"), &value);
+    ip_format(&value, &transaction->address);
+    add_pair(out, SPAN("client-ip"), &value);
+    add_harmless(&value, envelope->helo, MAX_NAME);
+    add_pair(out, SPAN("helo"), &value);
+    add_sender(&value, envelope);
+    add_pair(out, SPAN("envelope-from"), &value);
+    add_sentence(&value, span_of(outcome->mechanism));
+    if (value.len > 0)
+        add_pair(out, SPAN("mechanism"), &value);
+    add_sentence(&value, span_of(outcome->problem));
+    if (value.len > 0)
+        add_pair(out, SPAN("problem"), &value);
+    /* Last and unquoted, for SpamAssassin. */
+    strbuf_adds(&value, identity == IDENTITY_HELO ? "helo" : "mailfrom");
+    add_pair(out, SPAN("identity"), &value);
+}
+
+struct span stamp_authserv_id(const struct transaction *transaction)
+{
+    const struct span configured = span_of(transaction->config->headers.authserv_id);
+    return configured.len > 0 ? configured : transaction->envelope.receiver;
+}
+
+static bool is_bare_name(struct span name)
+{
+    return dns_name_is_plain(name) && is_dot_atom(name);
+}
+
+static void write_authentication_results(struct strbuf *out, const struct transaction *transaction,
+                                         enum identity identity)
+{
+    const struct span domain = transaction_domain(transaction, identity);
+    const struct span local_part = envelope_local_part(&transaction->envelope);
+    char storage[MAX_NAME + 1];
+    struct strbuf name = STRBUF_ON(storage);
+    add_harmless(&name, stamp_authserv_id(transaction), MAX_NAME);
+    add_value(out, strbuf_span(&name), is_dot_atom(strbuf_span(&name)));
+    strbuf_adds(out, "; spf=");
+    strbuf_adds(out, spf_result_names[transaction->outcomes[identity].result]);
+    strbuf_adds(out, identity == IDENTITY_HELO ? " smtp.helo=" : " smtp.mailfrom=");
+
+    strbuf_rewind(&name, 0);
+    add_harmless(&name, domain.len > 0 ? domain : SPAN("unknown"), MAX_NAME);
+    const bool bare = is_bare_name(strbuf_span(&name));
+    if (identity == IDENTITY_MAIL_FROM && transaction->config->headers.include_local_part && bare &&
+        domain.len > 0) {
+        char local_storage[MAX_LOCAL_PART + 1];
+        struct strbuf local = STRBUF_ON(local_storage);
+        add_harmless(&local, local_part, MAX_LOCAL_PART);
+        add_value(out, strbuf_span(&local), is_dot_atom(strbuf_span(&local)));
+        strbuf_addc(out, '@');
+    }
+    add_value(out, strbuf_span(&name), bare);
+}
+
+static struct strbuf start_header(struct stamp *stamp, struct span name)
+{
+    struct stamp_header *header = &stamp->headers[stamp->count++];
+    struct strbuf copy = STRBUF_ON(header->name);
+    strbuf_add(&copy, name);
+    return STRBUF_ON(header->value);
+}
+
+static void add_result_headers(struct stamp *stamp, const struct transaction *transaction,
+                               enum identity identity)
+{
+    const struct config *config = transaction->config;
+    if (config->headers.authentication_results) {
+        struct strbuf value = start_header(stamp, SPAN(AUTHENTICATION_RESULTS));
+        write_authentication_results(&value, transaction, identity);
+    }
+    if (config->headers.received_spf) {
+        struct strbuf value = start_header(stamp, SPAN(RECEIVED_SPF));
+        write_received_spf(&value, transaction, identity);
+        stamp->has_received_spf = true;
+    }
+}
+
+static void add_tags(struct stamp *stamp, const struct transaction *transaction,
+                     enum identity identity)
+{
+    struct strbuf subject = STRBUF_ON(stamp->subject_tag);
+    struct span header = span_of(transaction->config->tag.header);
+    reply_expand(&subject, span_of(transaction->config->tag.subject), transaction, identity);
+    if (header.len > 0) {
+        struct strbuf value = start_header(stamp, span_cut(&header, ':'));
+        value.limit = TAG_TEXT_MAX;
+        reply_expand(&value, span_trim(header), transaction, identity);
+    }
+}
+
+void stamp_compose(struct stamp *stamp, const struct transaction *transaction,
+                   const struct verdict *verdict)
+{
+    stamp->count = 0;
+    stamp->has_received_spf = false;
+    stamp->subject_tag[0] = '\0';
+    if (verdict->skipped != NOT_SKIPPED)
+        return;
+    add_result_headers(stamp, transaction, IDENTITY_MAIL_FROM);
+    if (transaction->config->headers.include_helo && transaction->checked[IDENTITY_HELO])
+        add_result_headers(stamp, transaction, IDENTITY_HELO);
+    if (verdict->action == ACTION_TAG && !transaction->config->dry_run)
+        add_tags(stamp, transaction, verdict->identity);
+}
+
+bool stamp_tag_subject(struct strbuf *out, struct span tag, struct span subject)
+{
+    subject = span_skip(subject, span_run(subject, is_space));
+    if (span_equal(span_head(subject, tag.len), tag) &&
+        (subject.len == tag.len || !is_alnum(subject.ptr[tag.len]) ||
+         !is_alnum(tag.ptr[tag.len - 1])))
+        return false;
+    const bool fits = sizeof "Subject: " + tag.len + span_find(subject, '\n') <= MAX_LINE;
+    strbuf_add(out, tag);
+    if (subject.len > 0)
+        strbuf_adds(out, fits ? " " : "\n ");
+    /* A fold that comes with CR would go out with two. */
+    for (size_t i = 0; i < subject.len; i++)
+        if (!span_starts(span_skip(subject, i), "\r\n"))
+            strbuf_addc(out, subject.ptr[i]);
+    return true;
+}

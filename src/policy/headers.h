@@ -1,0 +1,35 @@
+/*
+ * The headers that record a result, and the tags. These functions only read the transaction.
+ *
+ * Values are folded with LF and tab, as milters must. Some readers ignore quoting, so characters
+ * that mean something in a header are replaced wherever the sender or DNS chose the text.
+ */
+#ifndef SPFGATE_POLICY_HEADERS_H
+#define SPFGATE_POLICY_HEADERS_H
+
+#include "policy/reply.h"
+
+enum { STAMP_MAX_HEADERS = 5, STAMP_VALUE_SIZE = 2048 };
+
+#define RECEIVED_SPF "Received-SPF"
+#define AUTHENTICATION_RESULTS "Authentication-Results"
+
+struct stamp {
+    size_t count;
+    struct stamp_header {
+        char name[64];
+        char value[STAMP_VALUE_SIZE];
+    } headers[STAMP_MAX_HEADERS]; /* top first */
+    bool has_received_spf;
+    char subject_tag[TAG_TEXT_MAX + 1]; /* empty if there is none */
+};
+
+/* All that an accepted message gets. It is empty if the check was skipped. */
+void stamp_compose(struct stamp *stamp, const struct transaction *transaction,
+                   const struct verdict *verdict);
+struct span stamp_authserv_id(const struct transaction *transaction);
+
+/* Adds the subject with `tag` in front. Returns false if it has the tag already. */
+bool stamp_tag_subject(struct strbuf *out, struct span tag, struct span subject);
+
+#endif
