@@ -61,11 +61,12 @@ static int dispatch(int count, char **words)
     const struct command *command = find_command(words[0]);
     if (command != NULL)
         return command_run(command, count - 1, words + 1);
-    if (span_is(first, "--version") || span_equal(first, SPAN("-V"))) {
+    if (span_is_nocase(first, "--version") || span_equal(first, SPAN("-V"))) {
         printf("spfgate %s\n", SPFGATE_VERSION);
         return EX_OK;
     }
-    if (!span_is(first, "--help") && !span_is(first, "-h") && !span_is(first, "help"))
+    if (!span_is_nocase(first, "--help") && !span_is_nocase(first, "-h") &&
+        !span_is_nocase(first, "help"))
         return reject_command(words[0]);
     command = count > 1 ? find_command(words[1]) : NULL;
     if (command != NULL)

@@ -100,7 +100,7 @@ static void audit_publication(const struct place *place)
                    &(struct kind){node->state == NODE_FOUND ? SEVERITY_WARNING : SEVERITY_ERROR,
                                   "syntax", "Start the record with v=spf1 and an ordinary space."},
                    "A TXT record looks like SPF but is ignored: %s.", storage);
-        if (span_starts(text, "spf2.0/"))
+        if (span_starts_nocase(text, "spf2.0/"))
             report(place, A_WARNING("sender-id", "Delete it."),
                    "An spf2.0/ record is left over; Sender ID is obsolete.");
     }
@@ -233,7 +233,7 @@ static void audit_redundancy(const struct place *place, const struct ipset *earl
         const struct span a = without_qualifier(other);
         const struct span b = without_qualifier(branch);
         /* The case of a macro letter matters. */
-        if (branch->term->uses != 0 ? span_equal(a, b) : span_same(a, b)) {
+        if (branch->term->uses != 0 ? span_equal(a, b) : span_equal_nocase(a, b)) {
             report(place, A_WARNING("duplicate", "Remove it."),
                    "This is a duplicate of an earlier term.");
             return;
@@ -251,9 +251,9 @@ static void audit_unknown_modifier(const struct place *place)
     static const char *const modifiers[] = {"redirect"};
     const struct span name = span_head(place->branch->text, span_find(place->branch->text, '='));
     const char *cure = NULL;
-    if (span_index(name, spf_mechanism_names, SPF_MECHANISM_COUNT) >= 0)
+    if (span_index_nocase(name, spf_mechanism_names, SPF_MECHANISM_COUNT) >= 0)
         cure = "Write a colon instead of the equals sign.";
-    else if (span_is(name, "v"))
+    else if (span_is_nocase(name, "v"))
         cure = "Remove it; a record has its version once, at the start.";
     else if (suggest_among(name, modifiers, COUNT_OF(modifiers)) != NULL)
         cure = "Write redirect= if that is meant.";

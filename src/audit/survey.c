@@ -224,7 +224,7 @@ static struct spf_node *visit(struct surveyor *surveyor, struct span domain,
     if (survey->arena.failed)
         return NULL;
     node->state = NODE_FOUND;
-    node->record->has_rival = published->has_rival;
+    node->record->is_one_of_several = published->is_one_of_several;
     survey_terms(surveyor, &(struct path){above, node});
     return node;
 }

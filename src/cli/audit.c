@@ -26,20 +26,20 @@ static int report(struct spf_survey *survey, const struct arguments *arguments)
         return command_fail(EX_OSERR, "out of memory");
     if (arguments->options[OPTION_JSON] == NULL)
         auditview_print(survey, &audit);
-    else if (!page_json(auditview_json(survey, &audit), false))
+    else if (!terminal_json(auditview_json(survey, &audit), false))
         return command_fail(EX_OSERR, "out of memory");
     if (audit.errors > 0)
         return 1;
     return survey->failure_count > 0 ? EX_TEMPFAIL : EX_OK;
 }
 
-static int audit_domain(const struct workbench *bench, struct task *task,
+static int audit_domain(const struct context *context, struct task *task,
                         const struct arguments *arguments)
 {
     struct dns_session session;
-    const struct dns_patience patience = {.deadline = clock_now() + bench->config->limits.time};
-    if (workbench_session(bench, dns_name_span(&task->domain), &session))
-        dns_session_run(&session, survey_step, task, &patience);
+    const struct dns_timeouts timeouts = {.deadline = clock_now() + context->config->limits.time};
+    if (context_session(context, dns_name_span(&task->domain), &session))
+        dns_session_run(&session, survey_step, task, &timeouts);
     else
         task->survey.arena.failed = true;
     dns_session_clear(&session);
@@ -51,15 +51,15 @@ static int audit_domain(const struct workbench *bench, struct task *task,
 static int run(const struct arguments *arguments)
 {
     struct task task = {0};
-    struct workbench bench;
+    struct context context;
     const struct span given = span_of(arguments->operands[0]);
-    if (!paste_domain(given, &task.domain) || !dns_name_is_domain(&task.domain))
+    if (!input_domain(given, &task.domain) || !dns_name_is_domain(&task.domain))
         return command_misused(arguments, "%s is not a domain name", SHOWN(given));
     system_prepare_for_load();
-    int status = workbench_open(&bench, arguments);
+    int status = context_open(&context, arguments);
     if (status == EX_OK)
-        status = audit_domain(&bench, &task, arguments);
-    workbench_close(&bench);
+        status = audit_domain(&context, &task, arguments);
+    context_close(&context);
     return status;
 }
 

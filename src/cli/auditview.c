@@ -92,29 +92,29 @@ static void print_hosts(const struct spf_branch *branch, const struct strbuf *ma
     }
     if (set->count > LISTED_RANGES)
         strbuf_addf(&text, " and %zu more", set->count - LISTED_RANGES);
-    page_put(PLAIN, strbuf_span(margin));
-    page_wrap(FAINT, strbuf_span(&text), margin->data, PAGE_WIDTH);
-    page_end_line();
+    terminal_put(PLAIN, strbuf_span(margin));
+    terminal_wrap(FAINT, strbuf_span(&text), margin->data, TERMINAL_WIDTH);
+    terminal_end_line();
 }
 
 static void print_row(const struct spf_branch *branch, const struct strbuf *margin)
 {
     char storage[128];
     struct strbuf text = STRBUF_ON(storage);
-    page_wrap(branch->term->kind == TERM_INVALID ? RED : PLAIN, branch->text, margin->data,
-              PAGE_WIDTH);
-    if (page_column() >= (branch->lookups > 0 ? COST_COLUMN : ADDRESS_COLUMN)) {
-        page_end_line();
-        page_put(PLAIN, strbuf_span(margin));
+    terminal_wrap(branch->term->kind == TERM_INVALID ? RED : PLAIN, branch->text, margin->data,
+                  TERMINAL_WIDTH);
+    if (terminal_column() >= (branch->lookups > 0 ? COST_COLUMN : ADDRESS_COLUMN)) {
+        terminal_end_line();
+        terminal_put(PLAIN, strbuf_span(margin));
     }
     if (branch->lookups > 0) {
         strbuf_addf(&text, "%u of %d", branch->lookups, SPF_MAX_LOOKUPS);
-        page_tab(COST_COLUMN);
-        page_put(branch->position > SPF_MAX_LOOKUPS ? RED : PLAIN, strbuf_span(&text));
+        terminal_tab(COST_COLUMN);
+        terminal_put(branch->position > SPF_MAX_LOOKUPS ? RED : PLAIN, strbuf_span(&text));
         strbuf_rewind(&text, 0);
     }
     describe_branch(&text, branch);
-    page_line(PLAIN, ADDRESS_COLUMN, "%s", storage);
+    terminal_line(PLAIN, ADDRESS_COLUMN, "%s", storage);
 }
 
 static void print_node(const struct spf_node *node, struct strbuf *margin)
@@ -122,7 +122,7 @@ static void print_node(const struct spf_node *node, struct strbuf *margin)
     const size_t depth = margin->len;
     for (size_t i = 0; i < node->count; i++) {
         const struct spf_branch *branch = &node->branches[i];
-        page_branch(margin, i + 1 == node->count);
+        terminal_branch(margin, i + 1 == node->count);
         print_row(branch, margin);
         print_hosts(branch, margin);
         if (branch->child != NULL)
@@ -138,8 +138,8 @@ static void print_records(const struct spf_node *node)
     for (struct span rest = node->txt_records; dns_records_next(&rest, &text);) {
         if (!spf_is_record(text))
             continue;
-        page_wrap(FAINT, text, "", PAGE_WIDTH);
-        page_end_line();
+        terminal_wrap(FAINT, text, "", TERMINAL_WIDTH);
+        terminal_end_line();
     }
 }
 
@@ -150,27 +150,27 @@ static void print_summary(const struct spf_survey *survey, const struct spf_audi
     const struct spf_node *root = survey->root;
     const bool incomplete = survey->capped || survey->failure_count > 0;
     add_amounts(&amounts, &root->passed, root->partial);
-    page_field("Lookups", "%s%u of %d", incomplete ? "at least " : "", root->lookups,
-               SPF_MAX_LOOKUPS);
-    page_field("Void", "%u of %d for IPv4 clients, %u of %d for IPv6 clients", audit->voids[IP_V4],
-               SPF_MAX_VOIDS, audit->voids[IP_V6], SPF_MAX_VOIDS);
-    const bool broken = root->record->invalid != NULL || root->record->has_rival;
-    page_field("Passes", "%s", broken ? "nobody: every check ends in permerror" : storage);
+    terminal_field("Lookups", "%s%u of %d", incomplete ? "at least " : "", root->lookups,
+                   SPF_MAX_LOOKUPS);
+    terminal_field("Void", "%u of %d for IPv4 clients, %u of %d for IPv6 clients",
+                   audit->voids[IP_V4], SPF_MAX_VOIDS, audit->voids[IP_V6], SPF_MAX_VOIDS);
+    const bool broken = root->record->invalid != NULL || root->record->is_one_of_several;
+    terminal_field("Passes", "%s", broken ? "nobody: every check ends in permerror" : storage);
     if (survey->capped)
-        page_field("Stopped", "at the cap of %d terms that need DNS", SPF_SURVEY_CAP);
+        terminal_field("Stopped", "at the cap of %d terms that need DNS", SPF_SURVEY_CAP);
 }
 
 static void print_finding(const struct spf_finding *finding)
 {
     const bool error = finding->severity == SEVERITY_ERROR;
-    page_end_line();
-    page_put(error ? RED : YELLOW, error ? SPAN("error") : SPAN("warning"));
-    page_line(BOLD, FINDING_INDENT, "%s%s%s", SHOWN(finding->term),
-              finding->term.len > 0 ? " in " : "", SHOWN(finding->domain));
+    terminal_end_line();
+    terminal_put(error ? RED : YELLOW, error ? SPAN("error") : SPAN("warning"));
+    terminal_line(BOLD, FINDING_INDENT, "%s%s%s", SHOWN(finding->term),
+                  finding->term.len > 0 ? " in " : "", SHOWN(finding->domain));
     if (finding->bad_byte != SIZE_MAX)
-        page_caret("         ", finding->term, finding->bad_byte);
-    page_line(PLAIN, FINDING_INDENT, "%s", finding->message);
-    page_line(PLAIN, FINDING_INDENT, "Cure: %s", finding->cure);
+        terminal_caret("         ", finding->term, finding->bad_byte);
+    terminal_line(PLAIN, FINDING_INDENT, "%s", finding->message);
+    terminal_line(PLAIN, FINDING_INDENT, "Cure: %s", finding->cure);
 }
 
 void auditview_print(const struct spf_survey *survey, const struct spf_audit *audit)
@@ -179,28 +179,30 @@ void auditview_print(const struct spf_survey *survey, const struct spf_audit *au
     struct strbuf margin = STRBUF_ON(storage);
     const struct spf_node *root = survey->root;
     const size_t warnings = audit->count - audit->errors;
-    page_line(BOLD, 0, "%s", SHOWN(root->domain));
+    terminal_line(BOLD, 0, "%s", SHOWN(root->domain));
     if (root->state == NODE_FOUND) {
         print_records(root);
         print_node(root, &margin);
-        page_end_line();
+        terminal_end_line();
         print_summary(survey, audit);
     }
     for (size_t i = 0; i < audit->count; i++)
         print_finding(&audit->findings[i]);
-    page_end_line();
+    terminal_end_line();
     for (size_t i = 0; i < survey->failure_count; i++) {
         const struct spf_dns_failure *failure = &survey->failures[i];
-        page_field("DNS failed", "the %s lookup of %s %s", dns_type_name(failure->question.type),
-                   SHOWN(failure->question.name), dns_status_text(failure->status));
+        terminal_field("DNS failed", "the %s lookup of %s %s",
+                       dns_type_name(failure->question.type), SHOWN(failure->question.name),
+                       dns_status_text(failure->status));
     }
     if (survey->failure_count > 0)
-        page_line(YELLOW, 0, "The audit is incomplete; try again later.");
+        terminal_line(YELLOW, 0, "The audit is incomplete; try again later.");
     if (audit->count > 0)
-        page_line(audit->errors > 0 ? RED : YELLOW, 0, "%u error%s, %zu warning%s.", audit->errors,
-                  audit->errors == 1 ? "" : "s", warnings, warnings == 1 ? "" : "s");
+        terminal_line(audit->errors > 0 ? RED : YELLOW, 0, "%u error%s, %zu warning%s.",
+                      audit->errors, audit->errors == 1 ? "" : "s", warnings,
+                      warnings == 1 ? "" : "s");
     else if (survey->failure_count == 0)
-        page_line(GREEN, 0, "Nothing to mend.");
+        terminal_line(GREEN, 0, "Nothing to mend.");
 }
 
 static json_t *addresses_json(const struct ipset *set, bool partial)

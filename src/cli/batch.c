@@ -20,7 +20,7 @@ enum {
 };
 
 struct batch {
-    const struct workbench *bench;
+    const struct context *context;
     const struct arguments *arguments;
 
     pthread_mutex_t input_lock; /* guards stdin and the next three; taken before output_lock */
@@ -89,7 +89,7 @@ static struct span take_field(struct span *rest)
 
 /* Returns what is wrong with the line, or NULL. */
 static const char *read_envelope(const struct batch *batch, const struct job *job,
-                                 struct inquiry *inquiry)
+                                 struct simulation *simulation)
 {
     struct span rest = strbuf_span(&job->line);
     const struct span address = take_field(&rest);
@@ -97,31 +97,31 @@ static const char *read_envelope(const struct batch *batch, const struct job *jo
     struct span helo = take_field(&rest);
     if (job->line.overflow)
         return "the line is too long";
-    if (!paste_address(address, &inquiry->client))
-        return arena_printf(&inquiry->arena, "%s is not an IP address", SHOWN(address));
+    if (!input_address(address, &simulation->client))
+        return arena_printf(&simulation->arena, "%s is not an IP address", SHOWN(address));
     if (sender.len == 0)
         return "the sender is missing; write <> for the null sender";
     if (span_starts(helo, "#"))
         helo.len = 0;
     else if (textfile_trim(rest).len > 0 && !span_starts(textfile_trim(rest), "#"))
         return "there is more than IP SENDER [HELO]";
-    inquiry->sender = sender;
-    inquiry->helo = helo.len > 0 ? helo : span_of(batch->arguments->options[OPTION_HELO]);
+    simulation->sender = sender;
+    simulation->helo = helo.len > 0 ? helo : span_of(batch->arguments->options[OPTION_HELO]);
     return NULL;
 }
 
-static void describe(struct strbuf *answer, const struct inquiry *inquiry)
+static void describe(struct strbuf *answer, const struct simulation *simulation)
 {
-    const struct transaction *transaction = &inquiry->transaction;
+    const struct transaction *transaction = &simulation->transaction;
     const struct envelope *envelope = &transaction->envelope;
-    const struct verdict *verdict = &inquiry->verdict;
+    const struct verdict *verdict = &simulation->verdict;
     const struct log_field fields[] = {
-        {.key = "action", .text = span_of(action_names[verdict->action])},
+        {.key = "action", .text = span_of(config_action_names[verdict->action])},
         {.key = "rule", .text = rule_name(verdict->rule)},
         {.key = "helo_result", .text = transaction_result(transaction, IDENTITY_HELO)},
         {.key = "reason", .text = span_of(verdict_reason(verdict))},
     };
-    strbuf_addf(answer, "%s %s ", spf_result_names[inquiry_result(inquiry)],
+    strbuf_addf(answer, "%s %s ", spf_result_names[simulation_result(simulation)],
                 IP_TEXT(&envelope->client));
     escape_add(answer, mailbox_shown(&envelope->sender), " ");
     for (size_t i = 0; i < COUNT_OF(fields); i++) {
@@ -135,23 +135,23 @@ static void describe(struct strbuf *answer, const struct inquiry *inquiry)
 /* Returns whether the result is pass. */
 static bool work_on(const struct batch *batch, const struct job *job, struct strbuf *answer)
 {
-    struct inquiry inquiry = {0};
-    const char *mistake = read_envelope(batch, job, &inquiry);
-    if (mistake == NULL && !inquiry_run(&inquiry, batch->bench, batch->arguments))
+    struct simulation simulation = {0};
+    const char *mistake = read_envelope(batch, job, &simulation);
+    if (mistake == NULL && !simulation_run(&simulation, batch->context, batch->arguments))
         mistake = "out of memory";
     if (batch->arguments->options[OPTION_JSON] != NULL) {
         json_t *object =
-            mistake == NULL ? inquiry_json(&inquiry) : json_pack("{ss}", "error", mistake);
+            mistake == NULL ? simulation_json(&simulation) : json_pack("{ss}", "error", mistake);
         json_object_set_new(object, "line", json_integer((json_int_t)job->line_number));
         escape_add_json(answer, object, JSON_COMPACT);
         json_decref(object);
     } else if (mistake != NULL) {
         strbuf_addf(answer, "error line %zu: %s", job->line_number, mistake);
     } else {
-        describe(answer, &inquiry);
+        describe(answer, &simulation);
     }
-    const bool passed = mistake == NULL && inquiry_result(&inquiry) == SPF_PASS;
-    inquiry_free(&inquiry);
+    const bool passed = mistake == NULL && simulation_result(&simulation) == SPF_PASS;
+    simulation_free(&simulation);
     return passed;
 }
 
@@ -184,7 +184,7 @@ static void *run_worker(void *argument)
     return NULL;
 }
 
-int batch_run(const struct workbench *bench, const struct arguments *arguments)
+int batch_run(const struct context *context, const struct arguments *arguments)
 {
     static struct batch batch = {.input_lock = PTHREAD_MUTEX_INITIALIZER,
                                  .output_lock = PTHREAD_MUTEX_INITIALIZER,
@@ -192,12 +192,12 @@ int batch_run(const struct workbench *bench, const struct arguments *arguments)
                                  .all_passed = true};
     pthread_t helpers[MAX_WORKERS];
     unsigned workers = 1;
-    batch.bench = bench;
+    batch.context = context;
     batch.arguments = arguments;
     system_prepare_for_load();
     /* No more than the configured limits allow, or lines would be deferred for overload. */
-    while (workers < MAX_WORKERS && workers < bench->config->limits.waiting &&
-           workers < bench->config->limits.questions / QUESTIONS_PER_WORKER &&
+    while (workers < MAX_WORKERS && workers < context->config->limits.waiting &&
+           workers < context->config->limits.questions / QUESTIONS_PER_WORKER &&
            system_spawn(&helpers[workers], run_worker, &batch))
         workers++;
     run_worker(&batch);

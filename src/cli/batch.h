@@ -7,6 +7,6 @@
 #include "cli/context.h"
 
 /* Returns the exit status. */
-int batch_run(const struct workbench *bench, const struct arguments *arguments);
+int batch_run(const struct context *context, const struct arguments *arguments);
 
 #endif

@@ -9,20 +9,20 @@
 #include <stdio.h>
 #include <sysexits.h>
 
-static void print_headline(const struct inquiry *inquiry)
+static void print_headline(const struct simulation *simulation)
 {
     char storage[REPLY_TEXT_MAX + 1];
     struct strbuf meaning = STRBUF_ON(storage);
-    const enum spf_result result = inquiry_result(inquiry);
-    reply_expand(&meaning, span_of(reply_meaning(result)), &inquiry->transaction,
+    const enum spf_result result = simulation_result(simulation);
+    reply_expand(&meaning, span_of(reply_meaning(result)), &simulation->transaction,
                  IDENTITY_MAIL_FROM);
-    page_put(page_colour_of(result), span_of(spf_result_names[result]));
-    page_line(PLAIN, page_column() + 1, "(%s)", storage);
+    terminal_put(terminal_colour_of(result), span_of(spf_result_names[result]));
+    terminal_line(PLAIN, terminal_column() + 1, "(%s)", storage);
 }
 
-static void print_identity(const struct inquiry *inquiry, enum identity identity)
+static void print_identity(const struct simulation *simulation, enum identity identity)
 {
-    const struct transaction *transaction = &inquiry->transaction;
+    const struct transaction *transaction = &simulation->transaction;
     const struct spf_outcome *outcome = &transaction->outcomes[identity];
     const struct envelope *envelope = &transaction->envelope;
     const char *result = spf_result_names[outcome->result];
@@ -30,20 +30,21 @@ static void print_identity(const struct inquiry *inquiry, enum identity identity
     if (!transaction->checked[identity])
         return;
     if (identity == IDENTITY_HELO)
-        page_field("HELO", "%s: %s%s%s", SHOWN(envelope->helo), result, by, outcome->mechanism);
+        terminal_field("HELO", "%s: %s%s%s", SHOWN(envelope->helo), result, by, outcome->mechanism);
     else if (envelope->sender.kind == MAILBOX_NULL && envelope->helo.len == 0)
-        page_field("MAIL FROM",
-                   "<>: %s; the null sender is checked by its HELO name, so give --helo", result);
+        terminal_field("MAIL FROM",
+                       "<>: %s; the null sender is checked by its HELO name, so give --helo",
+                       result);
     else
-        page_field("MAIL FROM", "<%s>: %s%s%s", SHOWN(envelope->sender.written), result, by,
-                   outcome->mechanism);
+        terminal_field("MAIL FROM", "<%s>: %s%s%s", SHOWN(envelope->sender.written), result, by,
+                       outcome->mechanism);
     if (outcome->problem[0] != '\0')
-        page_field("Problem", "%s", outcome->problem);
-    if (transaction->explanation[0] != '\0' && identity == inquiry->verdict.identity)
-        page_field("Explains", "%s", transaction->explanation);
+        terminal_field("Problem", "%s", outcome->problem);
+    if (transaction->explanation[0] != '\0' && identity == simulation->verdict.identity)
+        terminal_field("Explains", "%s", transaction->explanation);
     if (transaction->traces != NULL) {
-        tracetree_print(&inquiry->traces[identity], transaction->config);
-        page_end_line();
+        tracetree_print(&simulation->traces[identity], transaction->config);
+        terminal_end_line();
     }
 }
 
@@ -69,56 +70,57 @@ static const char *grounds_of(const struct verdict *verdict)
     return verdict->identity == IDENTITY_HELO ? ", for the HELO result" : "";
 }
 
-static void print_decision(const struct inquiry *inquiry)
+static void print_decision(const struct simulation *simulation)
 {
-    const struct transaction *transaction = &inquiry->transaction;
-    const struct verdict *verdict = &inquiry->verdict;
+    const struct transaction *transaction = &simulation->transaction;
+    const struct verdict *verdict = &simulation->verdict;
     if (verdict->rule != NULL)
-        page_field("Rule", "%s, on line %u", verdict->rule->name, verdict->rule->line);
+        terminal_field("Rule", "%s, on line %u", verdict->rule->name, verdict->rule->line);
     else
-        page_field("Rule", "none applies");
+        terminal_field("Rule", "none applies");
     if (!ip_equal(&transaction->address, &transaction->envelope.client))
-        page_field("Client", "%s, evaluated as %s", IP_TEXT(&transaction->envelope.client),
-                   IP_TEXT(&transaction->address));
-    page_field("Action", "%s%s%s", action_names[verdict->action], grounds_of(verdict),
-               transaction->config->dry_run && verdict->action != ACTION_ACCEPT
-                   ? "; not carried out, as dry_run is set"
-                   : "");
+        terminal_field("Client", "%s, evaluated as %s", IP_TEXT(&transaction->envelope.client),
+                       IP_TEXT(&transaction->address));
+    terminal_field("Action", "%s%s%s", config_action_names[verdict->action], grounds_of(verdict),
+                   transaction->config->dry_run && verdict->action != ACTION_ACCEPT
+                       ? "; not carried out, as dry_run is set"
+                       : "");
     if (verdict->action == ACTION_QUARANTINE && transaction->config->quarantine.mailbox[0] != '\0')
-        page_field("Goes to", "%s, with the recipients in X-SPF-Original-To",
-                   transaction->config->quarantine.mailbox);
+        terminal_field("Goes to", "%s, with the recipients in X-SPF-Original-To",
+                       transaction->config->quarantine.mailbox);
     else if (verdict->action == ACTION_QUARANTINE)
-        page_field("Goes to", "the MTA's hold queue");
-    if (inquiry->stamp.subject_tag[0] != '\0')
-        page_field("Subject", "gets the prefix %s", inquiry->stamp.subject_tag);
+        terminal_field("Goes to", "the MTA's hold queue");
+    if (simulation->headers.subject_tag[0] != '\0')
+        terminal_field("Subject", "gets the prefix %s", simulation->headers.subject_tag);
 
     /* These are shown exactly as they are sent, so they do not wrap. */
-    if (inquiry->refused)
-        printf("\n%u %s %s\n", inquiry->reply.code, inquiry->reply.status, inquiry->reply.text);
-    for (size_t i = 0; i < inquiry->stamp.count; i++)
-        printf("%s%s: %s\n", i == 0 ? "\n" : "", inquiry->stamp.headers[i].name,
-               inquiry->stamp.headers[i].value);
+    if (simulation->refused)
+        printf("\n%u %s %s\n", simulation->reply.code, simulation->reply.status,
+               simulation->reply.text);
+    for (size_t i = 0; i < simulation->headers.count; i++)
+        printf("%s%s: %s\n", i == 0 ? "\n" : "", simulation->headers.items[i].name,
+               simulation->headers.items[i].value);
 }
 
-static int check_one(const struct workbench *bench, const struct arguments *arguments,
+static int check_one(const struct context *context, const struct arguments *arguments,
                      const struct ip *client)
 {
-    struct inquiry inquiry = {.client = *client,
-                              .sender = span_of(arguments->operands[1]),
-                              .helo = span_of(arguments->options[OPTION_HELO])};
-    bool done = inquiry_run(&inquiry, bench, arguments);
+    struct simulation simulation = {.client = *client,
+                                    .sender = span_of(arguments->operands[1]),
+                                    .helo = span_of(arguments->options[OPTION_HELO])};
+    bool done = simulation_run(&simulation, context, arguments);
     if (done && arguments->options[OPTION_JSON] != NULL) {
-        done = page_json(inquiry_json(&inquiry), false);
+        done = terminal_json(simulation_json(&simulation), false);
     } else if (done) {
-        print_headline(&inquiry);
-        page_end_line();
-        print_identity(&inquiry, IDENTITY_MAIL_FROM);
-        print_identity(&inquiry, IDENTITY_HELO);
-        print_decision(&inquiry);
+        print_headline(&simulation);
+        terminal_end_line();
+        print_identity(&simulation, IDENTITY_MAIL_FROM);
+        print_identity(&simulation, IDENTITY_HELO);
+        print_decision(&simulation);
     }
     const int status =
-        done ? inquiry_result(&inquiry) != SPF_PASS : command_fail(EX_OSERR, "out of memory");
-    inquiry_free(&inquiry);
+        done ? simulation_result(&simulation) != SPF_PASS : command_fail(EX_OSERR, "out of memory");
+    simulation_free(&simulation);
     return status;
 }
 
@@ -126,20 +128,20 @@ static int run(const struct arguments *arguments)
 {
     const struct span first = span_of(arguments->operands[0]);
     const bool batch = span_is(first, "-") && arguments->operand_count == 1;
-    struct workbench bench;
+    struct context context;
     struct ip client;
     if (batch && arguments->options[OPTION_TRACE] != NULL &&
         arguments->options[OPTION_JSON] == NULL)
         return command_misused(arguments, "for many lines, --trace needs --json");
-    if (!batch && !paste_address(first, &client))
+    if (!batch && !input_address(first, &client))
         return command_misused(
             arguments, "%s is not an IP address; the client's address comes first", SHOWN(first));
     if (!batch && arguments->operand_count < 2)
         return command_misused(arguments, "the sender is missing; write '<>' for the null sender");
-    int status = workbench_open(&bench, arguments);
+    int status = context_open(&context, arguments);
     if (status == EX_OK)
-        status = batch ? batch_run(&bench, arguments) : check_one(&bench, arguments, &client);
-    workbench_close(&bench);
+        status = batch ? batch_run(&context, arguments) : check_one(&context, arguments, &client);
+    context_close(&context);
     return status;
 }
 

@@ -98,7 +98,8 @@ static int read_option(struct arguments *arguments, int count, char **words, int
     while (option < OPTION_CONFIG && !span_equal(name, span_of(options[option].name)))
         option++;
     if (!takes(arguments->command, option) ||
-        (option == OPTION_CONFIG && !span_is(name, "-c") && !span_is(name, "--config")))
+        (option == OPTION_CONFIG && !span_is_nocase(name, "-c") &&
+         !span_is_nocase(name, "--config")))
         return reject_option(arguments, name);
     if (arguments->options[option] != NULL && options[option].value != NULL)
         return command_misused(arguments, "%s is given twice", SHOWN(name));
@@ -126,7 +127,7 @@ int command_run(const struct command *command, int count, char **words)
         } else if (span_is(word, "--")) {
             only_operands = true;
             next++;
-        } else if (span_is(word, "--help") || span_is(word, "-h")) {
+        } else if (span_is_nocase(word, "--help") || span_is_nocase(word, "-h")) {
             command_print_help(command);
             return EX_OK;
         } else {

@@ -34,7 +34,7 @@ static int run(const struct arguments *arguments)
 {
     static const char *const verbs[] = {[VERB_CHECK] = "check", [VERB_SHOW] = "show"};
     const struct span word = span_of(arguments->operands[0]);
-    const int verb = span_index(word, verbs, COUNT_OF(verbs));
+    const int verb = span_index_nocase(word, verbs, COUNT_OF(verbs));
     struct config_report report;
     const struct config *config;
     if (verb < 0) {
@@ -42,13 +42,13 @@ static int run(const struct arguments *arguments)
         return command_misused(arguments, "unknown command config %s; did you mean %s?",
                                SHOWN(word), nearest != NULL ? nearest : "check or show");
     }
-    int status = setup_config(&(struct config_source){.path = arguments->options[OPTION_CONFIG]},
-                              true, &report, &config);
+    int status = context_load_config(
+        &(struct config_source){.path = arguments->options[OPTION_CONFIG]}, true, &report, &config);
     if (status == EX_OK && verb == VERB_SHOW)
         status = show(config);
     else if (status == EX_OK)
         confirm(&report);
-    report_free(&report);
+    config_report_free(&report);
     config_release(config);
     return status;
 }

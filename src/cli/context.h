@@ -10,26 +10,26 @@
 #include "filter/engine.h"
 
 /* Prints the report after errors, and with `warn` after warnings too. The caller frees it. */
-int setup_config(const struct config_source *source, bool warn, struct config_report *report,
-                 const struct config **config);
+int context_load_config(const struct config_source *source, bool warn, struct config_report *report,
+                        const struct config **config);
 /* Gives NULL without --zone. */
-int setup_zone(const struct arguments *arguments, struct dns_zone **zone);
+int context_load_zone(const struct arguments *arguments, struct dns_zone **zone);
 
 /* All that `check` and `audit` work with. */
-struct workbench {
+struct context {
     const struct config *config;
     struct dns_zone *zone;
     struct engine engine;
     bool has_record;
-    struct strbuf record; /* of --record, as paste_record() gives it */
+    struct strbuf record; /* of --record, as input_record() gives it */
 };
 
-/* It needs workbench_close() whatever the status. */
-int workbench_open(struct workbench *bench, const struct arguments *arguments);
-void workbench_close(struct workbench *bench);
+/* It needs context_close() whatever the status. */
+int context_open(struct context *context, const struct arguments *arguments);
+void context_close(struct context *context);
 /* Starts a session in which --record, if given, is what `domain` publishes. Safe from any thread.
  */
-bool workbench_session(const struct workbench *bench, struct span domain,
-                       struct dns_session *session);
+bool context_session(const struct context *context, struct span domain,
+                     struct dns_session *session);
 
 #endif

@@ -11,11 +11,11 @@ static struct span trim(struct span text)
     return text;
 }
 
-bool paste_address(struct span text, struct ip *ip)
+bool input_address(struct span text, struct ip *ip)
 {
     text = trim(text);
-    if (!span_take(&text, "client="))
-        span_take(&text, "client-ip=");
+    if (!span_take_nocase(&text, "client="))
+        span_take_nocase(&text, "client-ip=");
     span_unwrap(&text, '"', '"');
     const size_t close = span_find_last(text, ']');
     if (close + 1 == text.len || span_starts(span_skip(text, close), "]:"))
@@ -23,11 +23,11 @@ bool paste_address(struct span text, struct ip *ip)
     return ip_parse(text, ip);
 }
 
-struct mailbox paste_sender(struct arena *arena, struct span text, const char *mta_form)
+struct mailbox input_sender(struct arena *arena, struct span text, const char *mta_form)
 {
     static const char *const labels[] = {"MAIL FROM:", "mailto:", "envelope-from=", "from="};
     text = trim(text);
-    for (size_t i = 0; i < COUNT_OF(labels) && !span_take(&text, labels[i]); i++)
+    for (size_t i = 0; i < COUNT_OF(labels) && !span_take_nocase(&text, labels[i]); i++)
         continue;
     const size_t open = span_find(text, '<');
     const size_t close = span_find_last(text, '>');
@@ -42,18 +42,18 @@ struct mailbox paste_sender(struct arena *arena, struct span text, const char *m
     return mailbox_parse(arena, text, mta_form);
 }
 
-bool paste_domain(struct span text, struct dns_name *domain)
+bool input_domain(struct span text, struct dns_name *domain)
 {
     struct arena arena = {0};
-    const bool valid = dns_name_set(domain, paste_sender(&arena, text, NULL).domain);
+    const bool valid = dns_name_set(domain, input_sender(&arena, text, NULL).domain);
     arena_free(&arena);
     return valid;
 }
 
-struct span paste_helo(struct arena *arena, struct span text)
+struct span input_helo(struct arena *arena, struct span text)
 {
     text = trim(text);
-    span_take(&text, "helo=");
+    span_take_nocase(&text, "helo=");
     span_unwrap(&text, '<', '>');
     return span_is(text, "-") ? SPAN("") : mailbox_domain(arena, text);
 }
@@ -83,8 +83,8 @@ static bool find_strings(struct span *rest, bool *in_parentheses)
     *in_parentheses = span_ends(before, "(");
     before = span_trim(span_head(before, before.len - *in_parentheses));
     if (quote == rest->len ||
-        !(before.len == 0 || span_ends(before, " TXT") || span_ends(before, "\tTXT") ||
-          span_ends(before, " descriptive text")))
+        !(before.len == 0 || span_ends_nocase(before, " TXT") ||
+          span_ends_nocase(before, "\tTXT") || span_ends_nocase(before, " descriptive text")))
         return false;
     *rest = span_skip(*rest, quote);
     return true;
@@ -104,7 +104,7 @@ static bool take_strings(struct span *rest, bool in_parentheses, struct strbuf *
     return true;
 }
 
-const char *paste_record(struct span text, struct strbuf *records)
+const char *input_record(struct span text, struct strbuf *records)
 {
     const char *mistake = NULL;
     bool in_parentheses;

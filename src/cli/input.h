@@ -9,20 +9,20 @@
 #include "util/ip.h"
 
 /* Also "[192.0.2.1]", "IPv6:..." and a log's "client=name[192.0.2.1]:port". */
-bool paste_address(struct span text, struct ip *ip);
+bool input_address(struct span text, struct ip *ip);
 /*
  * Also "<user@example.com>", "from=<...>", "Name <...>", "<>", and a bare domain for its
  * postmaster. `mta_form` is as for mailbox_parse().
  */
-struct mailbox paste_sender(struct arena *arena, struct span text, const char *mta_form);
-/* The domain of anything that paste_sender() takes. */
-bool paste_domain(struct span text, struct dns_name *domain);
+struct mailbox input_sender(struct arena *arena, struct span text, const char *mta_form);
+/* The domain of anything that input_sender() takes. */
+bool input_domain(struct span text, struct dns_name *domain);
 /* Also "helo=<name>"; empty for a log's "-". */
-struct span paste_helo(struct arena *arena, struct span text);
+struct span input_helo(struct arena *arena, struct span text);
 /*
  * One bare record, or a line of quoted strings for each, as dig and host print them. They are
  * added in the framing of dns/answer.h. Returns what is wrong, or NULL.
  */
-const char *paste_record(struct span text, struct strbuf *records);
+const char *input_record(struct span text, struct strbuf *records);
 
 #endif

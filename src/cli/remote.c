@@ -33,11 +33,11 @@ static int find_socket(const struct arguments *arguments, struct strbuf *path)
     config_find_control_socket(&source, path);
     if (path->len > 0)
         return EX_OK;
-    int status = setup_config(&source, false, &report, &config);
+    int status = context_load_config(&source, false, &report, &config);
     if (status == EX_OK)
         status = command_fail(
             EX_CONFIG, "no daemon can be reached: control_socket is not set in %s", report.file);
-    report_free(&report);
+    config_report_free(&report);
     config_release(config);
     return status;
 }
@@ -76,7 +76,7 @@ static void print_status(json_t *snapshot, const struct arguments *arguments)
         metrics_format(&metrics, snapshot);
         (void)fputs(strbuf_text(&metrics), stdout);
     } else if (arguments->options[OPTION_JSON] != NULL) {
-        page_json(json_incref(snapshot), false);
+        terminal_json(json_incref(snapshot), false);
     } else {
         statusview_print(snapshot);
     }
@@ -106,7 +106,7 @@ static int run_flush(const struct arguments *arguments)
     struct dns_name domain;
     struct span given = span_of(arguments->operands[0]);
     span_take(&given, ".");
-    const bool valid = paste_domain(given, &domain) && span_all(dns_name_span(&domain), is_visible);
+    const bool valid = input_domain(given, &domain) && span_all(dns_name_span(&domain), is_visible);
     if (arguments->operand_count > 0 && !valid)
         return command_misused(arguments, "\"%s\" is not a domain name", SHOWN(given));
     strbuf_addf(&request, "flush %s", domain.text);

@@ -18,19 +18,19 @@ static int run(const struct arguments *arguments)
     const struct config *config;
 
     const char *spec = arguments->options[OPTION_SOCKET];
-    const char *mistake = spec != NULL ? socket_spec_parse(&socket, span_of(spec)) : NULL;
+    const char *mistake = spec != NULL ? config_socket_parse(&socket, span_of(spec)) : NULL;
     if (mistake != NULL)
         return command_misused(arguments, "--socket: %s %s", SHOWN(span_of(spec)), mistake);
     source = (struct config_source){.path = arguments->options[OPTION_CONFIG],
                                     .socket = spec != NULL ? &socket : NULL,
                                     .dry_run = arguments->options[OPTION_DRY_RUN] != NULL};
-    int status = setup_zone(arguments, &zone);
+    int status = context_load_zone(arguments, &zone);
     if (status != EX_OK)
         return status;
-    status = setup_config(&source, false, &report, &config);
+    status = context_load_config(&source, false, &report, &config);
     if (status == EX_OK)
         status = daemon_run(config, &report, &source, zone, &error);
-    report_free(&report);
+    config_report_free(&report);
     return error.len > 0 ? command_fail(status, "%s", storage) : status;
 }
 

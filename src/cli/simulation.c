@@ -24,70 +24,70 @@ static const char *find_macro(void *context, const char *name)
     return NULL;
 }
 
-static void complete_envelope(struct inquiry *inquiry, const struct arguments *arguments,
+static void complete_envelope(struct simulation *simulation, const struct arguments *arguments,
                               struct macros *macros)
 {
-    struct envelope *envelope = &inquiry->transaction.envelope;
-    envelope->client = inquiry->client;
+    struct envelope *envelope = &simulation->transaction.envelope;
+    envelope->client = simulation->client;
     envelope->sender =
-        paste_sender(&inquiry->arena, inquiry->sender, find_macro(macros, "{mail_addr}"));
-    envelope->helo = paste_helo(&inquiry->arena, inquiry->helo);
+        input_sender(&simulation->arena, simulation->sender, find_macro(macros, "{mail_addr}"));
+    envelope->helo = input_helo(&simulation->arena, simulation->helo);
     envelope->client_name =
-        mailbox_domain(&inquiry->arena, span_of(arguments->options[OPTION_CLIENT_NAME]));
+        mailbox_domain(&simulation->arena, span_of(arguments->options[OPTION_CLIENT_NAME]));
     envelope->authenticated = arguments->options[OPTION_AUTHENTICATED] != NULL;
     envelope->macro = find_macro;
     envelope->macro_context = macros;
-    envelope->receiver =
-        engine_receiver(inquiry->transaction.config, find_macro(macros, "j"), &inquiry->arena);
+    envelope->receiver = engine_receiver(simulation->transaction.config, find_macro(macros, "j"),
+                                         &simulation->arena);
 }
 
-bool inquiry_run(struct inquiry *inquiry, const struct workbench *bench,
-                 const struct arguments *arguments)
+bool simulation_run(struct simulation *simulation, const struct context *context,
+                    const struct arguments *arguments)
 {
-    struct transaction *transaction = &inquiry->transaction;
-    struct macros macros = {span_of(arguments->options[OPTION_MACRO]), &inquiry->arena};
-    transaction->config = bench->config;
-    transaction->session = &inquiry->session;
-    transaction->traces = arguments->options[OPTION_TRACE] != NULL ? inquiry->traces : NULL;
-    complete_envelope(inquiry, arguments, &macros);
-    if (!workbench_session(bench, envelope_domain(&transaction->envelope), &inquiry->session))
+    struct transaction *transaction = &simulation->transaction;
+    struct macros macros = {span_of(arguments->options[OPTION_MACRO]), &simulation->arena};
+    transaction->config = context->config;
+    transaction->session = &simulation->session;
+    transaction->traces = arguments->options[OPTION_TRACE] != NULL ? simulation->traces : NULL;
+    complete_envelope(simulation, arguments, &macros);
+    if (!context_session(context, envelope_domain(&transaction->envelope), &simulation->session))
         return false;
 
-    inquiry->verdict = transaction_decide(transaction, NULL);
+    simulation->verdict = transaction_decide(transaction, NULL);
     if (arguments->options[OPTION_RCPT] != NULL) {
         const struct mailbox recipient =
-            mailbox_parse(&inquiry->arena, span_of(arguments->options[OPTION_RCPT]), NULL);
-        inquiry->verdict = transaction_decide(transaction, &recipient);
+            mailbox_parse(&simulation->arena, span_of(arguments->options[OPTION_RCPT]), NULL);
+        simulation->verdict = transaction_decide(transaction, &recipient);
     }
     transaction_check_anyway(transaction);
-    inquiry->refused = transaction_refuses(transaction, &inquiry->verdict);
-    transaction_explain(transaction, inquiry->verdict.identity);
-    if (inquiry->refused)
-        reply_compose(&inquiry->reply, transaction, &inquiry->verdict);
+    simulation->refused = transaction_refuses(transaction, &simulation->verdict);
+    transaction_explain(transaction, simulation->verdict.identity);
+    if (simulation->refused)
+        reply_compose(&simulation->reply, transaction, &simulation->verdict);
     else
-        stamp_compose(&inquiry->stamp, transaction, &inquiry->verdict);
+        headers_compose(&simulation->headers, transaction, &simulation->verdict);
     transaction->envelope.macro = NULL;
     transaction->envelope.macro_context = NULL;
-    return !inquiry->arena.failed && !inquiry->traces[0].arena.failed &&
-           !inquiry->traces[1].arena.failed;
+    return !simulation->arena.failed && !simulation->traces[0].arena.failed &&
+           !simulation->traces[1].arena.failed;
 }
 
-void inquiry_free(struct inquiry *inquiry)
+void simulation_free(struct simulation *simulation)
 {
-    dns_session_clear(&inquiry->session);
+    dns_session_clear(&simulation->session);
     for (size_t i = 0; i < IDENTITY_COUNT; i++)
-        spf_trace_clear(&inquiry->traces[i]);
-    arena_free(&inquiry->arena);
+        spf_trace_clear(&simulation->traces[i]);
+    arena_free(&simulation->arena);
 }
 
-enum spf_result inquiry_result(const struct inquiry *inquiry)
+enum spf_result simulation_result(const struct simulation *simulation)
 {
-    return inquiry->transaction.outcomes[IDENTITY_MAIL_FROM].result;
+    return simulation->transaction.outcomes[IDENTITY_MAIL_FROM].result;
 }
 
-static json_t *identity_json(const struct inquiry *inquiry, enum identity identity)
+static json_t *identity_json(const struct simulation *simulation, enum identity identity)
 {
-    const struct transaction *transaction = &inquiry->transaction;
+    const struct transaction *transaction = &simulation->transaction;
     const struct spf_outcome *outcome = &transaction->outcomes[identity];
     if (!transaction->checked[identity])
         return json_null();
@@ -97,25 +97,25 @@ static json_t *identity_json(const struct inquiry *inquiry, enum identity identi
                                json_text(span_of(outcome->problem)), "lookups",
                                (int)outcome->lookups, "void_lookups", (int)outcome->voids);
     if (transaction->traces != NULL)
-        json_object_set_new(object, "trace", tracetree_json(&inquiry->traces[identity]));
+        json_object_set_new(object, "trace", tracetree_json(&simulation->traces[identity]));
     return object;
 }
 
-static json_t *reply_json(const struct inquiry *inquiry)
+static json_t *reply_json(const struct simulation *simulation)
 {
-    const struct smtp_reply *reply = &inquiry->reply;
-    return inquiry->refused ? json_pack("{si ss ss}", "code", (int)reply->code, "status",
-                                        reply->status, "text", reply->text)
-                            : json_null();
+    const struct smtp_reply *reply = &simulation->reply;
+    return simulation->refused ? json_pack("{si ss ss}", "code", (int)reply->code, "status",
+                                           reply->status, "text", reply->text)
+                               : json_null();
 }
 
-static json_t *headers_json(const struct stamp *stamp)
+static json_t *headers_json(const struct headers *headers)
 {
-    json_t *headers = json_array();
-    for (size_t i = 0; i < stamp->count; i++)
-        json_array_append_new(headers, json_pack("{ss ss}", "name", stamp->headers[i].name, "value",
-                                                 stamp->headers[i].value));
-    return headers;
+    json_t *list = json_array();
+    for (size_t i = 0; i < headers->count; i++)
+        json_array_append_new(list, json_pack("{ss ss}", "name", headers->items[i].name, "value",
+                                              headers->items[i].value));
+    return list;
 }
 
 static void set_text(json_t *object, const char *key, struct span text)
@@ -123,28 +123,28 @@ static void set_text(json_t *object, const char *key, struct span text)
     json_object_set_new(object, key, json_text(text));
 }
 
-json_t *inquiry_json(const struct inquiry *inquiry)
+json_t *simulation_json(const struct simulation *simulation)
 {
-    const struct transaction *transaction = &inquiry->transaction;
+    const struct transaction *transaction = &simulation->transaction;
     const struct envelope *envelope = &transaction->envelope;
-    const struct verdict *verdict = &inquiry->verdict;
+    const struct verdict *verdict = &simulation->verdict;
     /* The MAIL FROM check stands at the top level, and shared keys are named as in the log. */
-    json_t *object = identity_json(inquiry, IDENTITY_MAIL_FROM);
+    json_t *object = identity_json(simulation, IDENTITY_MAIL_FROM);
     set_text(object, "explanation", span_of(transaction->explanation));
     set_text(object, "client", span_of(IP_TEXT(&envelope->client)));
     set_text(object, "evaluated_as", span_of(IP_TEXT(&transaction->address)));
     set_text(object, "from", mailbox_shown(&envelope->sender));
     set_text(object, "helo", envelope->helo);
     set_text(object, "helo_result", transaction_result(transaction, IDENTITY_HELO));
-    json_object_set_new(object, "helo_check", identity_json(inquiry, IDENTITY_HELO));
-    set_text(object, "action", span_of(action_names[verdict->action]));
-    set_text(object, "identity", span_of(identity_names[verdict->identity]));
+    json_object_set_new(object, "helo_check", identity_json(simulation, IDENTITY_HELO));
+    set_text(object, "action", span_of(config_action_names[verdict->action]));
+    set_text(object, "identity", span_of(config_identity_names[verdict->identity]));
     set_text(object, "rule", rule_name(verdict->rule));
     set_text(object, "reason", span_of(verdict_reason(verdict)));
     json_object_set_new(object, "dry_run", json_boolean(transaction->config->dry_run));
-    json_object_set_new(object, "reply", reply_json(inquiry));
-    json_object_set_new(object, "headers", headers_json(&inquiry->stamp));
-    set_text(object, "subject_tag", span_of(inquiry->stamp.subject_tag));
-    json_object_set_new(object, "queries", json_integer(inquiry->session.queries));
+    json_object_set_new(object, "reply", reply_json(simulation));
+    json_object_set_new(object, "headers", headers_json(&simulation->headers));
+    set_text(object, "subject_tag", span_of(simulation->headers.subject_tag));
+    json_object_set_new(object, "queries", json_integer(simulation->session.queries));
     return object;
 }

@@ -10,7 +10,7 @@
 
 #include <jansson.h>
 
-struct inquiry {
+struct simulation {
     /* Start zeroed, and set these three. The text is as pasted, and borrowed. */
     struct ip client;
     struct span sender;
@@ -23,16 +23,16 @@ struct inquiry {
     struct verdict verdict;
     bool refused;
     struct smtp_reply reply; /* if it is refused */
-    struct stamp stamp;      /* otherwise */
+    struct headers headers;  /* otherwise */
 };
 
 /* Fails without memory. */
-bool inquiry_run(struct inquiry *inquiry, const struct workbench *bench,
-                 const struct arguments *arguments);
-void inquiry_free(struct inquiry *inquiry);
+bool simulation_run(struct simulation *simulation, const struct context *context,
+                    const struct arguments *arguments);
+void simulation_free(struct simulation *simulation);
 
-enum spf_result inquiry_result(const struct inquiry *inquiry);
+enum spf_result simulation_result(const struct simulation *simulation);
 /* Returns a new reference. */
-json_t *inquiry_json(const struct inquiry *inquiry);
+json_t *simulation_json(const struct simulation *simulation);
 
 #endif

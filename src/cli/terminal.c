@@ -15,29 +15,29 @@ static bool has_colour(void)
     static int answer = -1;
     if (answer < 0)
         answer = isatty(STDOUT_FILENO) && span_of(getenv("NO_COLOR")).len == 0 &&
-                 !span_is(span_of(getenv("TERM")), "dumb");
+                 !span_is_nocase(span_of(getenv("TERM")), "dumb");
     return answer != 0;
 }
 
-enum colour page_colour_of(enum spf_result result)
+enum colour terminal_colour_of(enum spf_result result)
 {
     if (result == SPF_PASS)
         return GREEN;
     return result == SPF_FAIL || result == SPF_PERMERROR ? RED : YELLOW;
 }
 
-size_t page_column(void)
+size_t terminal_column(void)
 {
     return column;
 }
 
-void page_end_line(void)
+void terminal_end_line(void)
 {
     putchar('\n');
     column = 0;
 }
 
-void page_tab(size_t target)
+void terminal_tab(size_t target)
 {
     for (; column < target; column++)
         putchar(' ');
@@ -62,14 +62,14 @@ static struct strbuf escaped(struct span text)
     return safe;
 }
 
-void page_put(enum colour colour, struct span text)
+void terminal_put(enum colour colour, struct span text)
 {
     struct strbuf safe = escaped(text);
     put_safe(colour, strbuf_span(&safe));
     strbuf_free(&safe);
 }
 
-void page_wrap(enum colour colour, struct span text, const char *margin, size_t width)
+void terminal_wrap(enum colour colour, struct span text, const char *margin, size_t width)
 {
     struct strbuf safe = escaped(text);
     struct span rest = strbuf_span(&safe);
@@ -82,7 +82,7 @@ void page_wrap(enum colour colour, struct span text, const char *margin, size_t 
         const size_t taken = space < fitting.len ? space : (fits_below ? 0 : room);
         put_safe(colour, span_head(rest, taken));
         rest = span_skip(rest, taken + (space < fitting.len));
-        page_end_line();
+        terminal_end_line();
         put_safe(PLAIN, span_of(margin));
     }
     put_safe(colour, rest);
@@ -92,19 +92,19 @@ void page_wrap(enum colour colour, struct span text, const char *margin, size_t 
 static PRINTF_LIKE(3, 0) void finish_line(enum colour colour, size_t indent, const char *format,
                                           va_list args)
 {
-    char storage[PAGE_WIDTH];
+    char storage[TERMINAL_WIDTH];
     struct strbuf margin = STRBUF_ON(storage);
     struct strbuf text = strbuf_growing(MAX_TEXT);
     strbuf_addf(&margin, "%*s", (int)indent, "");
     strbuf_vaddf(&text, format, args);
     strbuf_mark_cut(&text);
-    page_tab(indent);
-    page_wrap(colour, strbuf_span(&text), storage, PAGE_WIDTH);
-    page_end_line();
+    terminal_tab(indent);
+    terminal_wrap(colour, strbuf_span(&text), storage, TERMINAL_WIDTH);
+    terminal_end_line();
     strbuf_free(&text);
 }
 
-void page_line(enum colour colour, size_t indent, const char *format, ...)
+void terminal_line(enum colour colour, size_t indent, const char *format, ...)
 {
     va_list args;
     va_start(args, format);
@@ -112,47 +112,47 @@ void page_line(enum colour colour, size_t indent, const char *format, ...)
     va_end(args);
 }
 
-void page_field(const char *label, const char *format, ...)
+void terminal_field(const char *label, const char *format, ...)
 {
     va_list args;
-    page_put(BOLD, span_of(label));
+    terminal_put(BOLD, span_of(label));
     va_start(args, format);
     finish_line(PLAIN, FIELD_COLUMN, format, args);
     va_end(args);
 }
 
-void page_caret(const char *margin, struct span text, size_t offset)
+void terminal_caret(const char *margin, struct span text, size_t offset)
 {
-    const size_t room = PAGE_WIDTH - span_of(margin).len;
+    const size_t room = TERMINAL_WIDTH - span_of(margin).len;
     struct strbuf before = escaped(span_head(text, offset));
     struct strbuf after = strbuf_growing(MAX_TEXT);
-    page_put(PLAIN, span_of(margin));
+    terminal_put(PLAIN, span_of(margin));
     if (before.len > room - CARET_CONTEXT)
-        page_put(FAINT, SPAN("..."));
+        terminal_put(FAINT, SPAN("..."));
     put_safe(PLAIN, span_skip(strbuf_span(&before), before.len > room - CARET_CONTEXT
                                                         ? before.len - (room - CARET_CONTEXT)
                                                         : 0));
     const size_t caret = column;
-    escape_add_cut(&after, span_skip(text, offset), "", PAGE_WIDTH - column);
+    escape_add_cut(&after, span_skip(text, offset), "", TERMINAL_WIDTH - column);
     put_safe(PLAIN, strbuf_span(&after));
-    page_end_line();
-    page_put(PLAIN, span_of(margin));
-    page_tab(caret);
-    page_put(RED, SPAN("^"));
-    page_end_line();
+    terminal_end_line();
+    terminal_put(PLAIN, span_of(margin));
+    terminal_tab(caret);
+    terminal_put(RED, SPAN("^"));
+    terminal_end_line();
     strbuf_free(&before);
     strbuf_free(&after);
 }
 
-void page_branch(struct strbuf *margin, bool last)
+void terminal_branch(struct strbuf *margin, bool last)
 {
-    page_put(PLAIN, strbuf_span(margin));
-    page_put(PLAIN, last ? SPAN("`- ") : SPAN("|- "));
+    terminal_put(PLAIN, strbuf_span(margin));
+    terminal_put(PLAIN, last ? SPAN("`- ") : SPAN("|- "));
     if (margin->len + TREE_STEP <= TREE_MAX_INDENT)
         strbuf_adds(margin, last ? "   " : "|  ");
 }
 
-bool page_json(json_t *value, bool compact)
+bool terminal_json(json_t *value, bool compact)
 {
     struct strbuf text = strbuf_growing(MAX_JSON);
     const bool made = escape_add_json(&text, value, compact ? JSON_COMPACT : JSON_INDENT(2));

@@ -10,33 +10,33 @@
 
 #include <jansson.h>
 
-enum { PAGE_WIDTH = 80, TREE_STEP = 3, TREE_MAX_INDENT = 36 };
+enum { TERMINAL_WIDTH = 80, TREE_STEP = 3, TREE_MAX_INDENT = 36 };
 
 enum colour { PLAIN, BOLD, FAINT, RED, GREEN, YELLOW };
 
-enum colour page_colour_of(enum spf_result result);
+enum colour terminal_colour_of(enum spf_result result);
 
 /* The length of the line so far. */
-size_t page_column(void);
-void page_end_line(void);
+size_t terminal_column(void);
+void terminal_end_line(void);
 /* Pads with spaces up to column `target`. */
-void page_tab(size_t target);
+void terminal_tab(size_t target);
 /* Adds text that does not wrap. */
-void page_put(enum colour colour, struct span text);
+void terminal_put(enum colour colour, struct span text);
 /* Adds text that wraps at spaces, before column `width`; further lines start with `margin`. */
-void page_wrap(enum colour colour, struct span text, const char *margin, size_t width);
+void terminal_wrap(enum colour colour, struct span text, const char *margin, size_t width);
 /* Wraps at the page's width, with a margin of `indent` spaces, and ends the line. */
-void page_line(enum colour colour, size_t indent, const char *format, ...) PRINTF_LIKE(3, 4);
+void terminal_line(enum colour colour, size_t indent, const char *format, ...) PRINTF_LIKE(3, 4);
 /* A label, and beside it a wrapped value. */
-void page_field(const char *label, const char *format, ...) PRINTF_LIKE(2, 3);
+void terminal_field(const char *label, const char *format, ...) PRINTF_LIKE(2, 3);
 /* Two lines: `text`, or the part of it that fits, and a caret under the byte at `offset`. */
-void page_caret(const char *margin, struct span text, size_t offset);
+void terminal_caret(const char *margin, struct span text, size_t offset);
 
 /* Draws the start of a tree's row, and extends `margin` to that of the lines below the row. */
-void page_branch(struct strbuf *margin, bool last);
+void terminal_branch(struct strbuf *margin, bool last);
 
 /* Prints the value, on one line if `compact`, and releases it. */
-bool page_json(json_t *value, bool compact);
+bool terminal_json(json_t *value, bool compact);
 /* A new JSON string, or null for empty text. */
 json_t *json_text(struct span text);
 

@@ -19,19 +19,19 @@ struct drawing {
 static void print_below(const struct drawing *drawing, enum colour colour, const char *lead,
                         struct span text)
 {
-    page_put(PLAIN, strbuf_span(&drawing->margin));
-    page_put(colour, span_of(lead));
-    page_wrap(colour, text, drawing->margin.data, PAGE_WIDTH);
-    page_end_line();
+    terminal_put(PLAIN, strbuf_span(&drawing->margin));
+    terminal_put(colour, span_of(lead));
+    terminal_wrap(colour, text, drawing->margin.data, TERMINAL_WIDTH);
+    terminal_end_line();
 }
 
 static void print_mark(const struct spf_step *step)
 {
     if (step->deciding) {
-        page_tab(MARK_COLUMN);
-        page_put(BOLD, SPAN("<== decides"));
+        terminal_tab(MARK_COLUMN);
+        terminal_put(BOLD, SPAN("<== decides"));
     }
-    page_end_line();
+    terminal_end_line();
 }
 
 static bool is_last_term(const struct drawing *drawing, unsigned depth)
@@ -49,18 +49,18 @@ static void print_term_row(const struct drawing *drawing, const struct spf_step 
         [STEP_NO_MATCH] = PLAIN, [STEP_MATCH] = GREEN, [STEP_ERROR] = RED, [STEP_FOLLOWED] = PLAIN};
     char storage[32];
     struct strbuf counts = STRBUF_ON(storage);
-    page_wrap(step->deciding ? BOLD : PLAIN, step->text, drawing->margin.data, PAGE_WIDTH);
-    if (page_column() >= OUTCOME_COLUMN) {
-        page_end_line();
-        page_put(PLAIN, strbuf_span(&drawing->margin));
+    terminal_wrap(step->deciding ? BOLD : PLAIN, step->text, drawing->margin.data, TERMINAL_WIDTH);
+    if (terminal_column() >= OUTCOME_COLUMN) {
+        terminal_end_line();
+        terminal_put(PLAIN, strbuf_span(&drawing->margin));
     }
-    page_tab(OUTCOME_COLUMN);
-    page_put(colours[step->outcome], span_of(outcome_names[step->outcome]));
+    terminal_tab(OUTCOME_COLUMN);
+    terminal_put(colours[step->outcome], span_of(outcome_names[step->outcome]));
     if (step->counted) {
         strbuf_addf(&counts, "%4u/%-2u %2u/%u", step->lookups, drawing->config->limits.lookups,
                     step->voids, drawing->config->limits.void_lookups);
-        page_tab(COUNT_COLUMN);
-        page_put(FAINT, strbuf_span(&counts));
+        terminal_tab(COUNT_COLUMN);
+        terminal_put(FAINT, strbuf_span(&counts));
     }
     print_mark(step);
 }
@@ -71,7 +71,7 @@ static void print_term(struct drawing *drawing)
 {
     const struct spf_step *step = drawing->trace->steps[drawing->next++];
     const size_t margin = drawing->margin.len;
-    page_branch(&drawing->margin, is_last_term(drawing, step->depth));
+    terminal_branch(&drawing->margin, is_last_term(drawing, step->depth));
     print_term_row(drawing, step);
     if (span_has(step->text, '%') && step->domain.len > 0)
         print_below(drawing, PLAIN, "expands to ", step->domain);
@@ -86,14 +86,14 @@ static void print_term(struct drawing *drawing)
 static void print_record(struct drawing *drawing)
 {
     const struct spf_step *step = drawing->trace->steps[drawing->next++];
-    page_put(PLAIN, strbuf_span(&drawing->margin));
-    page_wrap(BOLD, step->domain.len > 0 ? step->domain : SPAN("(no domain)"), drawing->margin.data,
-              COUNT_COLUMN);
-    page_put(PLAIN, SPAN(": "));
-    page_put(page_colour_of(step->result), span_of(spf_result_names[step->result]));
+    terminal_put(PLAIN, strbuf_span(&drawing->margin));
+    terminal_wrap(BOLD, step->domain.len > 0 ? step->domain : SPAN("(no domain)"),
+                  drawing->margin.data, COUNT_COLUMN);
+    terminal_put(PLAIN, SPAN(": "));
+    terminal_put(terminal_colour_of(step->result), span_of(spf_result_names[step->result]));
     print_mark(step);
     if (step->bad_byte != SIZE_MAX)
-        page_caret(drawing->margin.data, step->text, step->bad_byte);
+        terminal_caret(drawing->margin.data, step->text, step->bad_byte);
     else if (step->text.len > 0)
         print_below(drawing, FAINT, "", step->text);
     if (step->detail[0] != '\0')
@@ -108,9 +108,9 @@ void tracetree_print(const struct spf_trace *trace, const struct config *config)
     char storage[TREE_MAX_INDENT + 1];
     struct drawing drawing = {trace, config, 0, STRBUF_ON(storage)};
     if (trace->count > 1) {
-        page_tab(COUNT_COLUMN);
-        page_put(FAINT, SPAN("lookups void"));
-        page_end_line();
+        terminal_tab(COUNT_COLUMN);
+        terminal_put(FAINT, SPAN("lookups void"));
+        terminal_end_line();
     }
     if (trace->count > 0)
         print_record(&drawing);

@@ -4,8 +4,8 @@
 
 #include <string.h>
 
-const char *const identity_names[] = {"mail_from", "helo"};
-const char *const action_names[] = {"accept", "tag", "quarantine", "defer", "reject"};
+const char *const config_identity_names[] = {"mail_from", "helo"};
+const char *const config_action_names[] = {"accept", "tag", "quarantine", "defer", "reject"};
 
 static unsigned count_uses(const struct policy *policy, enum action action)
 {
@@ -16,12 +16,12 @@ static unsigned count_uses(const struct policy *policy, enum action action)
     return count;
 }
 
-bool policy_uses(const struct policy *policy, enum action action)
+bool config_policy_uses(const struct policy *policy, enum action action)
 {
     return count_uses(policy, action) > 0;
 }
 
-bool policy_accepts_everything(const struct policy *policy)
+bool config_policy_accepts_everything(const struct policy *policy)
 {
     return count_uses(policy, ACTION_ACCEPT) == IDENTITY_COUNT * SPF_RESULT_COUNT;
 }
@@ -30,7 +30,7 @@ static void read_action(struct reader *reader, const config_setting_t *node, uin
                         size_t count)
 {
     unsigned action;
-    if (read_word(reader, node, action_names, ACTION_COUNT, &action))
+    if (config_node_read_word(reader, node, config_action_names, ACTION_COUNT, &action))
         memset(actions, (int)action, count);
 }
 
@@ -41,40 +41,42 @@ static void read_identity(struct reader *reader, const config_setting_t *node, u
         return;
     }
     const config_setting_t *member;
-    for (unsigned i = 0; (member = next_member(reader, node, &i)) != NULL;) {
-        const int result = span_index(node_name(member), spf_result_names, SPF_RESULT_COUNT);
+    for (unsigned i = 0; (member = config_node_next_member(reader, node, &i)) != NULL;) {
+        const int result =
+            span_index_nocase(config_node_name(member), spf_result_names, SPF_RESULT_COUNT);
         if (result >= 0)
             read_action(reader, member, &actions[result], 1);
         else
-            report_unknown_name(reader, member, "result", spf_result_names, SPF_RESULT_COUNT);
+            config_node_unknown(reader, member, "result", spf_result_names, SPF_RESULT_COUNT);
     }
 }
 
-void read_policy(struct reader *reader, const config_setting_t *node, struct policy *policy)
+void config_policy_read(struct reader *reader, const config_setting_t *node, struct policy *policy)
 {
     if (!config_setting_is_group(node)) {
         read_action(reader, node, (uint8_t *)policy, sizeof *policy);
         return;
     }
     const config_setting_t *member;
-    for (unsigned i = 0; (member = next_member(reader, node, &i)) != NULL;) {
-        const int identity = span_index(node_name(member), identity_names, IDENTITY_COUNT);
+    for (unsigned i = 0; (member = config_node_next_member(reader, node, &i)) != NULL;) {
+        const int identity =
+            span_index_nocase(config_node_name(member), config_identity_names, IDENTITY_COUNT);
         if (identity >= 0)
             read_identity(reader, member, policy->actions[identity]);
         else
-            report_unknown_name(reader, member, "identity", identity_names, IDENTITY_COUNT);
+            config_node_unknown(reader, member, "identity", config_identity_names, IDENTITY_COUNT);
     }
 }
 
-void show_policy(struct strbuf *out, const struct policy *policy, int indent)
+void config_policy_show(struct strbuf *out, const struct policy *policy, int indent)
 {
     strbuf_adds(out, "{\n");
     for (size_t identity = 0; identity < IDENTITY_COUNT; identity++) {
-        strbuf_addf(out, "%*s  %s = {\n", indent, "", identity_names[identity]);
+        strbuf_addf(out, "%*s  %s = {\n", indent, "", config_identity_names[identity]);
         for (size_t result = 0; result < SPF_RESULT_COUNT; result++)
             if (policy->actions[identity][result] != ACTION_UNSET)
                 strbuf_addf(out, "%*s    %s = \"%s\";\n", indent, "", spf_result_names[result],
-                            action_names[policy->actions[identity][result]]);
+                            config_action_names[policy->actions[identity][result]]);
         strbuf_addf(out, "%*s  };\n", indent, "");
     }
     strbuf_addf(out, "%*s}", indent, "");

@@ -22,15 +22,15 @@ enum action {
     ACTION_UNSET = ACTION_COUNT, /* only in what a rule lays over the top-level policy */
 };
 
-extern const char *const identity_names[IDENTITY_COUNT];
-extern const char *const action_names[ACTION_COUNT];
+extern const char *const config_identity_names[IDENTITY_COUNT];
+extern const char *const config_action_names[ACTION_COUNT];
 
 struct policy {
     uint8_t actions[IDENTITY_COUNT][SPF_RESULT_COUNT]; /* enum action */
 };
 
 /* Whether some result gets that action. */
-bool policy_uses(const struct policy *policy, enum action action);
-bool policy_accepts_everything(const struct policy *policy);
+bool config_policy_uses(const struct policy *policy, enum action action);
+bool config_policy_accepts_everything(const struct policy *policy);
 
 #endif

@@ -14,9 +14,9 @@ const char config_default_path[] = SPFGATE_CONFIG_FILE;
 static bool config_uses(const struct config *config, enum action action)
 {
     for (size_t i = 0; i < config->rules.count; i++)
-        if (policy_uses(&config->rules.items[i].overlay, action))
+        if (config_policy_uses(&config->rules.items[i].overlay, action))
             return true;
-    return policy_uses(&config->policy, action);
+    return config_policy_uses(&config->policy, action);
 }
 
 static void lay_over(struct rule *rule, const struct policy *base)
@@ -60,8 +60,8 @@ static void derive_needs(struct reader *reader)
         }
     }
     if (macros.overflow)
-        report_error(reader->report, setting_line(reader, &config->rules),
-                     "the rules name more macros than can be asked of the MTA; use fewer");
+        config_report_error(reader->report, config_field_line(reader, &config->rules),
+                            "the rules name more macros than can be asked of the MTA; use fewer");
     needs->macros = arena_copy(&config->arena, strbuf_span(&macros)).ptr;
     strbuf_free(&macros);
 
@@ -84,7 +84,7 @@ static void derive(struct reader *reader)
 {
     struct config *config = reader->config;
     struct span control_path = span_of(config->control_socket);
-    span_take(&control_path, "unix:");
+    span_take_nocase(&control_path, "unix:");
     config->control_socket = control_path.ptr;
     to_a_labels(config, &config->hostname);
     to_a_labels(config, &config->headers.authserv_id);
@@ -108,21 +108,21 @@ static struct config *build(const struct config_source *source, struct span text
     struct reader reader = {.config = config, .report = report};
     if (config != NULL) {
         config->references = 1;
-        settings_read_defaults(&reader);
+        config_table_read_defaults(&reader);
     }
     if (config == NULL || report->errors > 0 || config->arena.failed) {
-        report_error(report, 0, "out of memory");
+        config_report_error(report, 0, "out of memory");
         config_release(config);
         return NULL;
     }
-    settings_read(&reader, text);
+    config_table_read(&reader, text);
     config->dry_run |= source->dry_run;
     if (source->socket != NULL)
         config->socket = *source->socket;
     derive(&reader);
-    review_config(&reader);
+    config_validate(&reader);
     if (config->arena.failed)
-        report_error(report, 0, "out of memory");
+        config_report_error(report, 0, "out of memory");
     return config;
 }
 
@@ -145,7 +145,7 @@ static struct config *load(const struct config_source *source, const struct span
                     : default_is_absent(source) || textfile_read(report->file, &text, &error))
         config = build(source, strbuf_span(&text), report);
     else
-        report_error(report, error.line, "%s", error.cause);
+        config_report_error(report, error.line, "%s", error.cause);
     strbuf_free(&text);
     return config;
 }
@@ -177,7 +177,7 @@ void config_find_control_socket(const struct config_source *source, struct strbu
     if (config != NULL)
         strbuf_adds(path, config->control_socket);
     config_release(config);
-    report_free(&report);
+    config_report_free(&report);
 }
 
 const struct config *config_hold(const struct config *config)

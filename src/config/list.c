@@ -5,7 +5,7 @@
 /* An address that is longer is in no list. */
 enum { MAX_ADDRESS = 1024 };
 
-const char *const dmarc_names[] = {"none", "quarantine", "reject", "absent"};
+const char *const config_dmarc_names[] = {"none", "quarantine", "reject", "absent"};
 
 static int compare_items(const void *a, const void *b)
 {
@@ -17,23 +17,23 @@ static bool list_is_sorted(enum list_kind kind)
     return kind == LIST_HOSTS || kind == LIST_SENDERS || kind == LIST_RECIPIENTS;
 }
 
-void list_seal(struct list *list, enum list_kind kind)
+void config_list_seal(struct list *list, enum list_kind kind)
 {
     ipset_seal(&list->networks);
     if (list_is_sorted(kind) && list->count > 0)
         qsort(list->items, list->count, sizeof *list->items, compare_items);
 }
 
-bool list_has_item(const struct list *list, struct span item)
+bool config_list_has_item(const struct list *list, struct span item)
 {
     return list->count > 0 &&
            bsearch(&item, list->items, list->count, sizeof item, compare_items) != NULL;
 }
 
-bool list_has_host(const struct list *list, struct span name)
+bool config_list_has_host(const struct list *list, struct span name)
 {
     while (name.len > 0) {
-        if (list_has_item(list, name))
+        if (config_list_has_item(list, name))
             return true;
         name = span_skip(name, 1);
         name = span_skip(name, span_find(name, '.'));
@@ -41,19 +41,20 @@ bool list_has_host(const struct list *list, struct span name)
     return false;
 }
 
-bool list_has_address(const struct list *list, struct span local_part, struct span domain)
+bool config_list_has_address(const struct list *list, struct span local_part, struct span domain)
 {
     char storage[MAX_ADDRESS];
     struct strbuf key = STRBUF_ON(storage);
     strbuf_add_lower(&key, local_part);
     strbuf_addc(&key, '@');
-    if (!key.overflow && list_has_item(list, strbuf_span(&key)))
+    if (!key.overflow && config_list_has_item(list, strbuf_span(&key)))
         return true;
     strbuf_add(&key, domain);
-    return (!key.overflow && list_has_item(list, strbuf_span(&key))) || list_has_host(list, domain);
+    return (!key.overflow && config_list_has_item(list, strbuf_span(&key))) ||
+           config_list_has_host(list, domain);
 }
 
-bool list_has_word(const struct list *list, struct span word)
+bool config_list_has_word(const struct list *list, struct span word)
 {
     for (size_t i = 0; i < list->count; i++)
         if (span_equal(list->items[i], word))
@@ -65,12 +66,13 @@ static bool covers_item(const struct list *list, struct span item, enum list_kin
 {
     const size_t at = span_find_last(item, '@');
     if (!list_is_sorted(kind))
-        return list_has_word(list, item);
-    return at < item.len ? list_has_address(list, span_head(item, at), span_skip(item, at + 1))
-                         : list_has_host(list, item);
+        return config_list_has_word(list, item);
+    return at < item.len
+               ? config_list_has_address(list, span_head(item, at), span_skip(item, at + 1))
+               : config_list_has_host(list, item);
 }
 
-bool list_covers(const struct list *list, const struct list *part, enum list_kind kind)
+bool config_list_covers(const struct list *list, const struct list *part, enum list_kind kind)
 {
     for (size_t i = 0; i < part->count; i++)
         if (!covers_item(list, part->items[i], kind))

@@ -23,7 +23,7 @@ enum list_kind {
 
 enum dmarc_policy { DMARC_NONE, DMARC_QUARANTINE, DMARC_REJECT, DMARC_ABSENT, DMARC_COUNT };
 
-extern const char *const dmarc_names[DMARC_COUNT];
+extern const char *const config_dmarc_names[DMARC_COUNT];
 
 struct list {
     struct span *written; /* as in the file, "file:" entries unread */
@@ -34,16 +34,16 @@ struct list {
 };
 
 /* For hosts, senders and recipients. Lookups take logarithmic time. */
-bool list_has_host(const struct list *list, struct span name);
-bool list_has_address(const struct list *list, struct span local_part, struct span domain);
-bool list_has_item(const struct list *list, struct span item);
+bool config_list_has_host(const struct list *list, struct span name);
+bool config_list_has_address(const struct list *list, struct span local_part, struct span domain);
+bool config_list_has_item(const struct list *list, struct span item);
 
 /* For the other kinds but networks. */
-bool list_has_word(const struct list *list, struct span word);
+bool config_list_has_word(const struct list *list, struct span word);
 
 /* Whether `list` matches whatever `part` does. Both are of `kind`. */
-bool list_covers(const struct list *list, const struct list *part, enum list_kind kind);
+bool config_list_covers(const struct list *list, const struct list *part, enum list_kind kind);
 /* Readies a list for lookups once all is in it. */
-void list_seal(struct list *list, enum list_kind kind);
+void config_list_seal(struct list *list, enum list_kind kind);
 
 #endif

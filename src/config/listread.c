@@ -88,7 +88,7 @@ static const char *normalize(const struct filler *filler, struct span entry, str
                                    : normalize_macro(entry, out);
     case LIST_DMARC:
         strbuf_add_lower(out, entry);
-        return span_index(entry, dmarc_names, DMARC_COUNT) < 0
+        return span_index_nocase(entry, config_dmarc_names, DMARC_COUNT) < 0
                    ? "is not a DMARC policy; use none, quarantine, reject or absent"
                    : NULL;
     case LIST_SERVERS:
@@ -110,9 +110,9 @@ static const char *add_network(const struct filler *filler, struct span entry)
         return "is not an address or network; write one such as 192.0.2.0/24 or 2001:db8::/32";
     const struct ip first = ip_network_first(&network);
     if (!ip_equal(&first, &network.address))
-        report_warning(filler->reader->report, node_line(filler->node),
-                       "%s has host bits set, and stands for all of %s/%u", SHOWN(entry),
-                       IP_TEXT(&first), network.prefix);
+        config_report_warning(filler->reader->report, config_node_line(filler->node),
+                              "%s has host bits set, and stands for all of %s/%u", SHOWN(entry),
+                              IP_TEXT(&first), network.prefix);
     ipset_add(&filler->list->networks, &filler->reader->config->arena, &network);
     return NULL;
 }
@@ -120,13 +120,13 @@ static const char *add_network(const struct filler *filler, struct span entry)
 static void warn_of_odd_address(const struct filler *filler, struct span item)
 {
     if (!span_has_any(item, ".@<"))
-        report_warning(filler->reader->report, node_line(filler->node),
-                       "\"%s\" is read as a domain; for the local part, write \"%s@\"", SHOWN(item),
-                       SHOWN(item));
+        config_report_warning(filler->reader->report, config_node_line(filler->node),
+                              "\"%s\" is read as a domain; for the local part, write \"%s@\"",
+                              SHOWN(item), SHOWN(item));
     if (span_has(item, '*'))
-        report_warning(filler->reader->report, node_line(filler->node),
-                       "the * in \"%s\" is no wildcard; list the addresses, or their domain",
-                       SHOWN(item));
+        config_report_warning(filler->reader->report, config_node_line(filler->node),
+                              "the * in \"%s\" is no wildcard; list the addresses, or their domain",
+                              SHOWN(item));
 }
 
 static void add_entry(const struct filler *filler, struct span entry)
@@ -143,8 +143,8 @@ static void add_entry(const struct filler *filler, struct span entry)
     if (mistake == NULL && (filler->kind == LIST_SENDERS || filler->kind == LIST_RECIPIENTS))
         warn_of_odd_address(filler, strbuf_span(&item));
     if (mistake != NULL || item.overflow)
-        complain(filler->reader, filler->node, "\"%s\" %s", SHOWN(entry),
-                 mistake != NULL ? mistake : "is too long");
+        config_node_error(filler->reader, filler->node, "\"%s\" %s", SHOWN(entry),
+                          mistake != NULL ? mistake : "is too long");
     else if (item.len > 0)
         arena_append_copy(&filler->reader->config->arena, &filler->list->items,
                           &filler->list->count, strbuf_span(&item));
@@ -189,9 +189,9 @@ static void add_file(const struct filler *filler, const char *path)
     } else if (error.line > 0) {
         report->list_file = path;
         report->list_line = error.line;
-        complain(filler->reader, filler->node, "%s", error.cause);
+        config_node_error(filler->reader, filler->node, "%s", error.cause);
     } else {
-        complain(filler->reader, filler->node, "%s: %s", path, error.cause);
+        config_node_error(filler->reader, filler->node, "%s: %s", path, error.cause);
     }
     report->list_file = NULL;
     strbuf_free(&text);
@@ -215,12 +215,12 @@ static void read_element(struct filler filler, const config_setting_t *node)
 {
     const char *text;
     filler.node = node;
-    if (!read_string(filler.reader, node, &text))
+    if (!config_node_read_string(filler.reader, node, &text))
         return;
     struct span entry = textfile_trim(span_of(text));
     if (entry.len == 0)
         return;
-    if (span_take(&entry, "file:")) {
+    if (span_take_nocase(&entry, "file:")) {
         entry = absolute_file_entry(filler.reader, span_trim(entry));
         add_file(&filler, span_skip(entry, SPAN("file:").len).ptr);
     } else {
@@ -230,8 +230,8 @@ static void read_element(struct filler filler, const config_setting_t *node)
                       &filler.list->written_count, entry);
 }
 
-void read_list(struct reader *reader, const config_setting_t *node, enum list_kind kind,
-               struct list *list)
+void config_list_read(struct reader *reader, const config_setting_t *node, enum list_kind kind,
+                      struct list *list)
 {
     const struct filler filler = {.reader = reader, .list = list, .kind = kind};
     *list = (struct list){0};
@@ -239,15 +239,15 @@ void read_list(struct reader *reader, const config_setting_t *node, enum list_ki
         read_element(filler, node);
     for (int i = 0; config_setting_is_list(node) && i < config_setting_length(node); i++)
         read_element(filler, config_setting_get_elem(node, (unsigned)i));
-    list_seal(list, kind);
+    config_list_seal(list, kind);
 }
 
-void show_list(struct strbuf *out, const struct list *list)
+void config_list_show(struct strbuf *out, const struct list *list)
 {
     strbuf_addc(out, '[');
     for (size_t i = 0; i < list->written_count; i++) {
         strbuf_adds(out, i > 0 ? ", " : "");
-        show_string(out, list->written[i]);
+        config_show_string(out, list->written[i]);
     }
     strbuf_addc(out, ']');
 }

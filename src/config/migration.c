@@ -57,11 +57,11 @@ static const struct {
     {"delete_incoming_authentication_results", "use headers.remove_forged"},
 };
 
-const char *foreign_option_advice(struct span name)
+const char *config_migration_advice(struct span name)
 {
     for (size_t i = 0; i < COUNT_OF(options); i++)
         for (struct span rest = span_of(options[i].names); rest.len > 0;)
-            if (span_same(span_word(&rest), name))
+            if (span_equal_nocase(span_word(&rest), name))
                 return options[i].advice;
     return NULL;
 }

@@ -7,13 +7,13 @@
 
 enum { MAX_MESSAGE = 1024 };
 
-struct span node_name(const config_setting_t *node)
+struct span config_node_name(const config_setting_t *node)
 {
     const struct span name = span_of(config_setting_name(node));
     return span_head(name, span_find(name, PRESCAN_NAME_MARK));
 }
 
-unsigned node_line(const config_setting_t *node)
+unsigned config_node_line(const config_setting_t *node)
 {
     return config_setting_source_line(node);
 }
@@ -23,12 +23,12 @@ static void add_path(struct strbuf *out, const config_setting_t *node)
     if (config_setting_is_root(node))
         return;
     add_path(out, config_setting_parent(node));
-    if (out->len > 0 && node_name(node).len > 0)
+    if (out->len > 0 && config_node_name(node).len > 0)
         strbuf_addc(out, '.');
-    strbuf_add(out, node_name(node));
+    strbuf_add(out, config_node_name(node));
 }
 
-void complain(struct reader *reader, const config_setting_t *node, const char *format, ...)
+void config_node_error(struct reader *reader, const config_setting_t *node, const char *format, ...)
 {
     char storage[MAX_MESSAGE];
     struct strbuf message = STRBUF_ON(storage);
@@ -39,7 +39,7 @@ void complain(struct reader *reader, const config_setting_t *node, const char *f
     strbuf_vaddf(&message, format, args);
     va_end(args);
     strbuf_mark_cut(&message);
-    report_error(reader->report, node_line(node), "%s", storage);
+    config_report_error(reader->report, config_node_line(node), "%s", storage);
 }
 
 static struct span raw_text(const config_setting_t *node)
@@ -47,7 +47,7 @@ static struct span raw_text(const config_setting_t *node)
     return span_of(config_setting_get_string(node));
 }
 
-bool node_is_string(const config_setting_t *node)
+bool config_node_is_string(const config_setting_t *node)
 {
     const char first = raw_text(node).ptr[0];
     return config_setting_type(node) == CONFIG_TYPE_STRING && first != PRESCAN_BARE &&
@@ -63,20 +63,22 @@ static const char *type_name(const config_setting_t *node)
     return config_setting_type(node) == CONFIG_TYPE_BOOL ? "true or false" : "a string in quotes";
 }
 
-void report_wrong_type(struct reader *reader, const config_setting_t *node, const char *wanted)
+void config_node_wrong_type(struct reader *reader, const config_setting_t *node, const char *wanted)
 {
     const struct span text = raw_text(node);
     if (text.ptr[0] == PRESCAN_REPORTED)
         return;
     if (text.ptr[0] != PRESCAN_BARE)
-        complain(reader, node, "found %s; write %s", type_name(node), wanted);
+        config_node_error(reader, node, "found %s; write %s", type_name(node), wanted);
     else if (span_starts(span_skip(text, 1), "\xe2\x80"))
-        complain(reader, node, "found curly quotes; write %s, with straight quotes (\")", wanted);
+        config_node_error(reader, node, "found curly quotes; write %s, with straight quotes (\")",
+                          wanted);
     else
-        complain(reader, node, "found %s; write %s", SHOWN(span_skip(text, 1)), wanted);
+        config_node_error(reader, node, "found %s; write %s", SHOWN(span_skip(text, 1)), wanted);
 }
 
-void add_choices(struct strbuf *out, struct span typed, const char *const *known, size_t count)
+void config_add_choices(struct strbuf *out, struct span typed, const char *const *known,
+                        size_t count)
 {
     const char *nearest = suggest_among(typed, known, count);
     if (nearest != NULL) {
@@ -87,48 +89,49 @@ void add_choices(struct strbuf *out, struct span typed, const char *const *known
         strbuf_addf(out, "%s%s", i == 0 ? "use " : (i + 1 < count ? ", " : " or "), known[i]);
 }
 
-void report_unknown_name(struct reader *reader, const config_setting_t *node, const char *what,
+void config_node_unknown(struct reader *reader, const config_setting_t *node, const char *what,
                          const char *const *known, size_t count)
 {
     char storage[MAX_MESSAGE];
     struct strbuf choices = STRBUF_ON(storage);
-    add_choices(&choices, node_name(node), known, count);
-    complain(reader, node, "unknown %s; %s", what, storage);
+    config_add_choices(&choices, config_node_name(node), known, count);
+    config_node_error(reader, node, "unknown %s; %s", what, storage);
 }
 
 static const config_setting_t *earlier_namesake(const config_setting_t *group, unsigned index)
 {
-    const struct span name = node_name(config_setting_get_elem(group, index));
+    const struct span name = config_node_name(config_setting_get_elem(group, index));
     for (unsigned i = 0; i < index; i++)
-        if (span_same(node_name(config_setting_get_elem(group, i)), name))
+        if (span_equal_nocase(config_node_name(config_setting_get_elem(group, i)), name))
             return config_setting_get_elem(group, i);
     return NULL;
 }
 
-const config_setting_t *next_member(struct reader *reader, const config_setting_t *group,
-                                    unsigned *index)
+const config_setting_t *config_node_next_member(struct reader *reader,
+                                                const config_setting_t *group, unsigned *index)
 {
     while (*index < (unsigned)config_setting_length(group)) {
         const config_setting_t *earlier = earlier_namesake(group, *index);
         const config_setting_t *member = config_setting_get_elem(group, (*index)++);
         if (earlier == NULL)
             return member;
-        complain(reader, member, "duplicate of line %u; join the two", node_line(earlier));
+        config_node_error(reader, member, "duplicate of line %u; join the two",
+                          config_node_line(earlier));
     }
     return NULL;
 }
 
-bool expect_group(struct reader *reader, const config_setting_t *node)
+bool config_node_expect_group(struct reader *reader, const config_setting_t *node)
 {
     if (!config_setting_is_group(node))
-        report_wrong_type(reader, node, "a group, as in { NAME = VALUE; }");
+        config_node_wrong_type(reader, node, "a group, as in { NAME = VALUE; }");
     return config_setting_is_group(node);
 }
 
-bool read_flag(struct reader *reader, const config_setting_t *node, bool *flag)
+bool config_node_read_flag(struct reader *reader, const config_setting_t *node, bool *flag)
 {
     if (config_setting_type(node) != CONFIG_TYPE_BOOL) {
-        report_wrong_type(reader, node, "true or false, without quotes");
+        config_node_wrong_type(reader, node, "true or false, without quotes");
         return false;
     }
     *flag = config_setting_get_bool(node) != 0;
@@ -140,16 +143,16 @@ static bool is_no_control(char c)
     return !is_control(c);
 }
 
-bool read_string(struct reader *reader, const config_setting_t *node, const char **text)
+bool config_node_read_string(struct reader *reader, const config_setting_t *node, const char **text)
 {
-    if (!node_is_string(node)) {
-        report_wrong_type(reader, node, "a string in double quotes");
+    if (!config_node_is_string(node)) {
+        config_node_wrong_type(reader, node, "a string in double quotes");
     } else if (!span_all(span_trim(raw_text(node)), is_no_control) ||
                span_has_any(raw_text(node), "\n\r\f")) {
-        complain(reader, node, "the string holds a control character; remove it");
+        config_node_error(reader, node, "the string holds a control character; remove it");
     } else if (!utf8_valid(raw_text(node))) {
-        complain(reader, node, "\"%s\" is not UTF-8; save the file as UTF-8",
-                 SHOWN(raw_text(node)));
+        config_node_error(reader, node, "\"%s\" is not UTF-8; save the file as UTF-8",
+                          SHOWN(raw_text(node)));
     } else {
         *text = raw_text(node).ptr;
         return true;
@@ -157,25 +160,25 @@ bool read_string(struct reader *reader, const config_setting_t *node, const char
     return false;
 }
 
-bool read_word(struct reader *reader, const config_setting_t *node, const char *const *words,
-               size_t count, unsigned *index)
+bool config_node_read_word(struct reader *reader, const config_setting_t *node,
+                           const char *const *words, size_t count, unsigned *index)
 {
     char storage[MAX_MESSAGE];
     struct strbuf choices = STRBUF_ON(storage);
     const char *text;
-    if (!read_string(reader, node, &text))
+    if (!config_node_read_string(reader, node, &text))
         return false;
-    const int found = span_index(span_trim(span_of(text)), words, count);
+    const int found = span_index_nocase(span_trim(span_of(text)), words, count);
     if (found >= 0) {
         *index = (unsigned)found;
         return true;
     }
-    add_choices(&choices, span_of(text), words, count);
-    complain(reader, node, "\"%s\" is not known; %s", SHOWN(span_of(text)), storage);
+    config_add_choices(&choices, span_of(text), words, count);
+    config_node_error(reader, node, "\"%s\" is not known; %s", SHOWN(span_of(text)), storage);
     return false;
 }
 
-void show_string(struct strbuf *out, struct span text)
+void config_show_string(struct strbuf *out, struct span text)
 {
     strbuf_addc(out, '"');
     for (size_t i = 0; i < text.len; i++) {

@@ -52,7 +52,8 @@ static void skip_block_comment(struct scanner *scanner)
     const unsigned opened = scanner->line;
     while (!span_take(&scanner->rest, "*/")) {
         if (scanner->rest.len == 0) {
-            report_error(scanner->report, opened, "this comment is never closed; end it with */");
+            config_report_error(scanner->report, opened,
+                                "this comment is never closed; end it with */");
             give_up(scanner);
             return;
         }
@@ -94,17 +95,17 @@ static void write_reported(struct scanner *scanner)
 static void report_unexpected(struct scanner *scanner, const char *wanted)
 {
     if (peek(scanner) == '"')
-        report_error(scanner->report, scanner->line,
-                     "a quote stands where %s should; remove it, or look for an unclosed quote",
-                     wanted);
+        config_report_error(
+            scanner->report, scanner->line,
+            "a quote stands where %s should; remove it, or look for an unclosed quote", wanted);
     else
-        report_error(scanner->report, scanner->line, "found %s where %s should stand",
-                     SHOWN(span_head(rest_of_line(scanner), SHOWN_TOKEN)), wanted);
+        config_report_error(scanner->report, scanner->line, "found %s where %s should stand",
+                            SHOWN(span_head(rest_of_line(scanner), SHOWN_TOKEN)), wanted);
 }
 
 static bool is_control_escape(struct span text)
 {
-    return span_starts(text, "\\x0") || span_starts(text, "\\x1");
+    return span_starts_nocase(text, "\\x0") || span_starts_nocase(text, "\\x1");
 }
 
 /* Takes a string with its quotes. Returns whether it may be passed on. */
@@ -120,15 +121,15 @@ static bool take_string(struct scanner *scanner, struct span *string)
             end++;
     }
     if (end == text.len || text.ptr[end] != '"') {
-        report_error(scanner->report, scanner->line,
-                     "this quote is never closed; end the string with \" on the same line");
+        config_report_error(scanner->report, scanner->line,
+                            "this quote is never closed; end the string with \" on the same line");
         give_up(scanner);
         return false;
     }
     *string = advance(scanner, end + 1);
     if (has_control)
-        report_error(scanner->report, scanner->line,
-                     "the string holds a control character; remove it");
+        config_report_error(scanner->report, scanner->line,
+                            "the string holds a control character; remove it");
     return !has_control;
 }
 
@@ -142,7 +143,7 @@ static void scan_string(struct scanner *scanner, bool in_list)
     for (skip_blanks(scanner); !in_list && peek(scanner) == '"'; skip_blanks(scanner)) {
         take_string(scanner, &string);
         if (!scanner->lost)
-            report_error(
+            config_report_error(
                 scanner->report, scanner->line,
                 "missing comma between strings; write a list as [\"a\", \"b\"], or join them");
     }
@@ -173,7 +174,7 @@ static void scan_word(struct scanner *scanner, bool in_list)
     const struct span after = span_skip(scanner->rest, word.len);
     if (textfile_blank(after) > 0 || span_has_any(span_head(after, 1), ";,)]}#") ||
         span_starts(after, "//") || span_starts(after, "/*")) {
-        const bool is_boolean = span_is(word, "true") || span_is(word, "false");
+        const bool is_boolean = span_is_nocase(word, "true") || span_is_nocase(word, "false");
         if (is_boolean)
             strbuf_add(scanner->out, word);
         if (is_boolean || write_number(scanner, word)) {
@@ -196,11 +197,12 @@ static void scan_close(struct scanner *scanner, char open, char close, unsigned 
         return;
     }
     if (!scanner->lost && scanner->rest.len == 0)
-        report_error(scanner->report, opened, "this %c is never closed; add %c", open, close);
+        config_report_error(scanner->report, opened, "this %c is never closed; add %c", open,
+                            close);
     else if (!scanner->lost)
-        report_error(scanner->report, scanner->line,
-                     "found %c while the %c of line %u is open; close that with %c first",
-                     peek(scanner), open, opened, close);
+        config_report_error(scanner->report, scanner->line,
+                            "found %c while the %c of line %u is open; close that with %c first",
+                            peek(scanner), open, opened, close);
     give_up(scanner);
 }
 
@@ -216,7 +218,7 @@ static void scan_elements(struct scanner *scanner)
     for (skip_blanks(scanner); !at_close(scanner); skip_blanks(scanner)) {
         if (peek(scanner) == ';') {
             advance(scanner, 1);
-            report_error(
+            config_report_error(
                 scanner->report, scanner->line,
                 "a semicolon in a list; separate its entries with commas, or close it first");
             give_up(scanner);
@@ -228,8 +230,8 @@ static void scan_elements(struct scanner *scanner)
             strbuf_adds(scanner->out, first ? "" : ",");
             scan_value(scanner, true);
             if (!separated && !scanner->lost)
-                report_error(scanner->report, line,
-                             "missing comma between two entries of a list; add one");
+                config_report_error(scanner->report, line,
+                                    "missing comma between two entries of a list; add one");
             first = separated = false;
         }
     }
@@ -255,15 +257,15 @@ static void scan_setting(struct scanner *scanner, unsigned number)
         if (!at_close(scanner) && !is_one_of(peek(scanner), ";,")) {
             scan_value(scanner, false);
         } else {
-            report_error(scanner->report, line, "%s has no value; give it one, or remove it",
-                         SHOWN(name));
+            config_report_error(scanner->report, line, "%s has no value; give it one, or remove it",
+                                SHOWN(name));
             write_reported(scanner);
         }
     } else {
-        report_error(scanner->report, line,
-                     dotted ? "a name cannot hold a dot; write %s = { NAME = VALUE; };"
-                            : "missing = after the name; write %s = VALUE;",
-                     SHOWN(name));
+        config_report_error(scanner->report, line,
+                            dotted ? "a name cannot hold a dot; write %s = { NAME = VALUE; };"
+                                   : "missing = after the name; write %s = VALUE;",
+                            SHOWN(name));
         if (is_one_of(peek(scanner), "{([")) {
             scan_value(scanner, false);
         } else {
@@ -289,14 +291,16 @@ static void scan_settings(struct scanner *scanner)
     unsigned count = 0;
     for (skip_blanks(scanner); !at_close(scanner); skip_blanks(scanner)) {
         if (at_semicolon_comment(scanner)) {
-            report_error(scanner->report, scanner->line, "a semicolon starts no comment; use #");
+            config_report_error(scanner->report, scanner->line,
+                                "a semicolon starts no comment; use #");
             skip_line(scanner);
         } else if (is_one_of(peek(scanner), ";,")) {
             advance(scanner, 1);
-        } else if (span_starts(scanner->rest, "@include")) {
-            report_error(scanner->report, scanner->line,
-                         "@include is not supported; put the settings here, and long lists in "
-                         "\"file:PATH\"");
+        } else if (span_starts_nocase(scanner->rest, "@include")) {
+            config_report_error(
+                scanner->report, scanner->line,
+                "@include is not supported; put the settings here, and long lists in "
+                "\"file:PATH\"");
             skip_line(scanner);
         } else if (!is_alpha(peek(scanner))) {
             report_unexpected(scanner, "the name of a setting");
@@ -304,8 +308,9 @@ static void scan_settings(struct scanner *scanner)
             if (scanner->depth > 0)
                 give_up(scanner);
         } else if (++count > CONFIG_MAX_GROUP) {
-            report_error(scanner->report, scanner->line,
-                         "more than the limit of %d settings in one group", CONFIG_MAX_GROUP);
+            config_report_error(scanner->report, scanner->line,
+                                "more than the limit of %d settings in one group",
+                                CONFIG_MAX_GROUP);
             give_up(scanner);
         } else {
             scan_setting(scanner, count);
@@ -320,8 +325,8 @@ static void scan_brackets(struct scanner *scanner)
     const bool group = open == '{';
     strbuf_addc(scanner->out, group ? '{' : '(');
     if (++scanner->depth > CONFIG_MAX_DEPTH) {
-        report_error(scanner->report, opened, "brackets are nested deeper than the limit of %d",
-                     CONFIG_MAX_DEPTH);
+        config_report_error(scanner->report, opened,
+                            "brackets are nested deeper than the limit of %d", CONFIG_MAX_DEPTH);
         give_up(scanner);
     }
     if (group)
@@ -354,6 +359,7 @@ void config_prescan(struct span text, struct strbuf *out, struct config_report *
                               .after_newline = true};
     scan_settings(&scanner);
     if (scanner.rest.len > 0)
-        report_error(report, scanner.line, "this %c closes nothing; remove it", peek(&scanner));
+        config_report_error(report, scanner.line, "this %c closes nothing; remove it",
+                            peek(&scanner));
     strbuf_addc(out, '\n');
 }

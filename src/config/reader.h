@@ -21,44 +21,47 @@ struct reader {
 
 /* node.c: libconfig's tree, as prescan.h leaves it. */
 
-struct span node_name(const config_setting_t *node);
-unsigned node_line(const config_setting_t *node);
+struct span config_node_name(const config_setting_t *node);
+unsigned config_node_line(const config_setting_t *node);
 /* Reports "PATH: message" at the node's line. */
-void complain(struct reader *reader, const config_setting_t *node, const char *format, ...)
+void config_node_error(struct reader *reader, const config_setting_t *node, const char *format, ...)
     PRINTF_LIKE(3, 4);
-void report_wrong_type(struct reader *reader, const config_setting_t *node, const char *wanted);
-void report_unknown_name(struct reader *reader, const config_setting_t *node, const char *what,
+void config_node_wrong_type(struct reader *reader, const config_setting_t *node,
+                            const char *wanted);
+void config_node_unknown(struct reader *reader, const config_setting_t *node, const char *what,
                          const char *const *known, size_t count);
 /* Adds "did you mean X?", or else "use A, B or C". */
-void add_choices(struct strbuf *out, struct span typed, const char *const *known, size_t count);
+void config_add_choices(struct strbuf *out, struct span typed, const char *const *known,
+                        size_t count);
 /* Start with `index` 0. Reports and passes over a name that is repeated. */
-const config_setting_t *next_member(struct reader *reader, const config_setting_t *group,
-                                    unsigned *index);
-bool expect_group(struct reader *reader, const config_setting_t *node);
+const config_setting_t *config_node_next_member(struct reader *reader,
+                                                const config_setting_t *group, unsigned *index);
+bool config_node_expect_group(struct reader *reader, const config_setting_t *node);
 /* Whether it is a string that was written in quotes. */
-bool node_is_string(const config_setting_t *node);
+bool config_node_is_string(const config_setting_t *node);
 
-bool read_flag(struct reader *reader, const config_setting_t *node, bool *flag);
+bool config_node_read_flag(struct reader *reader, const config_setting_t *node, bool *flag);
 /* The text is libconfig's; copy what is to be kept. */
-bool read_string(struct reader *reader, const config_setting_t *node, const char **text);
-bool read_word(struct reader *reader, const config_setting_t *node, const char *const *words,
-               size_t count, unsigned *index);
-void show_string(struct strbuf *out, struct span text);
+bool config_node_read_string(struct reader *reader, const config_setting_t *node,
+                             const char **text);
+bool config_node_read_word(struct reader *reader, const config_setting_t *node,
+                           const char *const *words, size_t count, unsigned *index);
+void config_show_string(struct strbuf *out, struct span text);
 
 /* action.c, listread.c and rule.c. `indent` is that of the line on which the value starts. */
 
-void read_policy(struct reader *reader, const config_setting_t *node, struct policy *policy);
-void show_policy(struct strbuf *out, const struct policy *policy, int indent);
-void read_list(struct reader *reader, const config_setting_t *node, enum list_kind kind,
-               struct list *list);
-void show_list(struct strbuf *out, const struct list *list);
-void read_rules(struct reader *reader, const config_setting_t *node, struct rules *rules);
-void show_rules(struct strbuf *out, const struct rules *rules);
+void config_policy_read(struct reader *reader, const config_setting_t *node, struct policy *policy);
+void config_policy_show(struct strbuf *out, const struct policy *policy, int indent);
+void config_list_read(struct reader *reader, const config_setting_t *node, enum list_kind kind,
+                      struct list *list);
+void config_list_show(struct strbuf *out, const struct list *list);
+void config_rules_read(struct reader *reader, const config_setting_t *node, struct rules *rules);
+void config_rules_show(struct strbuf *out, const struct rules *rules);
 
 /* foreign.c: what stands for another milter's option here, or NULL. */
-const char *foreign_option_advice(struct span name);
+const char *config_migration_advice(struct span name);
 
 /* review.c: the checks that span several settings. It runs once all are read. */
-void review_config(struct reader *reader);
+void config_validate(struct reader *reader);
 
 #endif

@@ -40,7 +40,7 @@ static PRINTF_LIKE(4, 0) void add(struct config_report *report, unsigned line, b
     report->entries[position] = entry;
 }
 
-void report_error(struct config_report *report, unsigned line, const char *format, ...)
+void config_report_error(struct config_report *report, unsigned line, const char *format, ...)
 {
     va_list args;
     report->errors++;
@@ -49,7 +49,7 @@ void report_error(struct config_report *report, unsigned line, const char *forma
     va_end(args);
 }
 
-void report_warning(struct config_report *report, unsigned line, const char *format, ...)
+void config_report_warning(struct config_report *report, unsigned line, const char *format, ...)
 {
     va_list args;
     report->warnings++;
@@ -58,13 +58,13 @@ void report_warning(struct config_report *report, unsigned line, const char *for
     va_end(args);
 }
 
-void report_format_entry(struct strbuf *out, const struct report_entry *entry)
+void config_report_format_entry(struct strbuf *out, const struct report_entry *entry)
 {
     strbuf_addf(out, "%s: %s: %s", entry->place, entry->is_error ? "error" : "warning",
                 entry->message);
 }
 
-void report_log(const struct config_report *report)
+void config_report_log(const struct config_report *report)
 {
     for (const struct report_entry *entry = report->entries;
          entry < report->entries + report->count; entry++)
@@ -72,18 +72,18 @@ void report_log(const struct config_report *report)
                     entry->message);
 }
 
-void report_format(struct strbuf *out, const struct config_report *report)
+void config_report_format(struct strbuf *out, const struct config_report *report)
 {
     const size_t left_out = report->errors + report->warnings - report->count;
     for (size_t i = 0; i < report->count; i++) {
-        report_format_entry(out, &report->entries[i]);
+        config_report_format_entry(out, &report->entries[i]);
         strbuf_addc(out, '\n');
     }
     if (left_out > 0)
         strbuf_addf(out, "%s: and %zu more\n", SHOWN(span_of(report->file)), left_out);
 }
 
-void report_free(struct config_report *report)
+void config_report_free(struct config_report *report)
 {
     arena_free(&report->arena);
     report->count = 0;

@@ -31,15 +31,15 @@ struct config_report {
 };
 
 /* Line 0 stands for the whole file. */
-void report_error(struct config_report *report, unsigned line, const char *format, ...)
+void config_report_error(struct config_report *report, unsigned line, const char *format, ...)
     PRINTF_LIKE(3, 4);
-void report_warning(struct config_report *report, unsigned line, const char *format, ...)
+void config_report_warning(struct config_report *report, unsigned line, const char *format, ...)
     PRINTF_LIKE(3, 4);
 /* "FILE:LINE: error: cause; cure" */
-void report_format_entry(struct strbuf *out, const struct report_entry *entry);
-void report_log(const struct config_report *report);
+void config_report_format_entry(struct strbuf *out, const struct report_entry *entry);
+void config_report_log(const struct config_report *report);
 /* One line for each entry, and one for those left out. */
-void report_format(struct strbuf *out, const struct config_report *report);
-void report_free(struct config_report *report);
+void config_report_format(struct strbuf *out, const struct config_report *report);
+void config_report_free(struct config_report *report);
 
 #endif

@@ -28,7 +28,7 @@ struct condition_form {
     enum list_kind kind;
 };
 
-extern const struct condition_form condition_forms[CONDITION_COUNT];
+extern const struct condition_form config_condition_forms[CONDITION_COUNT];
 
 struct rule_condition {
     bool flag;

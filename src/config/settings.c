@@ -4,7 +4,7 @@
 #define WEEK (MINUTE * 60 * 24 * 7)
 
 #define NAMED(name, field, kind, value) \
-    .path = (name), .type = &kind##_type, .offset = offsetof(struct config, field), \
+    .path = (name), .type = &config_##kind##_type, .offset = offsetof(struct config, field), \
     .fallback = (value)
 #define ROW(field, kind, value) NAMED(#field, field, kind, value)
 #define WORDS(names) .words = (names), .word_count = COUNT_OF(names)
@@ -14,33 +14,33 @@
 #define REPLY(name, result, basic, enhanced) \
     {NAMED("replies." name ".code", replies[result].code, number, basic), .min = 400, .max = 559}, \
     {NAMED("replies." name ".status", replies[result].status, text, "\"" enhanced "\""), \
-     .check = check_status, .required = true}, \
-    {NAMED("replies." name ".text", replies[result].text, text, EMPTY), .check = check_template}
+     .check = config_check_status, .required = true}, \
+    {NAMED("replies." name ".text", replies[result].text, text, EMPTY), .check = config_check_template}
 /* clang-format on */
 
-const struct setting settings[] = {
+const struct setting config_table[] = {
     {ROW(socket, socket, "\"inet:8893@127.0.0.1\""), .needs_restart = true},
     {ROW(socket_mode, mode, "\"0660\""), .needs_restart = true},
-    {ROW(socket_group, text, EMPTY), .check = check_group, .needs_restart = true},
-    {ROW(user, text, EMPTY), .check = check_user, .needs_restart = true},
+    {ROW(socket_group, text, EMPTY), .check = config_check_group, .needs_restart = true},
+    {ROW(user, text, EMPTY), .check = config_check_user, .needs_restart = true},
     {ROW(pid_file, text, EMPTY), .needs_restart = true},
-    {ROW(control_socket, text, EMPTY), .check = check_socket_path, .needs_restart = true},
+    {ROW(control_socket, text, EMPTY), .check = config_check_socket_path, .needs_restart = true},
     {ROW(metrics_file, text, EMPTY)},
-    {ROW(hostname, text, EMPTY), .check = check_host_name},
+    {ROW(hostname, text, EMPTY), .check = config_check_host_name},
     {ROW(dry_run, flag, "false")},
 
     {ROW(check_helo, flag, "true")},
     {ROW(trusted_networks, list, "[\"127.0.0.0/8\", \"::1\"]"), .list_kind = LIST_NETWORKS},
     {ROW(trust_authenticated, flag, "true")},
-    {ROW(best_guess, text, EMPTY), .check = check_record},
+    {ROW(best_guess, text, EMPTY), .check = config_check_record},
     {ROW(policy, policy,
          "{ helo = { fail = \"reject\"; };"
          "  mail_from = { fail = \"reject\"; temperror = \"defer\"; }; }")},
     {ROW(rules, rules, "()")},
 
-    {ROW(tag.subject, text, "\"[SPF:{result}]\""), .check = check_template},
-    {ROW(tag.header, text, EMPTY), .check = check_tag_header},
-    {ROW(quarantine.mailbox, text, EMPTY), .check = check_mailbox},
+    {ROW(tag.subject, text, "\"[SPF:{result}]\""), .check = config_check_template},
+    {ROW(tag.header, text, EMPTY), .check = config_check_tag_header},
+    {ROW(quarantine.mailbox, text, EMPTY), .check = config_check_mailbox},
 
     REPLY("pass", SPF_PASS, "550", "5.7.23"),
     REPLY("fail", SPF_FAIL, "550", "5.7.23"),
@@ -52,7 +52,7 @@ const struct setting settings[] = {
 
     {ROW(headers.received_spf, flag, "true")},
     {ROW(headers.authentication_results, flag, "true")},
-    {ROW(headers.authserv_id, text, EMPTY), .check = check_host_name},
+    {ROW(headers.authserv_id, text, EMPTY), .check = config_check_host_name},
     {ROW(headers.remove_forged, flag, "true")},
     {ROW(headers.include_helo, flag, "false")},
     {ROW(headers.include_local_part, flag, "false")},
@@ -75,12 +75,12 @@ const struct setting settings[] = {
     {ROW(cache.max_negative_ttl, duration, "\"1h\""), .max = WEEK},
     {ROW(cache.serve_stale, duration, "\"1h\""), .max = WEEK},
 
-    {ROW(log.to, text, "\"stderr\""), .check = check_log_destination, .required = true},
+    {ROW(log.to, text, "\"stderr\""), .check = config_check_log_destination, .required = true},
     {ROW(log.facility, word, "\"mail\""), WORDS(log_facility_names)},
     {ROW(log.level, word, "\"info\""), WORDS(log_level_names)},
     {ROW(log.format, word, "\"text\""), WORDS(log_format_names)},
 };
 
-const size_t setting_count = COUNT_OF(settings);
+const size_t config_table_rows = COUNT_OF(config_table);
 
-_Static_assert(COUNT_OF(settings) <= MAX_SETTINGS, "struct reader has a line for each setting");
+_Static_assert(COUNT_OF(config_table) <= MAX_SETTINGS, "struct reader has a line for each setting");

@@ -33,32 +33,33 @@ struct setting {
     bool needs_restart;
 };
 
-extern const struct setting settings[];
-extern const size_t setting_count;
+extern const struct setting config_table[];
+extern const size_t config_table_rows;
 
 /* value.c, with the C type of the field. */
-extern const struct value_type flag_type;     /* bool */
-extern const struct value_type number_type;   /* unsigned */
-extern const struct value_type duration_type; /* usec_t */
-extern const struct value_type size_type;     /* size_t */
-extern const struct value_type mode_type;     /* unsigned */
-extern const struct value_type text_type;     /* const char * */
-extern const struct value_type word_type;     /* unsigned */
-extern const struct value_type socket_type;   /* struct endpoint */
-extern const struct value_type list_type;     /* struct list */
-extern const struct value_type policy_type;   /* struct policy */
-extern const struct value_type rules_type;    /* struct rules */
+extern const struct value_type config_flag_type;     /* bool */
+extern const struct value_type config_number_type;   /* unsigned */
+extern const struct value_type config_duration_type; /* usec_t */
+extern const struct value_type config_size_type;     /* size_t */
+extern const struct value_type config_mode_type;     /* unsigned */
+extern const struct value_type config_text_type;     /* const char * */
+extern const struct value_type config_word_type;     /* unsigned */
+extern const struct value_type config_socket_type;   /* struct endpoint */
+extern const struct value_type config_list_type;     /* struct list */
+extern const struct value_type config_policy_type;   /* struct policy */
+extern const struct value_type config_rules_type;    /* struct rules */
 
 /* textcheck.c */
-text_check check_user, check_group, check_socket_path, check_host_name, check_record,
-    check_template, check_tag_header, check_mailbox, check_status, check_log_destination;
+text_check config_check_user, config_check_group, config_check_socket_path, config_check_host_name,
+    config_check_record, config_check_template, config_check_tag_header, config_check_mailbox,
+    config_check_status, config_check_log_destination;
 
 /* The line on which a field of reader->config was set, or 0 if it has its default. */
-unsigned setting_line(const struct reader *reader, const void *field);
-bool setting_is_wrong(const struct reader *reader, const void *field);
+unsigned config_field_line(const struct reader *reader, const void *field);
+bool config_field_is_wrong(const struct reader *reader, const void *field);
 /* Sets every field to its default. */
-void settings_read_defaults(struct reader *reader);
+void config_table_read_defaults(struct reader *reader);
 /* `text` is as textfile.h gives it. */
-void settings_read(struct reader *reader, struct span text);
+void config_table_read(struct reader *reader, struct span text);
 
 #endif

@@ -11,7 +11,7 @@ static const char *parse_inet(struct endpoint *endpoint, struct span rest, bool 
         return "has no valid port; use 1 to 65535, as in inet:8893@127.0.0.1";
     if (port_text.len == rest.len)
         host = v6 ? SPAN("::") : SPAN("0.0.0.0");
-    if (span_is(host, "localhost"))
+    if (span_is_nocase(host, "localhost"))
         host = v6 ? SPAN("::1") : SPAN("127.0.0.1");
     if (!endpoint_from_host(endpoint, host, port))
         return "has no valid address; give a numeric one, as in inet:8893@127.0.0.1";
@@ -20,21 +20,22 @@ static const char *parse_inet(struct endpoint *endpoint, struct span rest, bool 
     return NULL;
 }
 
-const char *socket_spec_parse(struct endpoint *endpoint, struct span spec)
+const char *config_socket_parse(struct endpoint *endpoint, struct span spec)
 {
     spec = span_trim(spec);
-    if (span_take(&spec, "inet:"))
+    if (span_take_nocase(&spec, "inet:"))
         return parse_inet(endpoint, spec, false);
-    if (span_take(&spec, "inet6:"))
+    if (span_take_nocase(&spec, "inet6:"))
         return parse_inet(endpoint, spec, true);
-    if (!span_take(&spec, "unix:") && !span_take(&spec, "local:") && !span_starts(spec, "/"))
+    if (!span_take_nocase(&spec, "unix:") && !span_take_nocase(&spec, "local:") &&
+        !span_starts(spec, "/"))
         return "is not a socket; write inet:PORT@ADDRESS, inet6:PORT@ADDRESS or unix:/PATH";
     if (!endpoint_from_path(endpoint, spec))
         return "has a path that is empty or too long for a socket; keep it within 100 bytes";
     return NULL;
 }
 
-void socket_spec_format(struct strbuf *out, const struct endpoint *endpoint)
+void config_socket_format(struct strbuf *out, const struct endpoint *endpoint)
 {
     if (endpoint->any.sa_family == AF_UNIX) {
         strbuf_adds(out, "unix:");

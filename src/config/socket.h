@@ -10,8 +10,8 @@
  * Reads libmilter's notation and Postfix's. Returns NULL, or what is wrong and its cure.
  * libmilter's own reader is lax: it takes port 70000 for 4464, and a bare number for a path.
  */
-const char *socket_spec_parse(struct endpoint *endpoint, struct span spec);
+const char *config_socket_parse(struct endpoint *endpoint, struct span spec);
 /* libmilter's and Sendmail's notation. */
-void socket_spec_format(struct strbuf *out, const struct endpoint *endpoint);
+void config_socket_format(struct strbuf *out, const struct endpoint *endpoint);
 
 #endif

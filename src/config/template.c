@@ -1,7 +1,7 @@
 #include "config/template.h"
 
-const char *const placeholder_names[] = {"result", "identity", "domain",      "sender", "ip",
-                                         "helo",   "receiver", "explanation", "problem"};
+const char *const config_placeholder_names[] = {"result", "identity", "domain",      "sender", "ip",
+                                                "helo",   "receiver", "explanation", "problem"};
 
 /* Takes the text up to the next placeholder and that too, with its braces. */
 static struct span take_literal(struct span *rest, struct span *placeholder)
@@ -16,11 +16,11 @@ static struct span take_literal(struct span *rest, struct span *placeholder)
 static int index_of(struct span placeholder)
 {
     return span_unwrap(&placeholder, '{', '}')
-               ? span_index(placeholder, placeholder_names, PLACEHOLDER_COUNT)
+               ? span_index_nocase(placeholder, config_placeholder_names, PLACEHOLDER_COUNT)
                : -1;
 }
 
-bool template_find_mistake(struct span text, struct span *mistake)
+bool config_template_find_mistake(struct span text, struct span *mistake)
 {
     while (text.len > 0) {
         take_literal(&text, mistake);
@@ -30,8 +30,8 @@ bool template_find_mistake(struct span text, struct span *mistake)
     return false;
 }
 
-void template_expand(struct strbuf *out, struct span text,
-                     const struct span values[PLACEHOLDER_COUNT])
+void config_template_expand(struct strbuf *out, struct span text,
+                            const struct span values[PLACEHOLDER_COUNT])
 {
     while (text.len > 0) {
         struct span placeholder;

@@ -19,12 +19,12 @@ enum placeholder {
     PLACEHOLDER_COUNT,
 };
 
-extern const char *const placeholder_names[PLACEHOLDER_COUNT];
+extern const char *const config_placeholder_names[PLACEHOLDER_COUNT];
 
 /* Finds the first brace that starts no known placeholder, and gives it with what it encloses. */
-bool template_find_mistake(struct span text, struct span *mistake);
+bool config_template_find_mistake(struct span text, struct span *mistake);
 /* Bytes of a value that are not printable ASCII become question marks. */
-void template_expand(struct strbuf *out, struct span text,
-                     const struct span values[PLACEHOLDER_COUNT]);
+void config_template_expand(struct strbuf *out, struct span text,
+                            const struct span values[PLACEHOLDER_COUNT]);
 
 #endif

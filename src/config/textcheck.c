@@ -10,32 +10,32 @@
 
 enum { MAX_TEMPLATE = 400, MAX_MAILBOX = 254 };
 
-void check_user(struct span text, struct strbuf *mistake)
+void config_check_user(struct span text, struct strbuf *mistake)
 {
     struct account account;
     if (!account_find_user(text.ptr, &account))
         strbuf_addf(mistake, "there is no user \"%s\"; create it, or name another", SHOWN(text));
 }
 
-void check_group(struct span text, struct strbuf *mistake)
+void config_check_group(struct span text, struct strbuf *mistake)
 {
     gid_t group;
     if (!account_find_group(text.ptr, &group))
         strbuf_addf(mistake, "there is no group \"%s\"; create it, or name another", SHOWN(text));
 }
 
-void check_socket_path(struct span text, struct strbuf *mistake)
+void config_check_socket_path(struct span text, struct strbuf *mistake)
 {
     struct endpoint endpoint;
-    span_take(&text, "unix:");
-    if (span_starts(text, "inet:") || span_starts(text, "inet6:"))
+    span_take_nocase(&text, "unix:");
+    if (span_starts_nocase(text, "inet:") || span_starts_nocase(text, "inet6:"))
         strbuf_adds(mistake, "only a unix socket will do; write its path");
     else if (!endpoint_from_path(&endpoint, text))
         strbuf_adds(mistake,
                     "the path is empty or too long for a socket; keep it within 100 bytes");
 }
 
-void check_host_name(struct span text, struct strbuf *mistake)
+void config_check_host_name(struct span text, struct strbuf *mistake)
 {
     struct dns_name name;
     if (!dns_name_set_idn(&name, text) || !dns_name_is_plain(dns_name_span(&name)))
@@ -43,7 +43,7 @@ void check_host_name(struct span text, struct strbuf *mistake)
                     SHOWN(text));
 }
 
-void check_record(struct span text, struct strbuf *mistake)
+void config_check_record(struct span text, struct strbuf *mistake)
 {
     if (!spf_is_record(text) || text.len > SPF_RECORD_MAX) {
         strbuf_adds(mistake, "not an SPF record; write one such as \"v=spf1 a mx ?all\"");
@@ -59,35 +59,35 @@ void check_record(struct span text, struct strbuf *mistake)
     free(record);
 }
 
-void check_template(struct span text, struct strbuf *mistake)
+void config_check_template(struct span text, struct strbuf *mistake)
 {
     struct span placeholder;
     if (!span_all(text, is_printable)) {
         strbuf_adds(mistake, "SMTP allows only printable ASCII here; retype it so");
     } else if (text.len > MAX_TEMPLATE) {
         strbuf_addf(mistake, "longer than %d characters; shorten it", MAX_TEMPLATE);
-    } else if (template_find_mistake(text, &placeholder)) {
+    } else if (config_template_find_mistake(text, &placeholder)) {
         strbuf_addf(mistake, "unknown placeholder %s; ", SHOWN(placeholder));
         if (span_unwrap(&placeholder, '{', '}'))
-            add_choices(mistake, placeholder, placeholder_names, PLACEHOLDER_COUNT);
+            config_add_choices(mistake, placeholder, config_placeholder_names, PLACEHOLDER_COUNT);
         else
             strbuf_adds(mistake, "close it with }");
     }
 }
 
-void check_tag_header(struct span text, struct strbuf *mistake)
+void config_check_tag_header(struct span text, struct strbuf *mistake)
 {
     const struct span name = span_cut(&text, ':');
     if (!dns_name_is_plain(name) || name.len > DNS_LABEL_MAX || span_trim(text).len == 0)
         strbuf_adds(mistake, "not a header; write one such as \"X-Spam-Flag: YES\"");
-    else if (span_is(name, "Subject") || span_is(name, "Received-SPF") ||
-             span_is(name, "Authentication-Results"))
+    else if (span_is_nocase(name, "Subject") || span_is_nocase(name, "Received-SPF") ||
+             span_is_nocase(name, "Authentication-Results"))
         strbuf_addf(mistake, "a second %s would mislead; choose another header", SHOWN(name));
     else
-        check_template(text, mistake);
+        config_check_template(text, mistake);
 }
 
-void check_mailbox(struct span text, struct strbuf *mistake)
+void config_check_mailbox(struct span text, struct strbuf *mistake)
 {
     struct span address = text;
     span_unwrap(&address, '<', '>');
@@ -105,7 +105,7 @@ static bool is_status_number(struct span text)
            (text.len == 1 || text.ptr[0] != '0');
 }
 
-void check_status(struct span text, struct strbuf *mistake)
+void config_check_status(struct span text, struct strbuf *mistake)
 {
     struct span rest = text;
     if (!(span_take(&rest, "4.") || span_take(&rest, "5.")) ||
@@ -114,9 +114,10 @@ void check_status(struct span text, struct strbuf *mistake)
                     SHOWN(text));
 }
 
-void check_log_destination(struct span text, struct strbuf *mistake)
+void config_check_log_destination(struct span text, struct strbuf *mistake)
 {
-    if (!span_is(text, "stderr") && !span_is(text, "syslog") && !span_has_any(text, "/."))
+    if (!span_is_nocase(text, "stderr") && !span_is_nocase(text, "syslog") &&
+        !span_has_any(text, "/."))
         strbuf_addf(
             mistake,
             "\"%s\" is no destination; use stderr, syslog or a path such as /var/log/spfgate.log",

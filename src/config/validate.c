@@ -5,19 +5,19 @@
 
 #include <sys/stat.h>
 
-#define MTA_PATIENCE (30 * SECOND) /* Postfix's milter_command_timeout */
+#define MTA_TIMEOUT (30 * SECOND) /* Postfix's milter_command_timeout */
 enum { SMALL_CACHE = 64 << 10 };
 
-static void review_replies(struct reader *reader)
+static void validate_replies(struct reader *reader)
 {
     struct config *config = reader->config;
     for (size_t result = 0; result < SPF_RESULT_COUNT; result++) {
         struct reply_setting *reply = &config->replies[result];
-        const unsigned code_line = setting_line(reader, &reply->code);
-        const unsigned status_line = setting_line(reader, &reply->status);
+        const unsigned code_line = config_field_line(reader, &reply->code);
+        const unsigned status_line = config_field_line(reader, &reply->status);
         const char class = (char)('0' + reply->code / 100);
-        if (reply->status[0] == class || setting_is_wrong(reader, &reply->code) ||
-            setting_is_wrong(reader, &reply->status))
+        if (reply->status[0] == class || config_field_is_wrong(reader, &reply->code) ||
+            config_field_is_wrong(reader, &reply->status))
             continue;
         /* Where only one of the two is given, the other follows its class. */
         if (status_line == 0)
@@ -25,7 +25,7 @@ static void review_replies(struct reader *reader)
         else if (code_line == 0)
             reply->code = reply->status[0] == '4' ? 451 : 550;
         else
-            report_error(
+            config_report_error(
                 reader->report, status_line,
                 "replies.%s: code %u and status %s are of mixed class; start both with 4 or "
                 "both with 5",
@@ -33,37 +33,39 @@ static void review_replies(struct reader *reader)
     }
 }
 
-static void review_reply_classes(struct reader *reader)
+static void validate_reply_classes(struct reader *reader)
 {
     const struct config *config = reader->config;
     for (size_t result = 0; result < SPF_RESULT_COUNT; result++) {
         const struct reply_setting *reply = &config->replies[result];
         const enum action implied = reply->code < 500 ? ACTION_DEFER : ACTION_REJECT;
         const enum action usual = result == SPF_TEMPERROR ? ACTION_DEFER : ACTION_REJECT;
-        const unsigned line = setting_line(reader, &reply->code);
+        const unsigned line = config_field_line(reader, &reply->code);
         if (implied != usual && config->policy.actions[IDENTITY_MAIL_FROM][result] == usual)
-            report_warning(reader->report, line > 0 ? line : setting_line(reader, &reply->status),
-                           "the class of a reply follows the action, so %u is not sent for %s; set "
-                           "the action to %s",
-                           reply->code, spf_result_names[result], action_names[implied]);
+            config_report_warning(
+                reader->report, line > 0 ? line : config_field_line(reader, &reply->status),
+                "the class of a reply follows the action, so %u is not sent for %s; set "
+                "the action to %s",
+                reply->code, spf_result_names[result], config_action_names[implied]);
     }
 }
 
-static void review_policy(struct reader *reader, const struct policy *policy, unsigned line)
+static void validate_policy(struct reader *reader, const struct policy *policy, unsigned line)
 {
     const struct config *config = reader->config;
     for (size_t identity = 0; identity < IDENTITY_COUNT; identity++) {
         const uint8_t *actions = policy->actions[identity];
         if (actions[SPF_NEUTRAL] > actions[SPF_NONE])
-            report_warning(reader->report, line,
-                           "policy.%s treats neutral more harshly than none; RFC 7208 section 8.2 "
-                           "wants the same action for both",
-                           identity_names[identity]);
+            config_report_warning(
+                reader->report, line,
+                "policy.%s treats neutral more harshly than none; RFC 7208 section 8.2 "
+                "wants the same action for both",
+                config_identity_names[identity]);
     }
-    if (policy_uses(policy, ACTION_TAG) && config->tag.subject[0] == '\0' &&
+    if (config_policy_uses(policy, ACTION_TAG) && config->tag.subject[0] == '\0' &&
         config->tag.header[0] == '\0')
-        report_warning(reader->report, line,
-                       "the tag action does nothing; set tag.subject or tag.header");
+        config_report_warning(reader->report, line,
+                              "the tag action does nothing; set tag.subject or tag.header");
 }
 
 static bool takes_all_of(const struct rule *earlier, const struct rule *later)
@@ -71,8 +73,9 @@ static bool takes_all_of(const struct rule *earlier, const struct rule *later)
     for (size_t i = 0; i < CONDITION_COUNT; i++) {
         const struct rule_condition *wide = earlier->conditions[i];
         const struct rule_condition *narrow = later->conditions[i];
-        if (wide != NULL && (narrow == NULL || wide->flag != narrow->flag ||
-                             !list_covers(&wide->list, &narrow->list, condition_forms[i].kind)))
+        if (wide != NULL &&
+            (narrow == NULL || wide->flag != narrow->flag ||
+             !config_list_covers(&wide->list, &narrow->list, config_condition_forms[i].kind)))
             return false;
     }
     /* Only evaluate_as reaches trusted clients. */
@@ -86,12 +89,13 @@ static void find_obstacle(const struct config *config, const struct rule *rule, 
     const struct rule_condition *authenticated = rule->conditions[CONDITION_AUTHENTICATED];
     for (size_t i = 0; i < CONDITION_COUNT && why->len == 0; i++) {
         const struct rule_condition *condition = rule->conditions[i];
-        if (condition != NULL && !condition_forms[i].is_flag &&
+        if (condition != NULL && !config_condition_forms[i].is_flag &&
             condition->list.count + condition->list.networks.count == 0)
-            strbuf_addf(why, "its %s list is empty", condition_forms[i].name);
+            strbuf_addf(why, "its %s list is empty", config_condition_forms[i].name);
     }
     if (why->len == 0 && !rule_has_evaluate_as(rule)) {
-        if (client != NULL && list_covers(&config->trusted_networks, &client->list, LIST_NETWORKS))
+        if (client != NULL &&
+            config_list_covers(&config->trusted_networks, &client->list, LIST_NETWORKS))
             strbuf_adds(why, "its clients are all in trusted_networks, which comes first");
         else if (authenticated != NULL && authenticated->flag && config->trust_authenticated)
             strbuf_adds(why, "trust_authenticated comes first; set that to false");
@@ -113,31 +117,31 @@ static bool matches_everyone(const struct rule *rule)
     return true;
 }
 
-static void review_rule(struct reader *reader, const struct rule *rule)
+static void validate_rule(struct reader *reader, const struct rule *rule)
 {
     char storage[256];
     struct strbuf why = STRBUF_ON(storage);
     find_obstacle(reader->config, rule, &why);
     if (why.len > 0)
-        report_warning(reader->report, rule->line, "rule \"%s\" can never match: %s", rule->name,
-                       storage);
+        config_report_warning(reader->report, rule->line, "rule \"%s\" can never match: %s",
+                              rule->name, storage);
     if (!rule->skip && !rule->has_policy && !rule_has_evaluate_as(rule))
-        report_warning(
+        config_report_warning(
             reader->report, rule->line,
             "rule \"%s\" has no effect but to stop later rules; add skip, policy or evaluate_as",
             rule->name);
     /* After other rules, this is the way to check only what they name. */
     if (rule->skip && rule == reader->config->rules.items && matches_everyone(rule))
-        report_warning(
+        config_report_warning(
             reader->report, rule->line,
             "rule \"%s\" skips every address, so nothing is checked; narrow its conditions",
             rule->name);
     if (rule->skip && rule->has_policy)
-        report_warning(reader->report, rule->line,
-                       "rule \"%s\" skips the check, so its policy is never used; remove one",
-                       rule->name);
+        config_report_warning(
+            reader->report, rule->line,
+            "rule \"%s\" skips the check, so its policy is never used; remove one", rule->name);
     if (rule->has_policy)
-        review_policy(reader, &rule->policy, rule->line);
+        validate_policy(reader, &rule->policy, rule->line);
 }
 
 static bool is_directory(const char *path)
@@ -152,70 +156,74 @@ static const char *parent_of(struct reader *reader, const char *path)
 }
 
 /* A missing directory is only a warning, since a service manager may make it at the start. */
-static void review_path(struct reader *reader, const void *field, const char *path)
+static void validate_path(struct reader *reader, const void *field, const char *path)
 {
     const char *directory = parent_of(reader, path);
     if (field == &reader->config->control_socket)
         directory = parent_of(reader, directory); /* the daemon makes the last one */
     if (is_directory(path))
-        report_error(reader->report, setting_line(reader, field),
-                     "%s is a directory; name a file in it", path);
+        config_report_error(reader->report, config_field_line(reader, field),
+                            "%s is a directory; name a file in it", path);
     else if (!is_directory(directory))
-        report_warning(reader->report, setting_line(reader, field),
-                       "there is no directory %s; create it before spfgate starts", directory);
+        config_report_warning(reader->report, config_field_line(reader, field),
+                              "there is no directory %s; create it before spfgate starts",
+                              directory);
 }
 
-static void review_values(struct reader *reader)
+static void validate_values(struct reader *reader)
 {
     const struct config *config = reader->config;
     if (config->policy.actions[IDENTITY_MAIL_FROM][SPF_PASS] >= ACTION_DEFER ||
         config->policy.actions[IDENTITY_HELO][SPF_PASS] >= ACTION_DEFER)
-        report_warning(reader->report, setting_line(reader, &config->policy),
-                       "policy refuses mail that passes; a single action stands for every result, "
-                       "so name the results, as in { fail = \"reject\"; }");
+        config_report_warning(
+            reader->report, config_field_line(reader, &config->policy),
+            "policy refuses mail that passes; a single action stands for every result, "
+            "so name the results, as in { fail = \"reject\"; }");
     if (ipset_has_some_whole_family(&config->trusted_networks.networks))
-        report_warning(reader->report, setting_line(reader, &config->trusted_networks),
-                       "trusted_networks trusts every address, so nothing is checked; list only "
-                       "your own relays");
-    if (config->limits.time >= MTA_PATIENCE)
-        report_warning(reader->report, setting_line(reader, &config->limits.time),
-                       "limits.time is longer than the MTA waits, 30 seconds in Postfix; lower it, "
-                       "or raise milter_command_timeout (T=R: in Sendmail)");
+        config_report_warning(
+            reader->report, config_field_line(reader, &config->trusted_networks),
+            "trusted_networks trusts every address, so nothing is checked; list only "
+            "your own relays");
+    if (config->limits.time >= MTA_TIMEOUT)
+        config_report_warning(
+            reader->report, config_field_line(reader, &config->limits.time),
+            "limits.time is longer than the MTA waits, 30 seconds in Postfix; lower it, "
+            "or raise milter_command_timeout (T=R: in Sendmail)");
     if (config->cache.min_ttl > config->cache.max_ttl)
-        report_warning(reader->report, setting_line(reader, &config->cache.min_ttl),
-                       "cache.min_ttl is above cache.max_ttl, which wins; lower it");
+        config_report_warning(reader->report, config_field_line(reader, &config->cache.min_ttl),
+                              "cache.min_ttl is above cache.max_ttl, which wins; lower it");
     if (config->cache.size > 0 && config->cache.size < SMALL_CACHE)
-        report_warning(
-            reader->report, setting_line(reader, &config->cache.size),
+        config_report_warning(
+            reader->report, config_field_line(reader, &config->cache.size),
             "cache.size counts bytes, and this holds next to nothing; write, say, \"64M\"");
 }
 
-static void review_paths(struct reader *reader)
+static void validate_paths(struct reader *reader)
 {
     const struct config *config = reader->config;
     const char *socket =
         config->socket.any.sa_family == AF_UNIX ? config->socket.local.sun_path : "";
-    review_path(reader, &config->socket, socket);
-    review_path(reader, &config->control_socket, config->control_socket);
-    review_path(reader, &config->pid_file, config->pid_file);
-    review_path(reader, &config->metrics_file, config->metrics_file);
+    validate_path(reader, &config->socket, socket);
+    validate_path(reader, &config->control_socket, config->control_socket);
+    validate_path(reader, &config->pid_file, config->pid_file);
+    validate_path(reader, &config->metrics_file, config->metrics_file);
     if (span_has_any(span_of(config->log.to), "/."))
-        review_path(reader, &config->log.to, config->log.to);
+        validate_path(reader, &config->log.to, config->log.to);
     if (socket[0] != '\0' && span_equal(span_of(socket), span_of(config->control_socket)))
-        report_error(reader->report, setting_line(reader, &config->control_socket),
-                     "control_socket is the same as socket; give it a path of its own");
+        config_report_error(reader->report, config_field_line(reader, &config->control_socket),
+                            "control_socket is the same as socket; give it a path of its own");
 }
 
-void review_config(struct reader *reader)
+void config_validate(struct reader *reader)
 {
     const struct config *config = reader->config;
     /* After an error, a list or a rule may lack what was meant to be in it. */
     const bool rules_are_whole = reader->report->errors == 0;
-    review_replies(reader);
-    review_reply_classes(reader);
-    review_values(reader);
-    review_paths(reader);
-    review_policy(reader, &config->policy, setting_line(reader, &config->policy));
+    validate_replies(reader);
+    validate_reply_classes(reader);
+    validate_values(reader);
+    validate_paths(reader);
+    validate_policy(reader, &config->policy, config_field_line(reader, &config->policy));
     for (size_t i = 0; rules_are_whole && i < config->rules.count; i++)
-        review_rule(reader, &config->rules.items[i]);
+        validate_rule(reader, &config->rules.items[i]);
 }

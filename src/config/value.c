@@ -53,10 +53,10 @@ static bool take_decimal(struct span *rest, double *value)
 
 static int64_t unit_size(const struct scale *scale, struct span name)
 {
-    if (scale == &size_scale && span_ends(name, "b"))
-        name.len -= 1 + (size_t)(name.len == 3 && span_ends(name, "ib"));
+    if (scale == &size_scale && span_ends_nocase(name, "b"))
+        name.len -= 1 + (size_t)(name.len == 3 && span_ends_nocase(name, "ib"));
     for (size_t i = 0; i < scale->count; i++)
-        if (span_is(name, scale->units[i].name))
+        if (span_is_nocase(name, scale->units[i].name))
             return scale->units[i].size;
     return 0;
 }
@@ -99,12 +99,12 @@ static bool read_quantity(struct reader *reader, const config_setting_t *node,
         value = config_setting_get_float(node) * (double)scale->bare;
     } else if (config_setting_is_number(node)) {
         value = (double)config_setting_get_int64(node) * (double)scale->bare;
-    } else if (!node_is_string(node)) {
-        report_wrong_type(reader, node, scale->wanted);
+    } else if (!config_node_is_string(node)) {
+        config_node_wrong_type(reader, node, scale->wanted);
         return false;
     } else if (!parse_quantity(span_of(config_setting_get_string(node)), scale, &value)) {
-        complain(reader, node, "cannot read \"%s\"; write %s",
-                 SHOWN(span_of(config_setting_get_string(node))), scale->wanted);
+        config_node_error(reader, node, "cannot read \"%s\"; write %s",
+                          SHOWN(span_of(config_setting_get_string(node))), scale->wanted);
         return false;
     }
     if (value >= (double)setting->min && value <= (double)setting->max) {
@@ -116,7 +116,7 @@ static bool read_quantity(struct reader *reader, const config_setting_t *node,
     add_quantity(&range, setting->min, scale);
     strbuf_adds(&range, " to ");
     add_quantity(&range, setting->max, scale);
-    complain(reader, node, "out of range; use %s", storage);
+    config_node_error(reader, node, "out of range; use %s", storage);
     return false;
 }
 
@@ -161,9 +161,9 @@ READER(read_number)
     strbuf_addf(&wanted, "a whole number from %lld to %lld", (long long)setting->min,
                 (long long)setting->max);
     if (config_setting_type(node) != CONFIG_TYPE_INT64)
-        report_wrong_type(reader, node, storage);
+        config_node_wrong_type(reader, node, storage);
     else if (number < setting->min || number > setting->max)
-        complain(reader, node, "%lld is out of range; use %s", number, storage);
+        config_node_error(reader, node, "%lld is out of range; use %s", number, storage);
     else
         *(unsigned *)field = (unsigned)number;
 }
@@ -177,14 +177,14 @@ READER(read_mode)
 {
     static const char wanted[] = "three octal digits in quotes, as in \"0660\"";
     struct span digits = span_of(config_setting_get_string(node));
-    if (!node_is_string(node)) {
-        report_wrong_type(reader, node, wanted);
+    if (!config_node_is_string(node)) {
+        config_node_wrong_type(reader, node, wanted);
         return;
     }
     if (digits.len == 4)
         span_take(&digits, "0");
     if (digits.len != 3 || !span_all(digits, is_digit) || span_has_any(digits, "89")) {
-        complain(reader, node, "not a file mode; write %s", wanted);
+        config_node_error(reader, node, "not a file mode; write %s", wanted);
         return;
     }
     *(unsigned *)field =
@@ -198,7 +198,7 @@ SHOWER(show_mode)
 
 READER(read_flag_value)
 {
-    read_flag(reader, node, field);
+    config_node_read_flag(reader, node, field);
 }
 
 SHOWER(show_flag)
@@ -211,7 +211,7 @@ READER(read_text)
     char storage[768];
     struct strbuf mistake = STRBUF_ON(storage);
     const char *written;
-    if (!read_string(reader, node, &written))
+    if (!config_node_read_string(reader, node, &written))
         return;
     const struct span text = arena_copy(&reader->config->arena, span_trim(span_of(written)));
     if (text.len == 0 && setting->required)
@@ -220,35 +220,35 @@ READER(read_text)
         setting->check(text, &mistake);
     strbuf_mark_cut(&mistake);
     if (mistake.len > 0)
-        complain(reader, node, "%s", storage);
+        config_node_error(reader, node, "%s", storage);
     else
         *(const char **)field = text.ptr;
 }
 
 SHOWER(show_text)
 {
-    show_string(out, span_of(*(const char *const *)field));
+    config_show_string(out, span_of(*(const char *const *)field));
 }
 
 READER(read_word_value)
 {
-    read_word(reader, node, setting->words, setting->word_count, field);
+    config_node_read_word(reader, node, setting->words, setting->word_count, field);
 }
 
 SHOWER(show_word)
 {
-    show_string(out, span_of(setting->words[*(const unsigned *)field]));
+    config_show_string(out, span_of(setting->words[*(const unsigned *)field]));
 }
 
 READER(read_socket)
 {
     const char *text;
     struct endpoint endpoint;
-    if (!read_string(reader, node, &text))
+    if (!config_node_read_string(reader, node, &text))
         return;
-    const char *mistake = socket_spec_parse(&endpoint, span_of(text));
+    const char *mistake = config_socket_parse(&endpoint, span_of(text));
     if (mistake != NULL)
-        complain(reader, node, "\"%s\" %s", SHOWN(span_of(text)), mistake);
+        config_node_error(reader, node, "\"%s\" %s", SHOWN(span_of(text)), mistake);
     else
         *(struct endpoint *)field = endpoint;
 }
@@ -257,48 +257,48 @@ SHOWER(show_socket)
 {
     char storage[160];
     struct strbuf spec = STRBUF_ON(storage);
-    socket_spec_format(&spec, field);
-    show_string(out, strbuf_span(&spec));
+    config_socket_format(&spec, field);
+    config_show_string(out, strbuf_span(&spec));
 }
 
 READER(read_list_value)
 {
-    read_list(reader, node, setting->list_kind, field);
+    config_list_read(reader, node, setting->list_kind, field);
 }
 
 SHOWER(show_list_value)
 {
-    show_list(out, field);
+    config_list_show(out, field);
 }
 
 READER(read_policy_value)
 {
-    read_policy(reader, node, field);
+    config_policy_read(reader, node, field);
 }
 
 SHOWER(show_policy_value)
 {
-    show_policy(out, field, 0);
+    config_policy_show(out, field, 0);
 }
 
 READER(read_rules_value)
 {
-    read_rules(reader, node, field);
+    config_rules_read(reader, node, field);
 }
 
 SHOWER(show_rules_value)
 {
-    show_rules(out, field);
+    config_rules_show(out, field);
 }
 
-const struct value_type flag_type = {read_flag_value, show_flag};
-const struct value_type number_type = {read_number, show_number};
-const struct value_type duration_type = {read_duration, show_duration};
-const struct value_type size_type = {read_size, show_size};
-const struct value_type mode_type = {read_mode, show_mode};
-const struct value_type text_type = {read_text, show_text};
-const struct value_type word_type = {read_word_value, show_word};
-const struct value_type socket_type = {read_socket, show_socket};
-const struct value_type list_type = {read_list_value, show_list_value};
-const struct value_type policy_type = {read_policy_value, show_policy_value};
-const struct value_type rules_type = {read_rules_value, show_rules_value};
+const struct value_type config_flag_type = {read_flag_value, show_flag};
+const struct value_type config_number_type = {read_number, show_number};
+const struct value_type config_duration_type = {read_duration, show_duration};
+const struct value_type config_size_type = {read_size, show_size};
+const struct value_type config_mode_type = {read_mode, show_mode};
+const struct value_type config_text_type = {read_text, show_text};
+const struct value_type config_word_type = {read_word_value, show_word};
+const struct value_type config_socket_type = {read_socket, show_socket};
+const struct value_type config_list_type = {read_list_value, show_list_value};
+const struct value_type config_policy_type = {read_policy_value, show_policy_value};
+const struct value_type config_rules_type = {read_rules_value, show_rules_value};

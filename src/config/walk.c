@@ -22,28 +22,29 @@ static bool lies_in(const struct setting *setting, struct span path)
 static void report_unknown_setting(struct reader *reader, const config_setting_t *node,
                                    struct span group)
 {
-    const char *advice = foreign_option_advice(node_name(node));
+    const char *advice = config_migration_advice(config_node_name(node));
     if (advice != NULL) {
-        complain(reader, node, "unknown setting, an option of another milter; %s", advice);
+        config_node_error(reader, node, "unknown setting, an option of another milter; %s", advice);
         return;
     }
     /* The nearest name in this group, or else the same name in another. */
     struct arena names = {0};
-    struct suggestion nearby = {.typed = node_name(node)};
+    struct suggestion nearby = {.typed = config_node_name(node)};
     const char *elsewhere = NULL;
-    for (const struct setting *row = settings; row < settings + setting_count; row++) {
+    for (const struct setting *row = config_table; row < config_table + config_table_rows; row++) {
         struct span rest = span_skip(span_of(row->path), group.len > 0 ? group.len + 1 : 0);
         if (group.len == 0 || lies_in(row, group))
             suggest_consider(&nearby, arena_copy(&names, span_cut(&rest, '.')).ptr);
-        if (elsewhere == NULL && span_same(last_name(span_of(row->path)), node_name(node)))
+        if (elsewhere == NULL &&
+            span_equal_nocase(last_name(span_of(row->path)), config_node_name(node)))
             elsewhere = row->path;
     }
     if (nearby.best != NULL && (elsewhere == NULL || nearby.distance <= 1))
-        complain(reader, node, "unknown setting; did you mean %s?", nearby.best);
+        config_node_error(reader, node, "unknown setting; did you mean %s?", nearby.best);
     else if (elsewhere != NULL)
-        complain(reader, node, "unknown setting here; did you mean %s?", elsewhere);
+        config_node_error(reader, node, "unknown setting here; did you mean %s?", elsewhere);
     else
-        complain(reader, node, "unknown setting; spfgate.conf(5) lists them all");
+        config_node_error(reader, node, "unknown setting; spfgate.conf(5) lists them all");
     arena_free(&names);
 }
 
@@ -58,23 +59,23 @@ static void read_member(struct reader *reader, const config_setting_t *node, str
 {
     char storage[MAX_PATH];
     struct strbuf path = STRBUF_ON(storage);
-    const struct span name = node_name(node);
+    const struct span name = config_node_name(node);
     strbuf_add(&path, above);
     strbuf_adds(&path, above.len > 0 ? "." : "");
-    if (span_index(name, spf_result_names, SPF_RESULT_COUNT) >= 0)
+    if (span_index_nocase(name, spf_result_names, SPF_RESULT_COUNT) >= 0)
         strbuf_add_lower(&path, name);
     else
         strbuf_add(&path, name);
-    for (size_t i = 0; i < setting_count; i++) {
-        if (span_equal(span_of(settings[i].path), strbuf_span(&path))) {
+    for (size_t i = 0; i < config_table_rows; i++) {
+        if (span_equal(span_of(config_table[i].path), strbuf_span(&path))) {
             const unsigned errors = reader->report->errors;
-            read_row(reader, node, &settings[i]);
-            reader->lines[i] = node_line(node);
+            read_row(reader, node, &config_table[i]);
+            reader->lines[i] = config_node_line(node);
             reader->wrong[i] = reader->report->errors > errors;
             return;
         }
-        if (lies_in(&settings[i], strbuf_span(&path))) {
-            if (expect_group(reader, node))
+        if (lies_in(&config_table[i], strbuf_span(&path))) {
+            if (config_node_expect_group(reader, node))
                 read_group(reader, node, strbuf_span(&path));
             return;
         }
@@ -85,7 +86,7 @@ static void read_member(struct reader *reader, const config_setting_t *node, str
 static void read_group(struct reader *reader, const config_setting_t *group, struct span above)
 {
     const config_setting_t *member;
-    for (unsigned i = 0; (member = next_member(reader, group, &i)) != NULL;)
+    for (unsigned i = 0; (member = config_node_next_member(reader, group, &i)) != NULL;)
         read_member(reader, member, above);
 }
 
@@ -98,13 +99,13 @@ static bool build_tree(struct reader *reader, struct span text, config_t *tree)
     const bool built =
         !safe.overflow && config_read_string(tree, strbuf_text(&safe)) == CONFIG_TRUE;
     if (!built)
-        report_error(reader->report, (unsigned)config_error_line(tree), "%s",
-                     safe.overflow ? "out of memory" : config_error_text(tree));
+        config_report_error(reader->report, (unsigned)config_error_line(tree), "%s",
+                            safe.overflow ? "out of memory" : config_error_text(tree));
     strbuf_free(&safe);
     return built;
 }
 
-void settings_read(struct reader *reader, struct span text)
+void config_table_read(struct reader *reader, struct span text)
 {
     config_t tree;
     if (build_tree(reader, text, &tree))
@@ -112,34 +113,35 @@ void settings_read(struct reader *reader, struct span text)
     config_destroy(&tree);
 }
 
-void settings_read_defaults(struct reader *reader)
+void config_table_read_defaults(struct reader *reader)
 {
     char storage[2048];
     struct strbuf text = STRBUF_ON(storage);
     config_t tree;
-    for (size_t i = 0; i < setting_count; i++)
-        strbuf_addf(&text, "row = %s;\n", settings[i].fallback);
+    for (size_t i = 0; i < config_table_rows; i++)
+        strbuf_addf(&text, "row = %s;\n", config_table[i].fallback);
     if (build_tree(reader, strbuf_span(&text), &tree) && !text.overflow)
-        for (size_t i = 0; i < setting_count; i++)
+        for (size_t i = 0; i < config_table_rows; i++)
             read_row(reader, config_setting_get_elem(config_root_setting(&tree), (unsigned)i),
-                     &settings[i]);
+                     &config_table[i]);
     config_destroy(&tree);
 }
 
 static size_t row_of(const struct reader *reader, const void *field)
 {
     size_t row = 0;
-    while (row + 1 < setting_count && (const char *)reader->config + settings[row].offset != field)
+    while (row + 1 < config_table_rows &&
+           (const char *)reader->config + config_table[row].offset != field)
         row++;
     return row;
 }
 
-unsigned setting_line(const struct reader *reader, const void *field)
+unsigned config_field_line(const struct reader *reader, const void *field)
 {
     return reader->lines[row_of(reader, field)];
 }
 
-bool setting_is_wrong(const struct reader *reader, const void *field)
+bool config_field_is_wrong(const struct reader *reader, const void *field)
 {
     return reader->wrong[row_of(reader, field)];
 }
@@ -153,7 +155,7 @@ static void show_value(struct strbuf *out, const struct config *config, const st
 static const struct setting *show_group(struct strbuf *out, const struct config *config,
                                         const struct setting *row, struct span above, int indent)
 {
-    while (row < settings + setting_count && (above.len == 0 || lies_in(row, above))) {
+    while (row < config_table + config_table_rows && (above.len == 0 || lies_in(row, above))) {
         const struct span path = span_of(row->path);
         struct span rest = span_skip(path, above.len > 0 ? above.len + 1 : 0);
         const struct span name = span_cut(&rest, '.');
@@ -173,12 +175,12 @@ static const struct setting *show_group(struct strbuf *out, const struct config 
 
 void config_show(struct strbuf *out, const struct config *config)
 {
-    show_group(out, config, settings, SPAN(""), 0);
+    show_group(out, config, config_table, SPAN(""), 0);
 }
 
 void config_show_fixed(struct strbuf *out, const struct config *config)
 {
-    for (const struct setting *row = settings; row < settings + setting_count; row++) {
+    for (const struct setting *row = config_table; row < config_table + config_table_rows; row++) {
         if (!row->needs_restart)
             continue;
         strbuf_addf(out, "%s = ", row->path);

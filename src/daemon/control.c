@@ -14,13 +14,13 @@
 enum {
     MAX_CLIENTS = 32,
     MAX_REQUEST = 1024,
-    SERVER_PATIENCE_SECONDS = 5,
-    CLIENT_PATIENCE_SECONDS = 60
+    SERVER_TIMEOUT_SECONDS = 5,
+    CLIENT_TIMEOUT_SECONDS = 60
 };
 
 static atomic_uint clients;
 
-static void set_patience(int fd, int seconds)
+static void set_timeout(int fd, int seconds)
 {
     const struct timeval limit = {.tv_sec = seconds};
     setsockopt(fd, SOL_SOCKET, SO_RCVTIMEO, &limit, sizeof limit);
@@ -57,11 +57,11 @@ static bool flush(struct span domain, struct strbuf *reply)
 static bool carry_out(struct span request, struct strbuf *reply)
 {
     const struct span command = span_word(&request);
-    if (span_is(command, "reload"))
+    if (span_is_nocase(command, "reload"))
         return service_reload(reply);
-    if (span_is(command, "flush"))
+    if (span_is_nocase(command, "flush"))
         return flush(span_trim(request), reply);
-    if (!span_is(command, "status")) {
+    if (!span_is_nocase(command, "status")) {
         strbuf_addf(reply, "the daemon does not know the command %s\n", SHOWN(command));
         return false;
     }
@@ -78,7 +78,7 @@ static void *serve_client(void *argument)
     struct strbuf request = STRBUF_ON(storage);
     struct strbuf reply = strbuf_growing(CONTROL_MAX_REPLY);
     free(argument);
-    set_patience(fd, SERVER_PATIENCE_SECONDS);
+    set_timeout(fd, SERVER_TIMEOUT_SECONDS);
     if (read_request(fd, &request) &&
         system_write_all(fd, carry_out(strbuf_span(&request), &reply) ? SPAN("ok\n")
                                                                       : SPAN("failed\n")))
@@ -111,7 +111,7 @@ void control_accept(int listening_fd)
 static bool converse(int fd, const char *path, struct span request, struct strbuf *received)
 {
     struct endpoint address;
-    set_patience(fd, CLIENT_PATIENCE_SECONDS);
+    set_timeout(fd, CLIENT_TIMEOUT_SECONDS);
     return endpoint_from_path(&address, span_of(path)) &&
            connect(fd, &address.any, address.size) == 0 && system_write_all(fd, request) &&
            system_write_all(fd, SPAN("\n")) && system_read_all(fd, received);
@@ -126,8 +126,8 @@ enum control_outcome control_call(const char *path, struct span request, struct 
     struct span text = strbuf_span(&received);
     const struct span verdict = span_cut(&text, '\n');
     enum control_outcome outcome = CONTROL_UNREACHABLE;
-    if (answered && (span_is(verdict, "ok") || span_is(verdict, "failed")))
-        outcome = span_is(verdict, "ok") ? CONTROL_OK : CONTROL_FAILED;
+    if (answered && (span_is_nocase(verdict, "ok") || span_is_nocase(verdict, "failed")))
+        outcome = span_is_nocase(verdict, "ok") ? CONTROL_OK : CONTROL_FAILED;
     strbuf_add(reply, text);
     strbuf_free(&received);
     if (fd >= 0)

@@ -20,10 +20,10 @@
 
 #define METRICS_INTERVAL (5 * SECOND)
 #define DRAIN_CHECK_INTERVAL (10 * MILLISECOND)
-#define LOG_PATIENCE SECOND
+#define LOG_FLUSH_TIMEOUT SECOND
 
 struct daemon {
-    struct premises premises;
+    struct startup startup;
     usec_t next_metrics;
     usec_t next_watchdog;
     bool metrics_failing;
@@ -85,11 +85,11 @@ static void write_metrics(struct daemon *daemon)
 
 static void feed_watchdog(struct daemon *daemon)
 {
-    const usec_t interval = notify_watchdog_interval();
+    const usec_t interval = systemd_watchdog_interval();
     /* A snapshot takes the locks that checks take, so a deadlock starves the watchdog. */
     if (interval != NEVER) {
         json_decref(status_snapshot());
-        notify_alive();
+        systemd_notify_watchdog();
     }
     daemon->next_watchdog = interval != NEVER ? clock_now() + interval : NEVER;
 }
@@ -106,7 +106,7 @@ static void reload(struct daemon *daemon)
 static void take_turn(struct daemon *daemon, usec_t until)
 {
     struct pollfd watched[] = {{.fd = wake_pipe[0], .events = POLLIN},
-                               {.fd = daemon->premises.control.fd, .events = POLLIN}};
+                               {.fd = daemon->startup.control.fd, .events = POLLIN}};
     char drained[4096];
     if (atomic_exchange(&reload_wanted, false))
         reload(daemon);
@@ -120,7 +120,7 @@ static void take_turn(struct daemon *daemon, usec_t until)
     if (watched[0].revents != 0 && read(wake_pipe[0], drained, sizeof drained) < 0)
         return;
     if (watched[1].revents != 0)
-        control_accept(daemon->premises.control.fd);
+        control_accept(daemon->startup.control.fd);
 }
 
 /* Frees the sockets at once, for a successor, and serves the open connections for a while. */
@@ -129,11 +129,11 @@ static void drain(struct daemon *daemon)
     const struct config *config = service_config();
     const usec_t deadline = clock_now() + config->limits.drain;
     config_release(config);
-    notify_stopping();
+    systemd_notify_stopping();
     write_metrics(daemon);
     daemon->draining = true;
-    premises_leave(&daemon->premises);
-    gate_close();
+    startup_close(&daemon->startup);
+    shim_stop_accepting();
     log_message(LEVEL_NOTICE, "stopping, with %u connections open", connection_count());
     /* The first turn lets a connection that was just accepted be counted. */
     do
@@ -148,11 +148,11 @@ static void announce(const struct daemon *daemon, const struct config *config,
 {
     char storage[160];
     struct strbuf spec = STRBUF_ON(storage);
-    socket_spec_format(&spec, &daemon->premises.milter.address);
-    report_log(report);
+    config_socket_format(&spec, &daemon->startup.milter.address);
+    config_report_log(report);
     log_message(LEVEL_NOTICE, "spfgate %s is listening on %s%s", SPFGATE_VERSION, storage,
                 config->dry_run ? ", in a dry run" : "");
-    notify_ready();
+    systemd_notify_ready();
 }
 
 static int start(struct daemon *daemon, const struct config *config,
@@ -160,19 +160,19 @@ static int start(struct daemon *daemon, const struct config *config,
                  struct strbuf *error)
 {
     system_prepare_for_load();
-    notify_init();
+    systemd_init();
     if (!callbacks_register())
         strbuf_adds(error, "libmilter refuses our callbacks; it may be of another version");
-    if (error->len > 0 || !catch_signals(error) || !gate_prepare(error))
+    if (error->len > 0 || !catch_signals(error) || !shim_prepare(error))
         return EX_OSERR;
-    const int status = premises_enter(&daemon->premises, config, error);
+    const int status = startup_open(&daemon->startup, config, error);
     if (status != EX_OK)
         return status;
-    callbacks_set_transport(daemon->premises.milter.address.any.sa_family != AF_UNIX);
+    callbacks_set_transport(daemon->startup.milter.address.any.sa_family != AF_UNIX);
     if (service_start(config, source, zone, error) &&
-        gate_open(daemon->premises.milter.fd, on_libmilter_failure, error))
+        shim_start(daemon->startup.milter.fd, on_libmilter_failure, error))
         return EX_OK;
-    premises_leave(&daemon->premises);
+    startup_close(&daemon->startup);
     return EX_OSERR;
 }
 
@@ -194,6 +194,6 @@ int daemon_run(const struct config *config, const struct config_report *report,
         log_message(LEVEL_ERROR, "libmilter has stopped");
     drain(&daemon);
     log_message(LEVEL_NOTICE, "stopped");
-    logqueue_flush(LOG_PATIENCE);
+    logqueue_flush(LOG_FLUSH_TIMEOUT);
     return libmilter_failed ? EX_SOFTWARE : EX_OK;
 }

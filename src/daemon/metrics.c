@@ -115,7 +115,8 @@ void metrics_format(struct strbuf *out, json_t *status)
         char storage[512];
         struct series series = {out, metric->name, STRBUF_ON(storage)};
         strbuf_addf(out, "# HELP spfgate_%s %s\n# TYPE spfgate_%s %s\n", metric->name, metric->help,
-                    metric->name, span_ends(span_of(metric->name), "_total") ? "counter" : "gauge");
+                    metric->name,
+                    span_ends_nocase(span_of(metric->name), "_total") ? "counter" : "gauge");
         add_samples(&series, status, span_of(metric->path));
     }
     add_histogram(out, json_object_get(status, "check_seconds"));

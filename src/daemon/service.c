@@ -98,7 +98,7 @@ static void swap_in(const struct config *config, const struct config_report *rep
     struct strbuf first_error = STRBUF_ON(reloads.error);
     for (size_t i = 0; i < report->count && first_error.len == 0; i++)
         if (report->entries[i].is_error)
-            report_format_entry(&first_error, &report->entries[i]);
+            config_report_format_entry(&first_error, &report->entries[i]);
     strbuf_mark_cut(&first_error);
     reloads.count++;
     reloads.failures += config == NULL;
@@ -116,7 +116,7 @@ bool service_reload(struct strbuf *messages)
 {
     struct config_report report;
     pthread_mutex_lock(&reload_lock);
-    notify_reloading();
+    systemd_notify_reloading();
     const struct config *config = config_load(config_source, &report);
     if (config != NULL)
         engine_configure(&engine, config);
@@ -124,16 +124,16 @@ bool service_reload(struct strbuf *messages)
     /* Only a reload replaces `current`, so it is safe to read here. A rotated log is reopened even
      * if the file is broken. */
     reopen_log(messages, current);
-    report_log(&report);
-    report_format(messages, &report);
+    config_report_log(&report);
+    config_report_format(messages, &report);
     if (config != NULL) {
         tell_of_fixed_settings(messages, config);
         tell(messages, LEVEL_NOTICE, "configuration reloaded");
     } else {
         tell(messages, LEVEL_ERROR, "reload failed; the previous configuration goes on serving");
     }
-    notify_ready();
+    systemd_notify_ready();
     pthread_mutex_unlock(&reload_lock);
-    report_free(&report);
+    config_report_free(&report);
     return config != NULL;
 }

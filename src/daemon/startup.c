@@ -36,12 +36,12 @@ static bool choose_account(const struct config *config, struct account *account,
     return true;
 }
 
-static bool open_milter_socket(struct premises *premises, const struct config *config,
+static bool open_milter_socket(struct startup *startup, const struct config *config,
                                const struct account *account, struct strbuf *error)
 {
     struct file_access access = {(mode_t)config->socket_mode, account->uid, account->gid,
                                  .group_yields = config->socket_group[0] == '\0'};
-    const unsigned passed = notify_passed_sockets();
+    const unsigned passed = systemd_passed_sockets();
     if (passed > 1) {
         strbuf_addf(
             error,
@@ -49,10 +49,10 @@ static bool open_milter_socket(struct premises *premises, const struct config *c
         return false;
     }
     if (passed == 1)
-        return listener_adopt(&premises->milter, NOTIFY_FIRST_FD, error);
+        return listener_adopt(&startup->milter, SYSTEMD_FIRST_FD, error);
     if (!access.group_yields && !account_find_group(config->socket_group, &access.group))
         return system_fail(error, "cannot find the group %s", config->socket_group);
-    return listener_open(&premises->milter, &config->socket, &access, error);
+    return listener_open(&startup->milter, &config->socket, &access, error);
 }
 
 /* /run is emptied at boot, and without systemd nobody else would make /run/spfgate. */
@@ -68,17 +68,17 @@ static bool make_directory_for(const char *path, const struct account *account,
            system_fail(error, "cannot set the owner of %s", storage);
 }
 
-static bool open_control_socket(struct premises *premises, const struct config *config,
+static bool open_control_socket(struct startup *startup, const struct config *config,
                                 const struct account *account, struct strbuf *error)
 {
     const struct file_access access = {0660, account->uid, account->gid, .group_yields = false};
     struct endpoint address;
     return !endpoint_from_path(&address, span_of(config->control_socket)) ||
            (make_directory_for(config->control_socket, account, error) &&
-            listener_open(&premises->control, &address, &access, error));
+            listener_open(&startup->control, &address, &access, error));
 }
 
-static bool write_pid_file(struct premises *premises, const char *path, struct strbuf *error)
+static bool write_pid_file(struct startup *startup, const char *path, struct strbuf *error)
 {
     char storage[24];
     struct strbuf text = STRBUF_ON(storage);
@@ -87,40 +87,40 @@ static bool write_pid_file(struct premises *premises, const char *path, struct s
     strbuf_addf(&text, "%ld\n", (long)getpid());
     if (!system_replace_file(path, strbuf_span(&text)))
         return system_fail(error, "cannot write the pid file %s", path);
-    premises->pid_file = strdup(path);
+    startup->pid_file = strdup(path);
     return true;
 }
 
-int premises_enter(struct premises *premises, const struct config *config, struct strbuf *error)
+int startup_open(struct startup *startup, const struct config *config, struct strbuf *error)
 {
     struct account account;
     int status = EX_OK;
-    *premises = (struct premises){.milter.fd = -1, .control.fd = -1};
+    *startup = (struct startup){.milter.fd = -1, .control.fd = -1};
     if (!choose_account(config, &account, error))
         status = EX_CONFIG;
-    else if (!open_milter_socket(premises, config, &account, error) ||
-             !open_control_socket(premises, config, &account, error))
+    else if (!open_milter_socket(startup, config, &account, error) ||
+             !open_control_socket(startup, config, &account, error))
         status = EX_UNAVAILABLE;
-    else if (!write_pid_file(premises, config->pid_file, error) ||
+    else if (!write_pid_file(startup, config->pid_file, error) ||
              !log_open(&config->log, account.uid, error))
         status = EX_CANTCREAT;
     else if (account.uid != UNCHANGED_USER && !account_become(&account, error))
         status = EX_NOPERM;
     if (status != EX_OK)
-        premises_leave(premises);
+        startup_close(startup);
     return status;
 }
 
-void premises_leave(struct premises *premises)
+void startup_close(struct startup *startup)
 {
     /* The milter socket goes last, since a successor may start as soon as it is free. */
-    if (premises->pid_file != NULL)
-        unlink(premises->pid_file);
-    free(premises->pid_file);
-    premises->pid_file = NULL;
-    listener_remove_file(&premises->control);
-    if (premises->control.fd >= 0)
-        close(premises->control.fd);
-    premises->control.fd = -1;
-    listener_remove_file(&premises->milter);
+    if (startup->pid_file != NULL)
+        unlink(startup->pid_file);
+    free(startup->pid_file);
+    startup->pid_file = NULL;
+    listener_remove_file(&startup->control);
+    if (startup->control.fd >= 0)
+        close(startup->control.fd);
+    startup->control.fd = -1;
+    listener_remove_file(&startup->milter);
 }

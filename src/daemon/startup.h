@@ -8,7 +8,7 @@
 #include "config/config.h"
 #include "daemon/listener.h"
 
-struct premises {
+struct startup {
     struct listener milter;
     struct listener control; /* its fd is -1 if there is none */
     char *pid_file;          /* NULL if there is none */
@@ -16,8 +16,8 @@ struct premises {
 
 /* Opens them all, then gives up root. Returns an exit status, and on failure leaves nothing behind.
  */
-int premises_enter(struct premises *premises, const struct config *config, struct strbuf *error);
+int startup_open(struct startup *startup, const struct config *config, struct strbuf *error);
 /* Removes the files and closes the control socket. The milter socket's descriptor stays open. */
-void premises_leave(struct premises *premises);
+void startup_close(struct startup *startup);
 
 #endif

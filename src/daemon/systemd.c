@@ -15,7 +15,7 @@ static uint64_t number_from(const char *variable, uint64_t fallback)
     return span_to_number(span_of(getenv(variable)), INT64_MAX, &number) ? number : fallback;
 }
 
-void notify_init(void)
+void systemd_init(void)
 {
     const struct span path = span_of(getenv("NOTIFY_SOCKET"));
     struct endpoint address;
@@ -32,7 +32,7 @@ void notify_init(void)
     }
 }
 
-unsigned notify_passed_sockets(void)
+unsigned systemd_passed_sockets(void)
 {
     return number_from("LISTEN_PID", 0) == (uint64_t)getpid()
                ? (unsigned)number_from("LISTEN_FDS", 0)
@@ -45,13 +45,13 @@ static void say(struct span state)
         send(manager, state.ptr, state.len, MSG_NOSIGNAL);
 }
 
-void notify_ready(void)
+void systemd_notify_ready(void)
 {
     if (!stopping)
         say(SPAN("READY=1"));
 }
 
-void notify_reloading(void)
+void systemd_notify_reloading(void)
 {
     char storage[64];
     struct strbuf state = STRBUF_ON(storage);
@@ -60,20 +60,20 @@ void notify_reloading(void)
         say(strbuf_span(&state));
 }
 
-void notify_stopping(void)
+void systemd_notify_stopping(void)
 {
     stopping = true;
     say(SPAN("STOPPING=1"));
 }
 
-usec_t notify_watchdog_interval(void)
+usec_t systemd_watchdog_interval(void)
 {
     const uint64_t self = (uint64_t)getpid();
     const usec_t limit = (usec_t)number_from("WATCHDOG_USEC", 0);
     return limit > 0 && number_from("WATCHDOG_PID", self) == self ? limit / 3 + 1 : NEVER;
 }
 
-void notify_alive(void)
+void systemd_notify_watchdog(void)
 {
     say(SPAN("WATCHDOG=1"));
 }

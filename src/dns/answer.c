@@ -83,7 +83,7 @@ size_t dns_answer_hosts(const struct dns_answer *answer, enum dns_type type, str
 
 size_t dns_answer_size(const struct dns_answer *answer)
 {
-    return dns_failed(answer) ? 0 : sizeof *answer + answer->records.len + answer->note_size;
+    return dns_failed(answer) ? 0 : sizeof *answer + answer->records.len + answer->parsed_size;
 }
 
 struct dns_answer *dns_answer_new(enum dns_status status, uint32_t ttl, struct span records)
@@ -127,6 +127,6 @@ void dns_answer_release(struct dns_answer *answer)
 {
     if (answer == NULL || dns_failed(answer) || atomic_fetch_sub(&answer->references, 1) > 1)
         return;
-    free(answer->note);
+    free(answer->parsed);
     free(answer);
 }

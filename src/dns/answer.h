@@ -49,8 +49,8 @@ struct dns_answer {
     enum dns_status status;
     uint32_t ttl; /* seconds */
     uint32_t count;
-    uint32_t note_size;
-    void *note; /* made by the resolver's dns_annotator; freed with the answer */
+    uint32_t parsed_size;
+    void *parsed; /* made by the resolver's dns_txt_parser; freed with the answer */
     struct span records;
 };
 

@@ -154,7 +154,7 @@ enum dns_freshness dns_cache_find(struct dns_cache *cache, const struct dns_ques
 static size_t cost_of(const struct entry *entry)
 {
     const struct dns_answer *answer = entry->answer;
-    const size_t blocks = 1U + !dns_failed(answer) + (answer->note != NULL);
+    const size_t blocks = 1U + !dns_failed(answer) + (answer->parsed != NULL);
     return sizeof *entry + entry->name_len + dns_answer_size(answer) + blocks * MALLOC_OVERHEAD;
 }
 

@@ -98,7 +98,7 @@ static void accept_reply(struct dns_exchange *exchange, size_t winner,
         if (i < winner &&
             (silent || (channel->state == CHANNEL_FAILED && channel->failure != DNS_OVERLOADED))) {
             channel->server->failures += silent;
-            dns_server_blame(channel->server, dns_name_span(&exchange->name));
+            dns_server_missed(channel->server, dns_name_span(&exchange->name));
         }
         dns_channel_close(channel);
     }

@@ -13,13 +13,13 @@ enum { OWN_FDS = 2, FIRST_CAPACITY = 16, STARTS_PER_TURN = 64 };
 
 struct job {
     struct dns_exchange *exchange;
-    struct dns_flight *flight; /* NULL for a probe, whose answer nobody wants */
+    struct dns_request *request; /* NULL for a probe, whose answer nobody wants */
 };
 
 struct dns_io {
     struct dns_resolver *resolver;
     const struct dns_zone *zone;
-    struct dns_roster roster;
+    struct dns_serverlist serverlist;
     pthread_t thread;
     int control[2];
     atomic_bool stopping;
@@ -47,17 +47,17 @@ static bool make_room(struct dns_io *io)
     return true;
 }
 
-static void finish(struct dns_io *io, struct dns_flight *flight, struct dns_answer *answer,
+static void finish(struct dns_io *io, struct dns_request *request, struct dns_answer *answer,
                    usec_t now)
 {
-    if (flight == NULL) {
+    if (request == NULL) {
         dns_answer_release(answer);
         return;
     }
-    const struct dns_question *question = dns_flight_question(flight);
+    const struct dns_question *question = dns_request_question(request);
     log_message(LEVEL_DEBUG, "the %s lookup of %.*s %s", dns_type_name(question->type),
                 SPAN_ARG(question->name), dns_status_text(answer->status));
-    dns_resolver_finish(io->resolver, flight, answer, now);
+    dns_resolver_finish(io->resolver, request, answer, now);
 }
 
 /* Returns whether the job is over, and then frees it. */
@@ -67,19 +67,19 @@ static bool reap(struct dns_io *io, struct job job, usec_t now)
     if (answer == NULL)
         return false;
     dns_exchange_free(job.exchange);
-    finish(io, job.flight, answer, now);
+    finish(io, job.request, answer, now);
     return true;
 }
 
-static void start_job(struct dns_io *io, struct dns_flight *flight,
+static void start_job(struct dns_io *io, struct dns_request *request,
                       const struct dns_question *question, struct dns_server *const *servers,
                       size_t count, usec_t now)
 {
-    struct job job = {.flight = flight};
+    struct job job = {.request = request};
     if (count > 0 && make_room(io))
-        job.exchange = dns_exchange_start(question, servers, count, io->roster.timeout, now);
+        job.exchange = dns_exchange_start(question, servers, count, io->serverlist.timeout, now);
     if (job.exchange == NULL)
-        finish(io, flight, dns_answer_failure(DNS_OVERLOADED), now);
+        finish(io, request, dns_answer_failure(DNS_OVERLOADED), now);
     else if (!reap(io, job, now))
         io->jobs[io->job_count++] = job;
 }
@@ -87,29 +87,29 @@ static void start_job(struct dns_io *io, struct dns_flight *flight,
 /* A server that is down gets a copy of a question now and then, unless it gets them all anyway. */
 static void probe(struct dns_io *io, const struct dns_question *question, usec_t now)
 {
-    const struct dns_roster *roster = &io->roster;
+    const struct dns_serverlist *serverlist = &io->serverlist;
     bool any_up = false;
-    for (size_t i = 0; i < roster->count; i++)
-        any_up |= roster->servers[i]->health != SERVER_DOWN;
-    for (size_t i = any_up ? 0 : 1; i < roster->count; i++)
-        if (dns_server_wants_probe(roster->servers[i], now))
-            start_job(io, NULL, question, &roster->servers[i], 1, now);
+    for (size_t i = 0; i < serverlist->count; i++)
+        any_up |= serverlist->servers[i]->health != SERVER_DOWN;
+    for (size_t i = any_up ? 0 : 1; i < serverlist->count; i++)
+        if (dns_server_wants_probe(serverlist->servers[i], now))
+            start_job(io, NULL, question, &serverlist->servers[i], 1, now);
 }
 
 /* Returns whether more questions may be waiting. */
 static bool start_questions(struct dns_io *io, usec_t now)
 {
     for (int i = 0; i < STARTS_PER_TURN; i++) {
-        struct dns_flight *flight = dns_resolver_take(io->resolver);
-        if (flight == NULL)
+        struct dns_request *request = dns_resolver_take(io->resolver);
+        if (request == NULL)
             return false;
-        const struct dns_question *question = dns_flight_question(flight);
+        const struct dns_question *question = dns_request_question(request);
         if (io->zone != NULL) {
-            finish(io, flight, dns_zone_answer(io->zone, question), now);
+            finish(io, request, dns_zone_answer(io->zone, question), now);
         } else {
-            dns_roster_update(&io->roster, now);
+            dns_serverlist_update(&io->serverlist, now);
             probe(io, question, now);
-            start_job(io, flight, question, io->roster.servers, io->roster.count, now);
+            start_job(io, request, question, io->serverlist.servers, io->serverlist.count, now);
         }
     }
     return true;
@@ -119,7 +119,7 @@ static void wait_for_events(struct dns_io *io, usec_t until)
 {
     char drained[256];
     size_t count = OWN_FDS;
-    io->fds[0] = (struct pollfd){.fd = dns_resolver_bell(io->resolver), .events = POLLIN};
+    io->fds[0] = (struct pollfd){.fd = dns_resolver_wakeup_fd(io->resolver), .events = POLLIN};
     io->fds[1] = (struct pollfd){.fd = io->control[0], .events = POLLIN};
     for (size_t i = 0; i < io->job_count; i++) {
         count += dns_exchange_watch(io->jobs[i].exchange, io->fds + count);
@@ -151,7 +151,7 @@ static void *run(void *argument)
     struct dns_io *io = argument;
     while (!atomic_load(&io->stopping)) {
         if (io->zone == NULL)
-            dns_roster_update(&io->roster, clock_now());
+            dns_serverlist_update(&io->serverlist, clock_now());
         wait_for_events(io, start_questions(io, clock_now()) ? 0 : NEVER);
         advance_jobs(io, clock_now());
     }
@@ -164,7 +164,7 @@ static void *run(void *argument)
 
 static void free_io(struct dns_io *io)
 {
-    dns_roster_free(&io->roster);
+    dns_serverlist_free(&io->serverlist);
     close(io->control[0]);
     close(io->control[1]);
     free(io->jobs);
@@ -182,8 +182,8 @@ struct dns_io *dns_io_start(struct dns_resolver *resolver, const struct dns_zone
     }
     io->resolver = resolver;
     io->zone = zone;
-    dns_roster_init(&io->roster, "/etc/resolv.conf");
-    dns_roster_configure(&io->roster, options);
+    dns_serverlist_init(&io->serverlist, "/etc/resolv.conf");
+    dns_serverlist_configure(&io->serverlist, options);
     if (!make_room(io) || !system_spawn(&io->thread, run, io)) {
         free_io(io);
         return NULL;
@@ -203,11 +203,11 @@ void dns_io_stop(struct dns_io *io)
 
 void dns_io_configure(struct dns_io *io, const struct dns_options *options)
 {
-    dns_roster_configure(&io->roster, options);
+    dns_serverlist_configure(&io->serverlist, options);
     system_pipe_wake(io->control[1], 0);
 }
 
 size_t dns_io_stats(struct dns_io *io, struct dns_server_stats stats[DNS_MAX_SERVERS])
 {
-    return dns_roster_stats(&io->roster, stats);
+    return dns_serverlist_stats(&io->serverlist, stats);
 }

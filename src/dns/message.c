@@ -35,7 +35,7 @@ struct record {
 };
 
 /* What one pass over a whole reply finds. */
-struct outline {
+struct sections {
     struct cursor answers;
     uint32_t counts[SECTION_COUNT];
     uint32_t rcode;
@@ -195,49 +195,49 @@ bool dns_query_encode(const struct dns_query *query, uint16_t id, bool edns, str
 }
 
 /* RFC 2308: the lower of the SOA's own TTL and its last field. */
-static bool read_soa(struct span packet, const struct record *soa, struct outline *outline)
+static bool read_soa(struct span packet, const struct record *soa, struct sections *sections)
 {
     struct cursor cursor = cursor_on(packet, soa->rdata);
     struct dns_wire_name ignored;
     take_name(&cursor, &ignored);
     take_name(&cursor, &ignored);
     take(&cursor, SOA_NUMBERS_BEFORE_MINIMUM);
-    outline->has_soa = true;
-    outline->negative_ttl = lower_ttl(lower_ttl(INT32_MAX, soa->ttl), take_number(&cursor, 4));
+    sections->has_soa = true;
+    sections->negative_ttl = lower_ttl(lower_ttl(INT32_MAX, soa->ttl), take_number(&cursor, 4));
     return at_end(&cursor);
 }
 
-static bool read_outline(struct cursor cursor, struct outline *outline)
+static bool read_sections(struct cursor cursor, struct sections *sections)
 {
     struct record record;
-    outline->answers = cursor;
+    sections->answers = cursor;
     for (enum section section = ANSWER; section < SECTION_COUNT; section++) {
-        for (uint32_t i = 0; i < outline->counts[section]; i++) {
+        for (uint32_t i = 0; i < sections->counts[section]; i++) {
             if (!take_record(&cursor, &record))
                 return false;
             if (section == ADDITIONAL && record.type == LDNS_RR_TYPE_OPT)
-                outline->rcode |= record.ttl >> 24 << 4;
+                sections->rcode |= record.ttl >> 24 << 4;
             if (section == AUTHORITY && record.type == LDNS_RR_TYPE_NS)
-                outline->has_ns = true;
+                sections->has_ns = true;
             if (section == AUTHORITY && record.type == LDNS_RR_TYPE_SOA &&
-                !read_soa(cursor.packet, &record, outline))
+                !read_soa(cursor.packet, &record, sections))
                 return false;
         }
     }
     /* Bytes beyond the counted records could be the very answer that seems absent. */
-    return at_end(&cursor) || outline->counts[ANSWER] > 0 || outline->has_soa;
+    return at_end(&cursor) || sections->counts[ANSWER] > 0 || sections->has_soa;
 }
 
 enum hop { HOP_RECORDS, HOP_ALIAS, HOP_NOTHING, HOP_MALFORMED };
 
 /* Collects the records at query->name, or else moves the query on to that name's CNAME. */
-static enum hop read_hop(const struct outline *outline, struct dns_query *query,
+static enum hop read_hop(const struct sections *sections, struct dns_query *query,
                          struct strbuf *records)
 {
-    struct cursor cursor = outline->answers;
+    struct cursor cursor = sections->answers;
     struct dns_wire_name alias = {0};
     struct record record;
-    for (uint32_t i = 0; i < outline->counts[ANSWER] && take_record(&cursor, &record); i++) {
+    for (uint32_t i = 0; i < sections->counts[ANSWER] && take_record(&cursor, &record); i++) {
         if (record.class != LDNS_RR_CLASS_IN || !same_name(&record.owner, &query->name))
             continue;
         if (record.type == (uint32_t)query->type) {
@@ -275,22 +275,22 @@ static void answer(struct dns_reply *reply, struct dns_answer *made)
     reply->answer = made;
 }
 
-static void read_answer(const struct outline *outline, const struct dns_query *query,
+static void read_answer(const struct sections *sections, const struct dns_query *query,
                         struct dns_reply *reply)
 {
-    const bool no_name = outline->rcode == LDNS_RCODE_NXDOMAIN;
+    const bool no_name = sections->rcode == LDNS_RCODE_NXDOMAIN;
     struct dns_query *end = &reply->next;
     char storage[1024];
     struct strbuf records = strbuf_new(storage, sizeof storage, MAX_DECODED);
     enum hop hop;
     *end = *query;
     do
-        hop = read_hop(outline, end, &records);
+        hop = read_hop(sections, end, &records);
     while (hop == HOP_ALIAS && end->cnames <= DNS_MAX_CNAMES);
 
-    const bool denied = no_name || outline->has_soa;
+    const bool denied = no_name || sections->has_soa;
     /* Records about something else do not establish absence. */
-    const bool beside_the_point = outline->counts[ANSWER] > 0 && end->cnames == query->cnames;
+    const bool beside_the_point = sections->counts[ANSWER] > 0 && end->cnames == query->cnames;
 
     if (hop == HOP_ALIAS)
         answer(reply, dns_answer_failure(DNS_CNAME_LOOP));
@@ -301,11 +301,11 @@ static void read_answer(const struct outline *outline, const struct dns_query *q
         answer(reply, dns_answer_new(DNS_FOUND, end->ttl, strbuf_span(&records)));
     else if (!denied && end->cnames > query->cnames)
         reply->kind = REPLY_ALIAS;
-    else if (!denied && (outline->has_ns || outline->lame))
+    else if (!denied && (sections->has_ns || sections->lame))
         fail(reply, DNS_REFERRAL);
     else
         answer(reply, dns_answer_new(no_name ? DNS_NO_NAME : DNS_NO_DATA,
-                                     lower_ttl(end->ttl, outline->negative_ttl), SPAN("")));
+                                     lower_ttl(end->ttl, sections->negative_ttl), SPAN("")));
     strbuf_free(&records);
 }
 
@@ -336,25 +336,25 @@ void dns_reply_decode(struct span packet, const struct dns_query *query, uint16_
     const uint32_t reply_id = take_number(&cursor, 2);
     const uint32_t flags = take_number(&cursor, 2);
     const uint32_t questions = take_number(&cursor, 2);
-    struct outline outline = {.rcode = flags & FLAG_RCODE,
-                              .lame = (flags & (FLAG_AUTHORITATIVE | FLAG_RECURSIVE)) == 0};
+    struct sections sections = {.rcode = flags & FLAG_RCODE,
+                                .lame = (flags & (FLAG_AUTHORITATIVE | FLAG_RECURSIVE)) == 0};
     for (enum section section = ANSWER; section < SECTION_COUNT; section++)
-        outline.counts[section] = take_number(&cursor, 2);
+        sections.counts[section] = take_number(&cursor, 2);
 
-    *reply = (struct dns_reply){.kind = REPLY_FOREIGN};
+    *reply = (struct dns_reply){.kind = REPLY_UNRELATED};
     if (cursor.broken || reply_id != id || (flags & (FLAG_RESPONSE | FLAG_OPCODE)) != FLAG_RESPONSE)
         return;
     /* A server may leave the question out of a reply that carries no data. */
-    const bool no_data = is_error(outline.rcode) || (flags & FLAG_TRUNCATED) != 0;
+    const bool no_data = is_error(sections.rcode) || (flags & FLAG_TRUNCATED) != 0;
     if (!(questions == 0 && no_data) && !(questions == 1 && take_same_question(&cursor, query)))
         return;
 
     if ((flags & FLAG_TRUNCATED) != 0)
         reply->kind = REPLY_TRUNCATED;
-    else if (!is_error(outline.rcode) && !read_outline(cursor, &outline))
+    else if (!is_error(sections.rcode) && !read_sections(cursor, &sections))
         fail(reply, DNS_MALFORMED);
-    else if (is_error(outline.rcode))
-        read_error(outline.rcode, reply);
+    else if (is_error(sections.rcode))
+        read_error(sections.rcode, reply);
     else
-        read_answer(&outline, query, reply);
+        read_answer(&sections, query, reply);
 }

@@ -25,7 +25,7 @@ struct dns_query {
 };
 
 enum dns_reply_kind {
-    REPLY_FOREIGN,   /* not a reply to this query: ignore it */
+    REPLY_UNRELATED, /* not a reply to this query: ignore it */
     REPLY_TRUNCATED, /* ask over TCP */
     REPLY_NO_EDNS,   /* the server may understand a query without EDNS */
     REPLY_FAILURE,   /* this server cannot help */

@@ -6,43 +6,43 @@
 #include <string.h>
 #include <unistd.h>
 
-enum { FLIGHT_BUCKETS = 1024, RESERVED_SHARE = 4 /* a quarter is kept for needed questions */ };
+enum { REQUEST_BUCKETS = 1024, RESERVED_SHARE = 4 /* a quarter is kept for needed questions */ };
 
-struct dns_flight {
-    LIST_ENTRY(dns_flight) bucket;
-    STAILQ_ENTRY(dns_flight) queue;
-    LIST_HEAD(, dns_ticket) tickets;
+struct dns_request {
+    LIST_ENTRY(dns_request) bucket;
+    STAILQ_ENTRY(dns_request) queue;
+    LIST_HEAD(, dns_subscription) subscriptions;
     struct dns_question question;
     usec_t asked_at;
     char name[];
 };
 
-LIST_HEAD(flight_list, dns_flight);
+LIST_HEAD(request_list, dns_request);
 
 struct dns_resolver {
     struct dns_cache *cache;
-    dns_annotator *annotate;
-    int bell[2];
+    dns_txt_parser *parse_txt;
+    int wakeup[2];
 
-    pthread_mutex_t lock; /* guards the rest, and every ticket and inbox */
+    pthread_mutex_t lock; /* guards the rest, and every subscription and waiter */
     struct dns_limits limits;
     struct dns_resolver_stats stats;
-    bool bell_due;
-    STAILQ_HEAD(, dns_flight) untaken;
-    struct flight_list flights[FLIGHT_BUCKETS];
+    bool wakeup_due;
+    STAILQ_HEAD(, dns_request) untaken;
+    struct request_list requests[REQUEST_BUCKETS];
 };
 
-struct dns_resolver *dns_resolver_new(dns_annotator *annotate)
+struct dns_resolver *dns_resolver_new(dns_txt_parser *parse_txt)
 {
     struct dns_resolver *resolver = calloc(1, sizeof *resolver);
     struct dns_cache *cache = dns_cache_new();
-    if (resolver == NULL || cache == NULL || !system_pipe(resolver->bell)) {
+    if (resolver == NULL || cache == NULL || !system_pipe(resolver->wakeup)) {
         dns_cache_free(cache);
         free(resolver);
         return NULL;
     }
     resolver->cache = cache;
-    resolver->annotate = annotate;
+    resolver->parse_txt = parse_txt;
     pthread_mutex_init(&resolver->lock, NULL);
     STAILQ_INIT(&resolver->untaken);
     return resolver;
@@ -50,14 +50,14 @@ struct dns_resolver *dns_resolver_new(dns_annotator *annotate)
 
 void dns_resolver_free(struct dns_resolver *resolver)
 {
-    struct dns_flight *flight;
+    struct dns_request *request;
     if (resolver == NULL)
         return;
-    while ((flight = dns_resolver_take(resolver)) != NULL)
-        free(flight);
+    while ((request = dns_resolver_take(resolver)) != NULL)
+        free(request);
     dns_cache_free(resolver->cache);
-    close(resolver->bell[0]);
-    close(resolver->bell[1]);
+    close(resolver->wakeup[0]);
+    close(resolver->wakeup[1]);
     pthread_mutex_destroy(&resolver->lock);
     free(resolver);
 }
@@ -84,8 +84,8 @@ struct dns_resolver_stats dns_resolver_stats(struct dns_resolver *resolver)
     return stats;
 }
 
-static struct dns_flight *start_flight(struct dns_resolver *resolver,
-                                       const struct dns_question *question, enum dns_need need)
+static struct dns_request *start_request(struct dns_resolver *resolver,
+                                         const struct dns_question *question, enum dns_need need)
 {
     const unsigned limit = resolver->limits.questions;
     if (resolver->stats.questions >=
@@ -93,66 +93,67 @@ static struct dns_flight *start_flight(struct dns_resolver *resolver,
         resolver->stats.refused_questions += need == DNS_NEEDED;
         return NULL;
     }
-    struct dns_flight *flight = calloc(1, sizeof *flight + question->name.len);
-    if (flight == NULL) {
+    struct dns_request *request = calloc(1, sizeof *request + question->name.len);
+    if (request == NULL) {
         resolver->stats.exhausted++;
         return NULL;
     }
-    memcpy(flight->name, question->name.ptr, question->name.len);
-    flight->question = (struct dns_question){question->type, {flight->name, question->name.len}};
+    memcpy(request->name, question->name.ptr, question->name.len);
+    request->question = (struct dns_question){question->type, {request->name, question->name.len}};
     resolver->stats.questions++;
-    resolver->bell_due |= STAILQ_EMPTY(&resolver->untaken);
-    STAILQ_INSERT_TAIL(&resolver->untaken, flight, queue);
-    return flight;
+    resolver->wakeup_due |= STAILQ_EMPTY(&resolver->untaken);
+    STAILQ_INSERT_TAIL(&resolver->untaken, request, queue);
+    return request;
 }
 
 bool dns_resolver_ask(struct dns_resolver *resolver, const struct dns_question *question,
-                      enum dns_need need, struct dns_ticket *ticket, usec_t now)
+                      enum dns_need need, struct dns_subscription *subscription, usec_t now)
 {
-    struct flight_list *bucket = &resolver->flights[dns_question_hash(question) % FLIGHT_BUCKETS];
+    struct request_list *bucket =
+        &resolver->requests[dns_question_hash(question) % REQUEST_BUCKETS];
     pthread_mutex_lock(&resolver->lock);
-    struct dns_flight *flight = LIST_FIRST(bucket);
-    while (flight != NULL && !dns_question_equal(&flight->question, question))
-        flight = LIST_NEXT(flight, bucket);
-    if (flight == NULL) {
-        flight = start_flight(resolver, question, need);
-        if (flight != NULL) {
-            flight->asked_at = now;
-            LIST_INSERT_HEAD(bucket, flight, bucket);
+    struct dns_request *request = LIST_FIRST(bucket);
+    while (request != NULL && !dns_question_equal(&request->question, question))
+        request = LIST_NEXT(request, bucket);
+    if (request == NULL) {
+        request = start_request(resolver, question, need);
+        if (request != NULL) {
+            request->asked_at = now;
+            LIST_INSERT_HEAD(bucket, request, bucket);
         }
     }
-    if (flight != NULL && ticket != NULL) {
-        ticket->asked_at = flight->asked_at;
-        LIST_INSERT_HEAD(&flight->tickets, ticket, link);
+    if (request != NULL && subscription != NULL) {
+        subscription->asked_at = request->asked_at;
+        LIST_INSERT_HEAD(&request->subscriptions, subscription, link);
     }
     pthread_mutex_unlock(&resolver->lock);
-    return flight != NULL;
+    return request != NULL;
 }
 
 void dns_resolver_send(struct dns_resolver *resolver)
 {
     pthread_mutex_lock(&resolver->lock);
-    const bool due = resolver->bell_due;
-    resolver->bell_due = false;
+    const bool due = resolver->wakeup_due;
+    resolver->wakeup_due = false;
     pthread_mutex_unlock(&resolver->lock);
     if (due)
-        system_pipe_wake(resolver->bell[1], 0);
+        system_pipe_wake(resolver->wakeup[1], 0);
 }
 
-void dns_resolver_withdraw(struct dns_resolver *resolver, struct dns_ticket *ticket)
+void dns_resolver_unsubscribe(struct dns_resolver *resolver, struct dns_subscription *subscription)
 {
     pthread_mutex_lock(&resolver->lock);
-    if (ticket->answer == NULL)
-        LIST_REMOVE(ticket, link);
+    if (subscription->answer == NULL)
+        LIST_REMOVE(subscription, link);
     pthread_mutex_unlock(&resolver->lock);
 }
 
-bool dns_resolver_restrict(struct dns_resolver *resolver, struct dns_inbox *inbox, size_t largest)
+bool dns_resolver_restrict(struct dns_resolver *resolver, struct dns_waiter *waiter, size_t largest)
 {
     pthread_mutex_lock(&resolver->lock);
-    const bool withheld = inbox->withheld;
-    inbox->withheld = false;
-    inbox->largest = largest;
+    const bool withheld = waiter->withheld;
+    waiter->withheld = false;
+    waiter->largest = largest;
     pthread_mutex_unlock(&resolver->lock);
     return withheld;
 }
@@ -176,7 +177,7 @@ void dns_resolver_end_waiting(struct dns_resolver *resolver)
     pthread_mutex_unlock(&resolver->lock);
 }
 
-void dns_resolver_wait(struct dns_resolver *resolver, struct dns_inbox *inbox, usec_t until)
+void dns_resolver_wait(struct dns_resolver *resolver, struct dns_waiter *waiter, usec_t until)
 {
     pthread_cond_t wake;
     if (!clock_cond_init(&wake)) {
@@ -184,65 +185,65 @@ void dns_resolver_wait(struct dns_resolver *resolver, struct dns_inbox *inbox, u
         return;
     }
     pthread_mutex_lock(&resolver->lock);
-    inbox->wake = &wake;
-    while (!inbox->has_news && clock_wait(&wake, &resolver->lock, until))
+    waiter->wake = &wake;
+    while (!waiter->has_answer && clock_wait(&wake, &resolver->lock, until))
         continue;
-    inbox->wake = NULL;
-    inbox->has_news = false;
+    waiter->wake = NULL;
+    waiter->has_answer = false;
     pthread_mutex_unlock(&resolver->lock);
     pthread_cond_destroy(&wake);
 }
 
-int dns_resolver_bell(const struct dns_resolver *resolver)
+int dns_resolver_wakeup_fd(const struct dns_resolver *resolver)
 {
-    return resolver->bell[0];
+    return resolver->wakeup[0];
 }
 
-struct dns_flight *dns_resolver_take(struct dns_resolver *resolver)
+struct dns_request *dns_resolver_take(struct dns_resolver *resolver)
 {
     pthread_mutex_lock(&resolver->lock);
-    struct dns_flight *flight = STAILQ_FIRST(&resolver->untaken);
-    if (flight != NULL)
+    struct dns_request *request = STAILQ_FIRST(&resolver->untaken);
+    if (request != NULL)
         STAILQ_REMOVE_HEAD(&resolver->untaken, queue);
     pthread_mutex_unlock(&resolver->lock);
-    return flight;
+    return request;
 }
 
-const struct dns_question *dns_flight_question(const struct dns_flight *flight)
+const struct dns_question *dns_request_question(const struct dns_request *request)
 {
-    return &flight->question;
+    return &request->question;
 }
 
-static void deliver(struct dns_ticket *ticket, struct dns_answer *answer)
+static void deliver(struct dns_subscription *subscription, struct dns_answer *answer)
 {
-    struct dns_inbox *inbox = ticket->inbox;
-    const bool too_large = inbox->largest > 0 && dns_answer_size(answer) > inbox->largest;
-    ticket->answer = too_large ? dns_answer_failure(DNS_OVERLOADED) : dns_answer_hold(answer);
-    inbox->withheld |= too_large;
-    inbox->has_news = true;
-    if (inbox->wake != NULL)
-        pthread_cond_signal(inbox->wake);
+    struct dns_waiter *waiter = subscription->waiter;
+    const bool too_large = waiter->largest > 0 && dns_answer_size(answer) > waiter->largest;
+    subscription->answer = too_large ? dns_answer_failure(DNS_OVERLOADED) : dns_answer_hold(answer);
+    waiter->withheld |= too_large;
+    waiter->has_answer = true;
+    if (waiter->wake != NULL)
+        pthread_cond_signal(waiter->wake);
 }
 
-void dns_resolver_finish(struct dns_resolver *resolver, struct dns_flight *flight,
+void dns_resolver_finish(struct dns_resolver *resolver, struct dns_request *request,
                          struct dns_answer *answer, usec_t now)
 {
-    if (flight->question.type == DNS_TXT && answer->status == DNS_FOUND &&
-        !resolver->annotate(answer)) {
+    if (request->question.type == DNS_TXT && answer->status == DNS_FOUND &&
+        !resolver->parse_txt(answer)) {
         dns_answer_release(answer);
         answer = dns_answer_failure(DNS_OVERLOADED);
     }
-    /* Into the cache first: a reader then finds either the entry or the flight. */
-    dns_cache_store(resolver->cache, &flight->question, answer, now);
+    /* Into the cache first: a reader then finds either the entry or the request. */
+    dns_cache_store(resolver->cache, &request->question, answer, now);
 
     pthread_mutex_lock(&resolver->lock);
-    LIST_REMOVE(flight, bucket);
+    LIST_REMOVE(request, bucket);
     resolver->stats.questions--;
     resolver->stats.exhausted += answer->status == DNS_OVERLOADED;
-    for (struct dns_ticket *ticket = LIST_FIRST(&flight->tickets); ticket != NULL;
-         ticket = LIST_NEXT(ticket, link))
-        deliver(ticket, answer);
+    for (struct dns_subscription *subscription = LIST_FIRST(&request->subscriptions);
+         subscription != NULL; subscription = LIST_NEXT(subscription, link))
+        deliver(subscription, answer);
     pthread_mutex_unlock(&resolver->lock);
     dns_answer_release(answer);
-    free(flight);
+    free(request);
 }

@@ -1,6 +1,6 @@
 /*
  * Where those who ask meet the one who answers. The resolver owns the cache and the questions in
- * flight, and does no I/O itself: sessions (session.h) ask, and the I/O thread (io.h) answers.
+ * request, and does no I/O itself: sessions (session.h) ask, and the I/O thread (io.h) answers.
  *
  * Safe from any thread. Lock order: a cache reader's lock, then the resolver's. It must outlive
  * its sessions and its I/O thread.
@@ -16,7 +16,7 @@
  * Derives a note from a TXT answer before it is shared: one block from malloc(), opaque here,
  * which may point into the answer. Returns false without memory.
  */
-typedef bool dns_annotator(struct dns_answer *answer);
+typedef bool dns_txt_parser(struct dns_answer *answer);
 
 struct dns_limits {
     unsigned questions; /* in flight */
@@ -32,26 +32,26 @@ struct dns_resolver_stats {
 };
 
 /* Where a session learns that answers have come. Start zeroed; the fields are the resolver's. */
-struct dns_inbox {
+struct dns_waiter {
     pthread_cond_t *wake;
-    bool has_news;
+    bool has_answer;
     size_t largest; /* if not 0, larger answers are withheld */
     bool withheld;
 };
 
 /* One session's claim to the answer of one question. Start zeroed. */
-struct dns_ticket {
+struct dns_subscription {
     struct dns_answer *_Atomic answer; /* once set, a reference that the session owns */
     usec_t asked_at;                   /* when the question left, whoever asked first */
-    struct dns_inbox *inbox;
-    LIST_ENTRY(dns_ticket) link;
+    struct dns_waiter *waiter;
+    LIST_ENTRY(dns_subscription) link;
 };
 
 struct dns_resolver;
-struct dns_flight;
+struct dns_request;
 
 /* It admits nothing until it is configured. NULL without memory. */
-struct dns_resolver *dns_resolver_new(dns_annotator *annotate);
+struct dns_resolver *dns_resolver_new(dns_txt_parser *parse_txt);
 void dns_resolver_free(struct dns_resolver *resolver);
 void dns_resolver_configure(struct dns_resolver *resolver, const struct dns_limits *limits,
                             const struct dns_cache_options *cache);
@@ -61,38 +61,39 @@ struct dns_resolver_stats dns_resolver_stats(struct dns_resolver *resolver);
 /* For those who ask. */
 
 /*
- * Starts the question, or joins it if it is in flight. `ticket` has its inbox set, or is NULL if
- * only the cache is to get the answer. Fails past the limit; DNS_AHEAD fails earlier, to leave
- * room. Called by a cache reader who has just missed, it never repeats a cached question.
+ * Starts the question, or joins it if it is in flight. `subscription` has its waiter set, or is
+ * NULL if only the cache is to get the answer. Fails past the limit; DNS_AHEAD fails earlier, to
+ * leave room. Called by a cache reader who has just missed, it never repeats a cached question.
  */
 bool dns_resolver_ask(struct dns_resolver *resolver, const struct dns_question *question,
-                      enum dns_need need, struct dns_ticket *ticket, usec_t now);
+                      enum dns_need need, struct dns_subscription *subscription, usec_t now);
 /* Tells the answering side of new questions. Call it after asking. */
 void dns_resolver_send(struct dns_resolver *resolver);
-/* After this the ticket gets no answer that it does not have already. */
-void dns_resolver_withdraw(struct dns_resolver *resolver, struct dns_ticket *ticket);
+/* After this the subscription gets no answer that it does not have already. */
+void dns_resolver_unsubscribe(struct dns_resolver *resolver, struct dns_subscription *subscription);
 
 /*
- * From now on the inbox's tickets get DNS_OVERLOADED in place of answers that are larger than
- * `largest`; 0 lifts that. Returns whether that has happened since the last call.
+ * From now on the waiter's subscriptions get DNS_OVERLOADED in place of answers that are larger
+ * than `largest`; 0 lifts that. Returns whether that has happened since the last call.
  */
-bool dns_resolver_restrict(struct dns_resolver *resolver, struct dns_inbox *inbox, size_t largest);
+bool dns_resolver_restrict(struct dns_resolver *resolver, struct dns_waiter *waiter,
+                           size_t largest);
 
 /* Claims a place among the waiting; fails past the limit. */
 bool dns_resolver_begin_waiting(struct dns_resolver *resolver);
 void dns_resolver_end_waiting(struct dns_resolver *resolver);
 /* Returns when an answer has come since the last call, or at `until`. */
-void dns_resolver_wait(struct dns_resolver *resolver, struct dns_inbox *inbox, usec_t until);
+void dns_resolver_wait(struct dns_resolver *resolver, struct dns_waiter *waiter, usec_t until);
 
 /* For the one who answers. */
 
 /* A non-blocking descriptor that dns_resolver_send() makes readable. */
-int dns_resolver_bell(const struct dns_resolver *resolver);
+int dns_resolver_wakeup_fd(const struct dns_resolver *resolver);
 /* The oldest question not yet taken, or NULL. It must be passed to dns_resolver_finish(). */
-struct dns_flight *dns_resolver_take(struct dns_resolver *resolver);
-const struct dns_question *dns_flight_question(const struct dns_flight *flight);
-/* Takes over the reference to `answer`, which nobody else has seen, and frees the flight. */
-void dns_resolver_finish(struct dns_resolver *resolver, struct dns_flight *flight,
+struct dns_request *dns_resolver_take(struct dns_resolver *resolver);
+const struct dns_question *dns_request_question(const struct dns_request *request);
+/* Takes over the reference to `answer`, which nobody else has seen, and frees the request. */
+void dns_resolver_finish(struct dns_resolver *resolver, struct dns_request *request,
                          struct dns_answer *answer, usec_t now);
 
 #endif

@@ -56,13 +56,13 @@ static uint64_t domain_hash(struct span name)
     return system_hash(name);
 }
 
-void dns_server_blame(struct dns_server *server, struct span name)
+void dns_server_missed(struct dns_server *server, struct span name)
 {
     const uint64_t domain = domain_hash(name);
     if (server->health == SERVER_UP) {
-        server->blamed_for = domain;
+        server->missed_domain = domain;
         set_health(server, SERVER_SUSPECT);
-    } else if (domain != server->blamed_for) {
+    } else if (domain != server->missed_domain) {
         set_health(server, SERVER_DOWN);
     }
 }
@@ -86,7 +86,7 @@ void dns_addresses_parse(struct dns_addresses *addresses, struct span resolv_con
     while (resolv_conf.len > 0 && addresses->count < DNS_MAX_SERVERS) {
         struct span line = span_cut(&resolv_conf, '\n');
         line = span_head(line, span_find_any(line, "#;"));
-        if (span_is(span_word(&line), "nameserver") &&
+        if (span_is_nocase(span_word(&line), "nameserver") &&
             endpoint_from_host(&addresses->items[addresses->count], span_word(&line), DNS_PORT))
             addresses->count++;
     }

@@ -29,7 +29,7 @@ struct dns_server {
     struct endpoint address;
     unsigned references;
     _Atomic enum dns_health health;
-    uint64_t blamed_for; /* a hash of the domain */
+    uint64_t missed_domain; /* a hash of the domain */
     usec_t next_probe;
     atomic_uint_fast64_t queries;
     atomic_uint_fast64_t failures;
@@ -44,7 +44,7 @@ void dns_server_release(struct dns_server *server);
 
 void dns_server_answered(struct dns_server *server, usec_t reply_time);
 /* It did not answer `name`, and another server did. */
-void dns_server_blame(struct dns_server *server, struct span name);
+void dns_server_missed(struct dns_server *server, struct span name);
 void dns_server_unreachable(struct dns_server *server);
 /* True at most once in an interval, for a server that is down. */
 bool dns_server_wants_probe(struct dns_server *server, usec_t now);

@@ -9,10 +9,10 @@
 enum { MAX_RESOLV_CONF = 1 << 20 };
 #define LOOK_INTERVAL SECOND
 
-void dns_roster_init(struct dns_roster *roster, const char *resolv_conf)
+void dns_serverlist_init(struct dns_serverlist *serverlist, const char *resolv_conf)
 {
-    *roster = (struct dns_roster){.resolv_conf = resolv_conf};
-    pthread_mutex_init(&roster->lock, NULL);
+    *serverlist = (struct dns_serverlist){.resolv_conf = resolv_conf};
+    pthread_mutex_init(&serverlist->lock, NULL);
 }
 
 static void release_all(struct dns_server *const *servers, size_t count)
@@ -21,18 +21,18 @@ static void release_all(struct dns_server *const *servers, size_t count)
         dns_server_release(servers[i]);
 }
 
-void dns_roster_free(struct dns_roster *roster)
+void dns_serverlist_free(struct dns_serverlist *serverlist)
 {
-    release_all(roster->servers, roster->count);
-    pthread_mutex_destroy(&roster->lock);
+    release_all(serverlist->servers, serverlist->count);
+    pthread_mutex_destroy(&serverlist->lock);
 }
 
-void dns_roster_configure(struct dns_roster *roster, const struct dns_options *options)
+void dns_serverlist_configure(struct dns_serverlist *serverlist, const struct dns_options *options)
 {
-    pthread_mutex_lock(&roster->lock);
-    roster->options = *options;
-    roster->options_changed = true;
-    pthread_mutex_unlock(&roster->lock);
+    pthread_mutex_lock(&serverlist->lock);
+    serverlist->options = *options;
+    serverlist->options_changed = true;
+    pthread_mutex_unlock(&serverlist->lock);
 }
 
 static struct dns_server *find_server(struct dns_server *const *servers, size_t count,
@@ -44,7 +44,7 @@ static struct dns_server *find_server(struct dns_server *const *servers, size_t 
     return NULL;
 }
 
-static bool install(struct dns_roster *roster, const struct dns_addresses *addresses)
+static bool install(struct dns_serverlist *serverlist, const struct dns_addresses *addresses)
 {
     struct dns_server *servers[DNS_MAX_SERVERS];
     size_t count = 0;
@@ -52,7 +52,7 @@ static bool install(struct dns_roster *roster, const struct dns_addresses *addre
         const struct endpoint *address = &addresses->items[i];
         if (find_server(servers, count, address) != NULL)
             continue;
-        struct dns_server *known = find_server(roster->servers, roster->count, address);
+        struct dns_server *known = find_server(serverlist->servers, serverlist->count, address);
         servers[count] = known != NULL ? dns_server_hold(known) : dns_server_new(address);
         if (servers[count] == NULL) {
             release_all(servers, count);
@@ -60,11 +60,11 @@ static bool install(struct dns_roster *roster, const struct dns_addresses *addre
         }
         count++;
     }
-    pthread_mutex_lock(&roster->lock);
-    release_all(roster->servers, roster->count);
-    for (roster->count = 0; roster->count < count; roster->count++)
-        roster->servers[roster->count] = servers[roster->count];
-    pthread_mutex_unlock(&roster->lock);
+    pthread_mutex_lock(&serverlist->lock);
+    release_all(serverlist->servers, serverlist->count);
+    for (serverlist->count = 0; serverlist->count < count; serverlist->count++)
+        serverlist->servers[serverlist->count] = servers[serverlist->count];
+    pthread_mutex_unlock(&serverlist->lock);
     return true;
 }
 
@@ -74,51 +74,52 @@ static bool same_file(const struct stat *a, const struct stat *b)
            a->st_ctim.tv_sec == b->st_ctim.tv_sec && a->st_ctim.tv_nsec == b->st_ctim.tv_nsec;
 }
 
-static void follow_resolv_conf(struct dns_roster *roster, bool forced)
+static void follow_resolv_conf(struct dns_serverlist *serverlist, bool forced)
 {
     struct stat file = {0};
-    const bool exists = stat(roster->resolv_conf, &file) == 0;
-    if (!forced && roster->count > 0 && same_file(&file, &roster->file_seen))
+    const bool exists = stat(serverlist->resolv_conf, &file) == 0;
+    if (!forced && serverlist->count > 0 && same_file(&file, &serverlist->file_seen))
         return;
     struct textfile_error error;
     struct strbuf text = strbuf_growing(MAX_RESOLV_CONF);
     struct dns_addresses addresses;
-    const bool read = !exists || textfile_read(roster->resolv_conf, &text, &error);
+    const bool read = !exists || textfile_read(serverlist->resolv_conf, &text, &error);
     if (!read)
-        log_message(LEVEL_WARNING, "%s: %s", roster->resolv_conf, error.cause);
+        log_message(LEVEL_WARNING, "%s: %s", serverlist->resolv_conf, error.cause);
     dns_addresses_parse(&addresses, strbuf_span(&text));
     strbuf_free(&text);
-    const bool installed = (read || roster->count == 0) && install(roster, &addresses);
+    const bool installed = (read || serverlist->count == 0) && install(serverlist, &addresses);
     /* An impossible size makes the next look try again. */
-    roster->file_seen = read && installed ? file : (struct stat){.st_size = -1};
+    serverlist->file_seen = read && installed ? file : (struct stat){.st_size = -1};
 }
 
-void dns_roster_update(struct dns_roster *roster, usec_t now)
+void dns_serverlist_update(struct dns_serverlist *serverlist, usec_t now)
 {
     struct dns_addresses configured;
-    pthread_mutex_lock(&roster->lock);
-    const bool changed = roster->options_changed;
-    const bool due = changed || now >= roster->next_look;
+    pthread_mutex_lock(&serverlist->lock);
+    const bool changed = serverlist->options_changed;
+    const bool due = changed || now >= serverlist->next_look;
     if (due)
-        configured = roster->options.servers;
-    roster->options_changed = false;
-    roster->timeout = roster->options.timeout;
-    pthread_mutex_unlock(&roster->lock);
+        configured = serverlist->options.servers;
+    serverlist->options_changed = false;
+    serverlist->timeout = serverlist->options.timeout;
+    pthread_mutex_unlock(&serverlist->lock);
     if (!due)
         return;
-    roster->next_look = now + LOOK_INTERVAL;
+    serverlist->next_look = now + LOOK_INTERVAL;
     if (configured.count > 0)
-        install(roster, &configured);
+        install(serverlist, &configured);
     else
-        follow_resolv_conf(roster, changed);
+        follow_resolv_conf(serverlist, changed);
 }
 
-size_t dns_roster_stats(struct dns_roster *roster, struct dns_server_stats stats[DNS_MAX_SERVERS])
+size_t dns_serverlist_stats(struct dns_serverlist *serverlist,
+                            struct dns_server_stats stats[DNS_MAX_SERVERS])
 {
-    pthread_mutex_lock(&roster->lock);
-    const size_t count = roster->count;
+    pthread_mutex_lock(&serverlist->lock);
+    const size_t count = serverlist->count;
     for (size_t i = 0; i < count; i++) {
-        struct dns_server *server = roster->servers[i];
+        struct dns_server *server = serverlist->servers[i];
         stats[i] = (struct dns_server_stats){.address = server->address,
                                              .up = server->health != SERVER_DOWN,
                                              .queries = server->queries,
@@ -126,6 +127,6 @@ size_t dns_roster_stats(struct dns_roster *roster, struct dns_server_stats stats
                                              .replies = server->replies,
                                              .reply_time = server->reply_time};
     }
-    pthread_mutex_unlock(&roster->lock);
+    pthread_mutex_unlock(&serverlist->lock);
     return count;
 }

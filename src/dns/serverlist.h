@@ -1,8 +1,8 @@
 /*
  * The name servers in use: those configured, or else those of resolv.conf, which is watched for
- * changes. A server that stays on the roster keeps its health and counters.
+ * changes. A server that stays on the serverlist keeps its health and counters.
  *
- * dns_roster_update() and the `servers` that it leaves are for the I/O thread. The other
+ * dns_serverlist_update() and the `servers` that it leaves are for the I/O thread. The other
  * functions are safe from any thread.
  */
 #ifndef SPFGATE_DNS_SERVERLIST_H
@@ -26,7 +26,7 @@ struct dns_server_stats {
     usec_t reply_time;
 };
 
-struct dns_roster {
+struct dns_serverlist {
     struct dns_server *servers[DNS_MAX_SERVERS];
     size_t count;
     usec_t timeout;
@@ -41,11 +41,12 @@ struct dns_roster {
 };
 
 /* The path is borrowed. */
-void dns_roster_init(struct dns_roster *roster, const char *resolv_conf);
-void dns_roster_free(struct dns_roster *roster);
-void dns_roster_configure(struct dns_roster *roster, const struct dns_options *options);
+void dns_serverlist_init(struct dns_serverlist *serverlist, const char *resolv_conf);
+void dns_serverlist_free(struct dns_serverlist *serverlist);
+void dns_serverlist_configure(struct dns_serverlist *serverlist, const struct dns_options *options);
 /* Applies new options or a changed file. If that fails for now, the old servers stay. */
-void dns_roster_update(struct dns_roster *roster, usec_t now);
-size_t dns_roster_stats(struct dns_roster *roster, struct dns_server_stats stats[DNS_MAX_SERVERS]);
+void dns_serverlist_update(struct dns_serverlist *serverlist, usec_t now);
+size_t dns_serverlist_stats(struct dns_serverlist *serverlist,
+                            struct dns_server_stats stats[DNS_MAX_SERVERS]);
 
 #endif

@@ -14,9 +14,9 @@ enum {
 struct dns_pin {
     struct dns_pin *next;
     struct dns_question question;
-    struct dns_answer *settled; /* what the step sees; it never changes once set */
-    struct dns_answer *expired; /* what serves if DNS fails */
-    struct dns_ticket ticket;   /* in use if its inbox is set */
+    struct dns_answer *settled;           /* what the step sees; it never changes once set */
+    struct dns_answer *expired;           /* what serves if DNS fails */
+    struct dns_subscription subscription; /* in use if its waiter is set */
     unsigned budget;
     bool unneeded; /* asked ahead, and not needed so far */
     bool stale;
@@ -43,7 +43,7 @@ void dns_session_init(struct dns_session *session, struct dns_resolver *resolver
 
 static void free_pin(struct dns_pin *pin)
 {
-    dns_answer_release(pin->ticket.answer);
+    dns_answer_release(pin->subscription.answer);
     dns_answer_release(pin->settled);
     dns_answer_release(pin->expired);
     free(pin);
@@ -55,8 +55,8 @@ static void drop_pins(struct dns_session *session)
         while (session->pins[i] != NULL) {
             struct dns_pin *pin = session->pins[i];
             session->pins[i] = pin->next;
-            if (pin->ticket.inbox != NULL)
-                dns_resolver_withdraw(session->resolver, &pin->ticket);
+            if (pin->subscription.waiter != NULL)
+                dns_resolver_unsubscribe(session->resolver, &pin->subscription);
             free_pin(pin);
         }
     }
@@ -79,10 +79,11 @@ void dns_session_park(struct dns_session *session)
     if (!session->pinning || session->parked)
         return;
     session->parked = true;
-    dns_resolver_restrict(session->resolver, &session->inbox, PARKED_ANSWER_BYTES);
+    dns_resolver_restrict(session->resolver, &session->waiter, PARKED_ANSWER_BYTES);
     for (size_t i = 0; i < DNS_PIN_BUCKETS; i++)
         for (const struct dns_pin *pin = session->pins[i]; pin != NULL; pin = pin->next)
-            bytes += size_of(pin->ticket.inbox != NULL ? pin->ticket.answer : pin->settled) +
+            bytes += size_of(pin->subscription.waiter != NULL ? pin->subscription.answer
+                                                              : pin->settled) +
                      size_of(pin->expired);
     if (bytes > PARKED_BYTES)
         drop_pins(session);
@@ -91,7 +92,7 @@ void dns_session_park(struct dns_session *session)
 /* What was withheld is in the cache, and is found there once its pin is gone. */
 static void unpark(struct dns_session *session)
 {
-    if (session->parked && dns_resolver_restrict(session->resolver, &session->inbox, 0))
+    if (session->parked && dns_resolver_restrict(session->resolver, &session->waiter, 0))
         drop_pins(session);
     session->parked = false;
 }
@@ -143,12 +144,12 @@ static unsigned count_unneeded(const struct dns_session *session, unsigned budge
 /* Decides what an asked question's answer is, if that can be decided by now. */
 static void settle(struct pass *pass, struct dns_pin *pin)
 {
-    struct dns_answer *arrived = pin->ticket.answer;
+    struct dns_answer *arrived = pin->subscription.answer;
     if (arrived != NULL && (!dns_failed(arrived) || pin->expired == NULL)) {
         pin->settled = dns_answer_hold(arrived);
     } else if (pin->expired != NULL) {
-        const usec_t due =
-            pin->ticket.asked_at + pass->stale_after / (pass->session->impatient ? IMPATIENCE : 1);
+        const usec_t due = pin->subscription.asked_at +
+                           pass->stale_after / (pass->session->impatient ? IMPATIENCE : 1);
         pass->session->impatient |= arrived == NULL && pass->now >= due;
         pin->stale = arrived != NULL || pass->give_up != NULL || pass->now >= due;
         if (pin->stale)
@@ -186,9 +187,9 @@ static struct dns_pin *ask(struct pass *pass, const struct dns_question *questio
     struct dns_pin *pin = new_pin(question);
     if (pin == NULL)
         return NULL;
-    pin->ticket.inbox = &session->inbox;
+    pin->subscription.waiter = &session->waiter;
     if (!dns_resolver_ask(session->resolver, question, need == DNS_AHEAD ? need : pass->urgency,
-                          &pin->ticket, pass->now)) {
+                          &pin->subscription, pass->now)) {
         free(pin);
         return NULL;
     }
@@ -268,38 +269,38 @@ bool dns_session_try(struct dns_session *session, dns_step *step, void *context,
     return run_pass(&pass, step, context);
 }
 
-static bool begin_waiting(const struct dns_session *session, const struct dns_patience *patience)
+static bool begin_waiting(const struct dns_session *session, const struct dns_timeouts *timeouts)
 {
     if (!dns_resolver_begin_waiting(session->resolver))
         return false;
-    if (patience->before_wait == NULL || patience->before_wait())
+    if (timeouts->before_wait == NULL || timeouts->before_wait())
         return true;
     dns_resolver_end_waiting(session->resolver);
     return false;
 }
 
 void dns_session_run(struct dns_session *session, dns_step *step, void *context,
-                     const struct dns_patience *patience)
+                     const struct dns_timeouts *timeouts)
 {
     struct dns_answer *give_up = NULL;
     bool waiting = false;
     for (;;) {
         struct pass pass = {
-            .session = session, .urgency = DNS_NEEDED, .stale_after = patience->stale_after};
+            .session = session, .urgency = DNS_NEEDED, .stale_after = timeouts->stale_after};
         pass.now = clock_now();
-        if (give_up == NULL && pass.now >= patience->deadline)
+        if (give_up == NULL && pass.now >= timeouts->deadline)
             give_up = dns_answer_failure(DNS_OUT_OF_TIME);
         pass.give_up = give_up;
         /* An overloaded session is deferred whatever else comes, so it waits no longer. */
         if (run_pass(&pass, step, context) || give_up != NULL)
             break;
-        if (session->overloaded || (!waiting && !begin_waiting(session, patience))) {
+        if (session->overloaded || (!waiting && !begin_waiting(session, timeouts))) {
             give_up = dns_answer_failure(DNS_OVERLOADED);
             continue;
         }
         waiting = true;
-        dns_resolver_wait(session->resolver, &session->inbox,
-                          clock_min(patience->deadline, pass.look_again));
+        dns_resolver_wait(session->resolver, &session->waiter,
+                          clock_min(timeouts->deadline, pass.look_again));
     }
     if (waiting)
         dns_resolver_end_waiting(session->resolver);

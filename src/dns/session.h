@@ -20,7 +20,7 @@ enum {
 /* Returns whether it had all it needed. It runs as a cache reader, so it must not block. */
 typedef bool dns_step(void *context, const struct dns_source *source);
 
-struct dns_patience {
+struct dns_timeouts {
     usec_t deadline;
     usec_t stale_after; /* how long a question may be out before an expired answer serves */
     /* Called before the thread first blocks; if it fails, that is overload. May be NULL. */
@@ -34,7 +34,7 @@ struct dns_session {
     bool overloaded;  /* a needed answer was given up for want of room */
 
     /* The rest is private. */
-    struct dns_inbox inbox;
+    struct dns_waiter waiter;
     struct dns_pin *pins[DNS_PIN_BUCKETS];
     bool pinning;
     bool parked;
@@ -67,6 +67,6 @@ bool dns_session_try(struct dns_session *session, dns_step *step, void *context,
  * becomes DNS_OUT_OF_TIME or DNS_OVERLOADED, so the step's last run is always complete.
  */
 void dns_session_run(struct dns_session *session, dns_step *step, void *context,
-                     const struct dns_patience *patience);
+                     const struct dns_timeouts *timeouts);
 
 #endif

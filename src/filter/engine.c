@@ -13,7 +13,7 @@ static void configure_resolver(struct engine *engine, const struct config *confi
 bool engine_start(struct engine *engine, const struct config *config, const struct dns_zone *zone,
                   struct strbuf *error)
 {
-    *engine = (struct engine){.resolver = dns_resolver_new(spf_record_annotate)};
+    *engine = (struct engine){.resolver = dns_resolver_new(spf_record_attach)};
     if (engine->resolver != NULL) {
         configure_resolver(engine, config);
         engine->io = dns_io_start(engine->resolver, zone, &config->dns);

@@ -131,7 +131,7 @@ static void add_particulars(struct line *line, const struct message *message, co
     if (!ip_equal(&transaction->address, &transaction->envelope.client))
         add_text(line, "evaluated_as", address);
     if (verdict->identity == IDENTITY_HELO)
-        add_text(line, "identity", identity_names[IDENTITY_HELO]);
+        add_text(line, "identity", config_identity_names[IDENTITY_HELO]);
     if (message->refused_recipients > 0) {
         add_number(line, "refused_recipients", message->refused_recipients);
         add_span(line, "refused_first", message->first_refused);
@@ -163,7 +163,7 @@ static void write_line(const struct message *message, enum message_end end, enum
              checked ? transaction_result(transaction, IDENTITY_MAIL_FROM) : SPAN("skipped"));
     add_text(&line, "mechanism",
              checked ? transaction->outcomes[IDENTITY_MAIL_FROM].mechanism : "");
-    add_text(&line, "action", action_names[verdict->action]);
+    add_text(&line, "action", config_action_names[verdict->action]);
     add_span(&line, "rule", rule_name(verdict->rule));
     add_number(&line, "queries", transaction->session->queries);
     add_number(&line, "ms", (uint64_t)(transaction->elapsed / MILLISECOND));
@@ -216,10 +216,10 @@ void journal_add_status(json_t *status, const struct config *config)
     json_t *by_action = json_object();
     json_t *by_rule = json_object();
     for (size_t i = 0; i < IDENTITY_COUNT; i++) {
-        json_object_set_new(by_result, identity_names[i],
+        json_object_set_new(by_result, config_identity_names[i],
                             named_counts(spf_result_names, results[i], SPF_RESULT_COUNT));
-        json_object_set_new(by_action, identity_names[i],
-                            named_counts(action_names, actions[i], ACTION_COUNT));
+        json_object_set_new(by_action, config_identity_names[i],
+                            named_counts(config_action_names, actions[i], ACTION_COUNT));
     }
     for (size_t i = 0; i < config->rules.count; i++) {
         const char *name = config->rules.items[i].name;

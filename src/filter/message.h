@@ -8,7 +8,7 @@
 #include "policy/transaction.h"
 
 /* The incoming headers that the end of the message may have to edit. */
-struct header_tally {
+struct incoming_headers {
     unsigned authentication_results;
     unsigned *forged; /* which of those bear our identifier, counting from 1 */
     size_t forged_count;
@@ -32,7 +32,7 @@ struct message {
     bool must_hold;                   /* a recipient could not be redirected for sure */
     struct span *redirected; /* the recipients to replace by the quarantine mailbox, as written */
     size_t redirected_count;
-    struct header_tally tally;
+    struct incoming_headers incoming;
     const char *failure; /* what made us refuse it after all, or NULL */
 };
 

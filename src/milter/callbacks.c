@@ -81,7 +81,7 @@ static sfsistat on_connect(SMFICTX *context, char *host_name, struct sockaddr *a
     connection->client = ip_from_sockaddr(address);
     /* For a name that it could not confirm, the MTA gives the address in brackets. */
     dns_name_set_idn(&connection->client_name,
-                     span_starts(name, "[") || span_is(name, "unknown") ? SPAN("") : name);
+                     span_starts(name, "[") || span_is_nocase(name, "unknown") ? SPAN("") : name);
     return go_on(context, SMFIP_NR_CONN);
 }
 

@@ -59,7 +59,7 @@ static void begin_transaction(struct transaction *transaction, SMFICTX *context,
 {
     transaction->config = connection->config;
     transaction->session = &connection->session;
-    transaction->before_wait = gate_add_worker;
+    transaction->before_wait = shim_add_worker;
     transaction->envelope = (struct envelope){
         .client = connection->client,
         .client_name = dns_name_span(&connection->client_name),

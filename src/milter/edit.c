@@ -27,7 +27,7 @@ static bool removes_forged(const struct message *message)
 }
 
 /* A recipient's tag is kept even if another recipient is redirected. */
-static const struct verdict *verdict_to_stamp(const struct message *message)
+static const struct verdict *verdict_for_headers(const struct message *message)
 {
     return message->tag.action == ACTION_TAG ? &message->tag : &message->verdict;
 }
@@ -47,31 +47,32 @@ void edit_note_recipient(struct message *message, const struct verdict *verdict,
 
 static void note_authentication_results(struct message *message, struct span value)
 {
-    struct header_tally *tally = &message->tally;
-    tally->authentication_results++;
+    struct incoming_headers *incoming = &message->incoming;
+    incoming->authentication_results++;
     if (!removes_forged(message) ||
-        !authres_bears_id(value, stamp_authserv_id(&message->transaction)))
+        !authres_bears_id(value, headers_authserv_id(&message->transaction)))
         return;
     unsigned *forged =
-        arena_extend(&message->arena, tally->forged, tally->forged_count, sizeof *forged);
+        arena_extend(&message->arena, incoming->forged, incoming->forged_count, sizeof *forged);
     if (forged == NULL)
         return;
-    forged[tally->forged_count++] = tally->authentication_results;
-    tally->forged = forged;
+    forged[incoming->forged_count++] = incoming->authentication_results;
+    incoming->forged = forged;
 }
 
 void edit_note_header(struct message *message, struct span name, struct span value)
 {
-    struct header_tally *tally = &message->tally;
+    struct incoming_headers *incoming = &message->incoming;
     name = span_trim(name);
-    if (span_same(name, SPAN(AUTHENTICATION_RESULTS)))
+    if (span_equal_nocase(name, SPAN(AUTHENTICATION_RESULTS)))
         note_authentication_results(message, value);
-    else if (span_same(name, SPAN(RECEIVED_SPF)))
-        tally->received_spf++;
-    else if (span_same(name, SPAN(ORIGINAL_TO)))
-        tally->original_to++;
-    else if (verdict_to_stamp(message)->action == ACTION_TAG && span_same(name, SPAN("Subject")))
-        arena_append_copy(&message->arena, &tally->subjects, &tally->subject_count, value);
+    else if (span_equal_nocase(name, SPAN(RECEIVED_SPF)))
+        incoming->received_spf++;
+    else if (span_equal_nocase(name, SPAN(ORIGINAL_TO)))
+        incoming->original_to++;
+    else if (verdict_for_headers(message)->action == ACTION_TAG &&
+             span_equal_nocase(name, SPAN("Subject")))
+        arena_append_copy(&message->arena, &incoming->subjects, &incoming->subject_count, value);
 }
 
 /* From the last one up: Postfix renumbers the rest after each deletion, and Sendmail does not. */
@@ -82,22 +83,22 @@ static bool delete_all(SMFICTX *context, const char *name, unsigned count)
     return count == 0;
 }
 
-static bool delete_forged_results(SMFICTX *context, const struct header_tally *tally)
+static bool delete_forged_results(SMFICTX *context, const struct incoming_headers *incoming)
 {
-    size_t left = tally->forged_count;
-    while (left > 0 && change(context, AUTHENTICATION_RESULTS, tally->forged[left - 1], NULL))
+    size_t left = incoming->forged_count;
+    while (left > 0 && change(context, AUTHENTICATION_RESULTS, incoming->forged[left - 1], NULL))
         left--;
     return left == 0;
 }
 
-static bool tag_subjects(SMFICTX *context, const struct header_tally *tally, const char *tag)
+static bool tag_subjects(SMFICTX *context, const struct incoming_headers *incoming, const char *tag)
 {
     struct strbuf subject = strbuf_growing(MAX_SUBJECT);
-    bool done =
-        tally->subject_count > 0 || smfi_addheader(context, "Subject", (char *)tag) == MI_SUCCESS;
-    for (size_t i = tally->subject_count; done && i > 0; i--) {
+    bool done = incoming->subject_count > 0 ||
+                smfi_addheader(context, "Subject", (char *)tag) == MI_SUCCESS;
+    for (size_t i = incoming->subject_count; done && i > 0; i--) {
         strbuf_rewind(&subject, 0);
-        if (stamp_tag_subject(&subject, span_of(tag), tally->subjects[i - 1]))
+        if (headers_tag_subject(&subject, span_of(tag), incoming->subjects[i - 1]))
             done = !subject.overflow && change(context, "Subject", i, subject.data);
     }
     strbuf_free(&subject);
@@ -138,28 +139,28 @@ static bool hold(SMFICTX *context, const struct message *message)
 enum edit_outcome edit_message(SMFICTX *context, const struct message *message)
 {
     const struct config *config = message->transaction.config;
-    const struct header_tally *tally = &message->tally;
-    struct stamp stamp;
-    stamp_compose(&stamp, &message->transaction, verdict_to_stamp(message));
+    const struct incoming_headers *incoming = &message->incoming;
+    struct headers headers;
+    headers_compose(&headers, &message->transaction, verdict_for_headers(message));
     const bool quarantined = message->verdict.action == ACTION_QUARANTINE && !config->dry_run;
     const bool redirected = quarantined && message->redirected_count > 0 && !message->must_hold;
-    const bool tagged = stamp.subject_tag[0] != '\0';
+    const bool tagged = headers.subject_tag[0] != '\0';
     const unsigned received_spf =
-        removes_forged(message) && !stamp.has_received_spf ? tally->received_spf : 0;
-    const unsigned original_to = redirected ? tally->original_to : 0;
+        removes_forged(message) && !headers.has_received_spf ? incoming->received_spf : 0;
+    const unsigned original_to = redirected ? incoming->original_to : 0;
 
-    const size_t edits =
-        tally->forged_count + received_spf + original_to + (tagged ? tally->subject_count : 0);
+    const size_t edits = incoming->forged_count + received_spf + original_to +
+                         (tagged ? incoming->subject_count : 0);
     if (edits > config->limits.header_edits && !config->dry_run)
         return EDIT_TOO_MANY;
     /* Deletions come first, since the MTA would count our own insertions. */
-    bool done = !message->arena.failed && delete_forged_results(context, tally) &&
+    bool done = !message->arena.failed && delete_forged_results(context, incoming) &&
                 delete_all(context, RECEIVED_SPF, received_spf) &&
                 delete_all(context, ORIGINAL_TO, original_to) &&
-                (!tagged || tag_subjects(context, tally, stamp.subject_tag)) &&
+                (!tagged || tag_subjects(context, incoming, headers.subject_tag)) &&
                 (!redirected || redirect(context, message));
-    for (size_t i = stamp.count; done && i > 0; i--)
-        done = insert(context, stamp.headers[i - 1].name, stamp.headers[i - 1].value);
+    for (size_t i = headers.count; done && i > 0; i--)
+        done = insert(context, headers.items[i - 1].name, headers.items[i - 1].value);
     if (done && quarantined && !redirected)
         done = hold(context, message);
     return done ? EDIT_DONE : EDIT_FAILED;

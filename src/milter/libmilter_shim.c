@@ -19,11 +19,11 @@
 
 /* libmilter's default of 64 KB drops the connection on a longer header. */
 enum { MAX_PACKET = 16 << 20 };
-enum { ORDER_CLOSE = -1 }; /* any other order is a descriptor to hand over */
+enum { COMMAND_CLOSE = -1 }; /* any other command is a descriptor to hand over */
 
-static int decoy = -1; /* what libmilter takes for its listening socket; always readable */
-static int finished;   /* a connection whose peer has closed it */
-static int orders[2];
+static int dummy_listener = -1; /* what libmilter takes for its listening socket; always readable */
+static int closed_connection;   /* a connection whose peer has closed it */
+static int commands[2];
 static atomic_int listening = -1;
 static void (*report_failure)(void);
 
@@ -84,9 +84,9 @@ static void pause_if_exhausted(void)
 /* Returns a connection, or -1 if this event brought none. */
 static int next_event(void)
 {
-    struct pollfd watched[] = {{.fd = orders[0], .events = POLLIN},
+    struct pollfd watched[] = {{.fd = commands[0], .events = POLLIN},
                                {.fd = listening, .events = POLLIN}};
-    int order;
+    int command;
     int connection = -1;
     if (poll(watched, COUNT_OF(watched), -1) < 0) {
         pause_if_exhausted();
@@ -96,16 +96,16 @@ static int next_event(void)
             pause_if_exhausted();
     }
     if (connection >= 0 || watched[0].revents == 0 ||
-        read(orders[0], &order, sizeof order) != sizeof order)
+        read(commands[0], &command, sizeof command) != sizeof command)
         return connection;
-    if (order == ORDER_CLOSE)
+    if (command == COMMAND_CLOSE)
         close(atomic_exchange(&listening, -1));
-    return order;
+    return command;
 }
 
 EXPORTED int accept(int fd, struct sockaddr *restrict address, socklen_t *restrict size)
 {
-    if (fd != decoy)
+    if (fd != dummy_listener)
         return accept4(fd, address, size, 0);
     int connection;
     do
@@ -122,7 +122,7 @@ static int let_libmilter_listen(void)
 {
     char on_loopback[] = "inet:0@[127.0.0.1]";
     char without_loopback[] = "inet:0";
-    const int fd = dup(orders[0]);
+    const int fd = dup(commands[0]);
     if (fd < 0 || close(fd) != 0)
         return -1;
     if ((smfi_setconn(on_loopback) != MI_SUCCESS || smfi_opensocket(false) != MI_SUCCESS) &&
@@ -131,19 +131,19 @@ static int let_libmilter_listen(void)
     return system_is_listening(fd) ? fd : -1;
 }
 
-bool gate_prepare(struct strbuf *error)
+bool shim_prepare(struct strbuf *error)
 {
     int readable[2];
     int pair[2];
     smfi_setmaxdatasize(MAX_PACKET);
-    if (!system_pipe(orders) || !system_pipe(readable) ||
+    if (!system_pipe(commands) || !system_pipe(readable) ||
         socketpair(AF_UNIX, SOCK_STREAM, 0, pair) != 0)
         return system_fail(error, "cannot make a pipe");
-    finished = pair[0];
+    closed_connection = pair[0];
     close(pair[1]);
     system_pipe_wake(readable[1], 0);
-    decoy = let_libmilter_listen();
-    if (decoy < 0 || dup2(readable[0], decoy) < 0)
+    dummy_listener = let_libmilter_listen();
+    if (dummy_listener < 0 || dup2(readable[0], dummy_listener) < 0)
         return system_fail(error, "cannot start libmilter");
     close(readable[0]); /* the other end stays open, or poll() would report a hang-up */
     return true;
@@ -156,33 +156,33 @@ static void *run_libmilter(void *unused)
     return unused;
 }
 
-bool gate_open(int listening_fd, void (*on_failure)(void), struct strbuf *error)
+bool shim_start(int listening_fd, void (*on_failure)(void), struct strbuf *error)
 {
     listening = listening_fd;
     report_failure = on_failure;
     return system_spawn(NULL, run_libmilter, NULL) || system_fail(error, "cannot start a thread");
 }
 
-static bool give_order(int order)
+static bool send_command(int command)
 {
-    return write(orders[1], &order, sizeof order) == sizeof order;
+    return write(commands[1], &command, sizeof command) == sizeof command;
 }
 
-bool gate_add_worker(void)
+bool shim_add_worker(void)
 {
-    const int connection = dup(finished);
+    const int connection = dup(closed_connection);
     if (connection < 0)
         return false;
-    if (give_order(connection))
+    if (send_command(connection))
         return true;
     close(connection);
     return false;
 }
 
-void gate_close(void)
+void shim_stop_accepting(void)
 {
     const usec_t deadline = clock_now() + SECOND;
-    const bool ordered = give_order(ORDER_CLOSE);
-    while (ordered && listening >= 0 && clock_now() < deadline)
+    const bool sent = send_command(COMMAND_CLOSE);
+    while (sent && listening >= 0 && clock_now() < deadline)
         clock_sleep(MILLISECOND);
 }

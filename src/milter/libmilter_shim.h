@@ -6,14 +6,15 @@
  * lets us hand it connections, which mends three faults:
  *
  *  - Its pool adds a thread only on a new event, so ready sessions queue behind callbacks that
- *    block. gate_add_worker() hands it a session that ends at once, as such an event.
- *  - It cannot stop accepting and still serve open sessions. gate_close() does.
+ *    block. shim_add_worker() hands it a session that ends at once, as such an event.
+ *  - It cannot stop accepting and still serve open sessions. shim_stop_accepting() does.
  *  - Out of descriptors, it spins. Ours pauses.
  *
  * It also defines syslog(), which brings libmilter's complaints into our log, where they cannot
  * block a worker.
  *
- * Every thread but the main one must have signals blocked. After gate_open(), safe from any thread.
+ * Every thread but the main one must have signals blocked. After shim_start(), safe from any
+ * thread.
  */
 #ifndef SPFGATE_MILTER_LIBMILTER_SHIM_H
 #define SPFGATE_MILTER_LIBMILTER_SHIM_H
@@ -21,13 +22,13 @@
 #include "util/strbuf.h"
 
 /* Call it before any thread starts, and after the callbacks are registered. */
-bool gate_prepare(struct strbuf *error);
+bool shim_prepare(struct strbuf *error);
 /* Takes over the non-blocking `listening_fd`. Should libmilter ever give up, `on_failure` is
  * called. */
-bool gate_open(int listening_fd, void (*on_failure)(void), struct strbuf *error);
+bool shim_start(int listening_fd, void (*on_failure)(void), struct strbuf *error);
 /* Call it in a callback that is about to block. If it fails, the callback must not block. */
-bool gate_add_worker(void);
+bool shim_add_worker(void);
 /* Hands over the connections that wait to be accepted, and closes the socket. */
-void gate_close(void);
+void shim_stop_accepting(void);
 
 #endif

@@ -45,8 +45,8 @@ static enum truth test_client(const struct rule_condition *condition, const stru
 static bool lists_mailbox(const struct list *list, const struct mailbox *mailbox)
 {
     if (mailbox->kind == MAILBOX_ADDRESS)
-        return list_has_address(list, mailbox->local_part, mailbox->domain);
-    return mailbox->kind == MAILBOX_NULL && list_has_item(list, SPAN("<>"));
+        return config_list_has_address(list, mailbox->local_part, mailbox->domain);
+    return mailbox->kind == MAILBOX_NULL && config_list_has_item(list, SPAN("<>"));
 }
 
 static enum truth test_sender(const struct rule_condition *condition, const struct facts *facts)
@@ -93,16 +93,16 @@ static enum truth test_client_name(const struct rule_condition *condition,
 {
     const struct envelope *envelope = facts->envelope;
     if (envelope->client_name.len == 0 &&
-        span_is(macro_value(envelope, SPAN("{client_resolve}")), "TEMP"))
+        span_is_nocase(macro_value(envelope, SPAN("{client_resolve}")), "TEMP"))
         return TRUTH_UNKNOWN;
-    return truth_of(list_has_host(&condition->list, envelope->client_name));
+    return truth_of(config_list_has_host(&condition->list, envelope->client_name));
 }
 
 static enum truth test_helo(const struct rule_condition *condition, const struct facts *facts)
 {
     const struct ip *client = &facts->envelope->client;
     const struct dns_answer *answer;
-    if (client->family == IP_NONE || !list_has_host(&condition->list, facts->envelope->helo))
+    if (client->family == IP_NONE || !config_list_has_host(&condition->list, facts->envelope->helo))
         return TRUTH_NO;
     const enum truth found =
         look_up(facts, spf_address_type(client), facts->envelope->helo, &answer);
@@ -113,7 +113,7 @@ static enum truth test_helo(const struct rule_condition *condition, const struct
 
 static bool refuses_everyone(const struct spf_record *record)
 {
-    if (record == NULL || record->has_rival || record->invalid != NULL)
+    if (record == NULL || record->is_one_of_several || record->invalid != NULL)
         return false;
     for (const struct spf_term *term = record->terms; term < record->terms + record->count; term++)
         if (spf_term_is_mechanism(term))
@@ -159,7 +159,7 @@ static enum truth test_dmarc(const struct rule_condition *condition, const struc
         dmarc_find(facts->source, envelope_domain(facts->envelope), &policy);
     if (status != DMARC_KNOWN)
         return status == DMARC_MISSING ? TRUTH_PENDING : TRUTH_UNKNOWN;
-    return truth_of(list_has_word(&condition->list, span_of(dmarc_names[policy])));
+    return truth_of(config_list_has_word(&condition->list, span_of(config_dmarc_names[policy])));
 }
 
 static condition_test *const tests[CONDITION_COUNT] = {

@@ -17,14 +17,14 @@ static bool parse_record(struct span rest, bool for_subdomain, enum dmarc_policy
     struct span value;
     int own = DMARC_NONE;
     int below = -1;
-    if (!span_is(take_tag(&rest, &value), "v") || !span_equal(value, SPAN("DMARC1")))
+    if (!span_is_nocase(take_tag(&rest, &value), "v") || !span_equal(value, SPAN("DMARC1")))
         return false;
     while (rest.len > 0) {
         const struct span name = take_tag(&rest, &value);
-        const int word = span_index(value, dmarc_names, DMARC_ABSENT);
-        if (word >= 0 && span_is(name, "p"))
+        const int word = span_index_nocase(value, config_dmarc_names, DMARC_ABSENT);
+        if (word >= 0 && span_is_nocase(name, "p"))
             own = word;
-        if (word >= 0 && span_is(name, "sp"))
+        if (word >= 0 && span_is_nocase(name, "sp"))
             below = word;
     }
     *policy = (enum dmarc_policy)(for_subdomain && below >= 0 ? below : own);

@@ -81,7 +81,8 @@ static void add_comment(struct strbuf *out, const struct transaction *transactio
     strbuf_adds(out, " (");
     add_harmless(out, transaction->envelope.receiver, MAX_NAME);
     strbuf_adds(out, ": ");
-    template_expand(out, span_of(reply_meaning(transaction->outcomes[identity].result)), values);
+    config_template_expand(out, span_of(reply_meaning(transaction->outcomes[identity].result)),
+                           values);
     strbuf_addc(out, ')');
     strbuf_rewind(scratch, 0);
 }
@@ -127,7 +128,7 @@ static void write_received_spf(struct strbuf *out, const struct transaction *tra
     add_pair(out, SPAN("identity"), &value);
 }
 
-struct span stamp_authserv_id(const struct transaction *transaction)
+struct span headers_authserv_id(const struct transaction *transaction)
 {
     const struct span configured = span_of(transaction->config->headers.authserv_id);
     return configured.len > 0 ? configured : transaction->envelope.receiver;
@@ -145,7 +146,7 @@ static void write_authentication_results(struct strbuf *out, const struct transa
     const struct span local_part = envelope_local_part(&transaction->envelope);
     char storage[MAX_NAME + 1];
     struct strbuf name = STRBUF_ON(storage);
-    add_harmless(&name, stamp_authserv_id(transaction), MAX_NAME);
+    add_harmless(&name, headers_authserv_id(transaction), MAX_NAME);
     add_value(out, strbuf_span(&name), is_dot_atom(strbuf_span(&name)));
     strbuf_adds(out, "; spf=");
     strbuf_adds(out, spf_result_names[transaction->outcomes[identity].result]);
@@ -165,58 +166,58 @@ static void write_authentication_results(struct strbuf *out, const struct transa
     add_value(out, strbuf_span(&name), bare);
 }
 
-static struct strbuf start_header(struct stamp *stamp, struct span name)
+static struct strbuf start_header(struct headers *headers, struct span name)
 {
-    struct stamp_header *header = &stamp->headers[stamp->count++];
+    struct header *header = &headers->items[headers->count++];
     struct strbuf copy = STRBUF_ON(header->name);
     strbuf_add(&copy, name);
     return STRBUF_ON(header->value);
 }
 
-static void add_result_headers(struct stamp *stamp, const struct transaction *transaction,
+static void add_result_headers(struct headers *headers, const struct transaction *transaction,
                                enum identity identity)
 {
     const struct config *config = transaction->config;
     if (config->headers.authentication_results) {
-        struct strbuf value = start_header(stamp, SPAN(AUTHENTICATION_RESULTS));
+        struct strbuf value = start_header(headers, SPAN(AUTHENTICATION_RESULTS));
         write_authentication_results(&value, transaction, identity);
     }
     if (config->headers.received_spf) {
-        struct strbuf value = start_header(stamp, SPAN(RECEIVED_SPF));
+        struct strbuf value = start_header(headers, SPAN(RECEIVED_SPF));
         write_received_spf(&value, transaction, identity);
-        stamp->has_received_spf = true;
+        headers->has_received_spf = true;
     }
 }
 
-static void add_tags(struct stamp *stamp, const struct transaction *transaction,
+static void add_tags(struct headers *headers, const struct transaction *transaction,
                      enum identity identity)
 {
-    struct strbuf subject = STRBUF_ON(stamp->subject_tag);
+    struct strbuf subject = STRBUF_ON(headers->subject_tag);
     struct span header = span_of(transaction->config->tag.header);
     reply_expand(&subject, span_of(transaction->config->tag.subject), transaction, identity);
     if (header.len > 0) {
-        struct strbuf value = start_header(stamp, span_cut(&header, ':'));
+        struct strbuf value = start_header(headers, span_cut(&header, ':'));
         value.limit = TAG_TEXT_MAX;
         reply_expand(&value, span_trim(header), transaction, identity);
     }
 }
 
-void stamp_compose(struct stamp *stamp, const struct transaction *transaction,
-                   const struct verdict *verdict)
+void headers_compose(struct headers *headers, const struct transaction *transaction,
+                     const struct verdict *verdict)
 {
-    stamp->count = 0;
-    stamp->has_received_spf = false;
-    stamp->subject_tag[0] = '\0';
+    headers->count = 0;
+    headers->has_received_spf = false;
+    headers->subject_tag[0] = '\0';
     if (verdict->skipped != NOT_SKIPPED)
         return;
-    add_result_headers(stamp, transaction, IDENTITY_MAIL_FROM);
+    add_result_headers(headers, transaction, IDENTITY_MAIL_FROM);
     if (transaction->config->headers.include_helo && transaction->checked[IDENTITY_HELO])
-        add_result_headers(stamp, transaction, IDENTITY_HELO);
+        add_result_headers(headers, transaction, IDENTITY_HELO);
     if (verdict->action == ACTION_TAG && !transaction->config->dry_run)
-        add_tags(stamp, transaction, verdict->identity);
+        add_tags(headers, transaction, verdict->identity);
 }
 
-bool stamp_tag_subject(struct strbuf *out, struct span tag, struct span subject)
+bool headers_tag_subject(struct strbuf *out, struct span tag, struct span subject)
 {
     subject = span_skip(subject, span_run(subject, is_space));
     if (span_equal(span_head(subject, tag.len), tag) &&

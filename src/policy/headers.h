@@ -9,27 +9,27 @@
 
 #include "policy/reply.h"
 
-enum { STAMP_MAX_HEADERS = 5, STAMP_VALUE_SIZE = 2048 };
+enum { HEADERS_MAX = 5, HEADER_VALUE_SIZE = 2048 };
 
 #define RECEIVED_SPF "Received-SPF"
 #define AUTHENTICATION_RESULTS "Authentication-Results"
 
-struct stamp {
+struct headers {
     size_t count;
-    struct stamp_header {
+    struct header {
         char name[64];
-        char value[STAMP_VALUE_SIZE];
-    } headers[STAMP_MAX_HEADERS]; /* top first */
+        char value[HEADER_VALUE_SIZE];
+    } items[HEADERS_MAX]; /* top first */
     bool has_received_spf;
     char subject_tag[TAG_TEXT_MAX + 1]; /* empty if there is none */
 };
 
 /* All that an accepted message gets. It is empty if the check was skipped. */
-void stamp_compose(struct stamp *stamp, const struct transaction *transaction,
-                   const struct verdict *verdict);
-struct span stamp_authserv_id(const struct transaction *transaction);
+void headers_compose(struct headers *headers, const struct transaction *transaction,
+                     const struct verdict *verdict);
+struct span headers_authserv_id(const struct transaction *transaction);
 
 /* Adds the subject with `tag` in front. Returns false if it has the tag already. */
-bool stamp_tag_subject(struct strbuf *out, struct span tag, struct span subject);
+bool headers_tag_subject(struct strbuf *out, struct span tag, struct span subject);
 
 #endif

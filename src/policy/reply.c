@@ -35,7 +35,7 @@ void reply_expand(struct strbuf *out, struct span template, const struct transac
         [PLACEHOLDER_EXPLANATION] = span_of(transaction->explanation),
         [PLACEHOLDER_PROBLEM] = span_of(outcome->problem),
     };
-    template_expand(out, template, values);
+    config_template_expand(out, template, values);
     strbuf_mark_cut(out);
 }
 

@@ -213,7 +213,7 @@ static void choose_and_apply(struct judge *judge)
 static bool might_differ(struct judge *judge, const struct rule *rule)
 {
     const struct verdict *verdict = &judge->verdict;
-    if (rule->skip || policy_accepts_everything(&rule->policy))
+    if (rule->skip || config_policy_accepts_everything(&rule->policy))
         return verdict->action != ACTION_ACCEPT;
     if (verdict->skipped != NOT_SKIPPED || rule_has_evaluate_as(rule) ||
         rule_has_evaluate_as(verdict->rule))
@@ -295,12 +295,12 @@ static void run(struct judge *judge, dns_step *step)
     struct transaction *transaction = judge->transaction;
     const struct config *config = transaction->config;
     const usec_t start = clock_now();
-    const struct dns_patience patience = {
+    const struct dns_timeouts timeouts = {
         .deadline = start + config->limits.time - transaction->elapsed,
         .stale_after = clock_min(STALE_AFTER, config->dns.timeout / 3),
         .before_wait = transaction->before_wait,
     };
-    dns_session_run(transaction->session, step, judge, &patience);
+    dns_session_run(transaction->session, step, judge, &timeouts);
     transaction->elapsed += clock_now() - start;
 }
 

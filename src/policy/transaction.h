@@ -36,7 +36,7 @@ struct transaction {
     const struct config *config;
     struct dns_session *session;
     struct envelope envelope;
-    bool (*before_wait)(void); /* see dns_patience */
+    bool (*before_wait)(void); /* see dns_timeouts */
     struct spf_trace *traces;  /* NULL, or one for each identity */
 
     struct ip address; /* that is checked: the client's, or a rule's evaluate_as */

@@ -411,7 +411,7 @@ static enum spf_result check_record(struct frame *frame)
 {
     const struct spf_record *record = frame->record;
     char storage[128];
-    if (record->has_rival) {
+    if (record->is_one_of_several) {
         fail(frame, SPF_PERMERROR, "more than one SPF record");
         return SPF_PERMERROR;
     }

@@ -73,9 +73,9 @@ void spf_fault_describe(struct strbuf *out, const struct spf_record *record,
 static const char *likely_spelling(struct span text, struct span name)
 {
     struct ip_network network;
-    if (span_is(name, "ipv4") || span_is(name, "ipv6"))
-        return span_is(name, "ipv4") ? "ip4" : "ip6";
-    if (span_is(name, "ip") && ip_parse_network(span_skip(text, name.len + 1), &network))
+    if (span_is_nocase(name, "ipv4") || span_is_nocase(name, "ipv6"))
+        return span_is_nocase(name, "ipv4") ? "ip4" : "ip6";
+    if (span_is_nocase(name, "ip") && ip_parse_network(span_skip(text, name.len + 1), &network))
         return network.address.family == IP_V4 ? "ip4" : "ip6";
     return suggest_among(name, spf_mechanism_names, SPF_MECHANISM_COUNT);
 }
@@ -90,10 +90,10 @@ void spf_fault_cure(struct strbuf *out, const struct spf_record *record,
     const char *meant = unknown ? likely_spelling(text, name) : NULL;
     struct ip_network network;
     if ((unknown || term->fault == FAULT_ADDRESS) && !span_starts(text, "[") &&
-        !span_starts(text, "ip") && ip_parse_network(text, &network))
+        !span_starts_nocase(text, "ip") && ip_parse_network(text, &network))
         strbuf_addf(out, "Write ip%c:%s.", network.address.family == IP_V4 ? '4' : '6',
                     SHOWN(text));
-    else if (unknown && (span_is(name, "redirect") || span_is(name, "exp")))
+    else if (unknown && (span_is_nocase(name, "redirect") || span_is_nocase(name, "exp")))
         strbuf_addf(out, "Write %s=%s, with an equals sign.", SHOWN(name),
                     SHOWN(span_skip(rest, 1)));
     else if (meant != NULL)
@@ -106,7 +106,7 @@ bool spf_fault_near_miss(struct strbuf *out, struct span text)
 {
     for (size_t lead_in = 0; lead_in <= LONGEST_LEAD_IN && !spf_is_record(text); lead_in++) {
         struct span rest = span_skip(text, lead_in);
-        if (!span_take(&rest, "v=spf1"))
+        if (!span_take_nocase(&rest, "v=spf1"))
             continue;
         if (lead_in > 0)
             strbuf_addf(out, "it starts with %s", name_character(text));

@@ -45,7 +45,7 @@ static bool take_macro(struct span *rest, enum spf_macro_place place, struct mac
     if (macro->parts == 0)
         return false;
     *rest = span_skip(*rest, digits.len);
-    macro->reversed = span_take(rest, "r");
+    macro->reversed = span_take_nocase(rest, "r");
 
     macro->splits_at['.'] = span_starts(*rest, "}");
     for (; rest->len > 0 && is_one_of(rest->ptr[0], ".-+,/_="); *rest = span_skip(*rest, 1))

@@ -115,13 +115,13 @@ static bool parse_directive(const struct parser *parser, struct span text)
     static const char *const qualifiers[] = {
         [SPF_PASS] = "+", [SPF_FAIL] = "-", [SPF_SOFTFAIL] = "~", [SPF_NEUTRAL] = "?"};
     struct spf_term *term = parser->term;
-    const int qualifier = span_index(span_head(text, 1), qualifiers, COUNT_OF(qualifiers));
+    const int qualifier = span_index_nocase(span_head(text, 1), qualifiers, COUNT_OF(qualifiers));
     text = span_skip(text, qualifier >= 0);
     term->qualifier = (uint8_t)(qualifier >= 0 ? qualifier : SPF_PASS);
 
     const struct span name = span_head(text, span_run(text, is_alnum));
     struct span rest = span_skip(text, name.len);
-    const int kind = span_index(name, spf_mechanism_names, SPF_MECHANISM_COUNT);
+    const int kind = span_index_nocase(name, spf_mechanism_names, SPF_MECHANISM_COUNT);
     if (kind < 0)
         return fail(parser, FAULT_UNKNOWN_MECHANISM, text.ptr);
     term->kind = (uint8_t)kind;
@@ -149,10 +149,10 @@ static bool is_name_character(char c)
 /* modifier = ALPHA *( ALPHA / DIGIT / "-" / "_" / "." ) "=" macro-string */
 static bool parse_modifier(const struct parser *parser, struct span name, struct span value)
 {
-    const bool redirect = span_is(name, "redirect");
+    const bool redirect = span_is_nocase(name, "redirect");
     if (name.len == 0 || !is_alpha(name.ptr[0]))
         return fail(parser, FAULT_MODIFIER_NAME, name.ptr);
-    if (!redirect && !span_is(name, "exp")) {
+    if (!redirect && !span_is_nocase(name, "exp")) {
         const struct spf_macro_scan scan = spf_macro_scan(value, MACRO_IN_MODIFIER);
         parser->term->kind = TERM_UNKNOWN_MODIFIER;
         return scan.valid || fail(parser, FAULT_MACRO, value.ptr + scan.stop);
@@ -193,7 +193,7 @@ static bool next_term(struct span *rest, struct span *text)
 
 bool spf_is_record(struct span text)
 {
-    return span_take(&text, VERSION_TAG) && (text.len == 0 || text.ptr[0] == ' ');
+    return span_take_nocase(&text, VERSION_TAG) && (text.len == 0 || text.ptr[0] == ' ');
 }
 
 static size_t record_size(const struct spf_record *record)
@@ -218,22 +218,22 @@ struct spf_record *spf_record_parse(struct span text)
     return record;
 }
 
-bool spf_record_annotate(struct dns_answer *answer)
+bool spf_record_attach(struct dns_answer *answer)
 {
     struct span rest = answer->records;
     struct span text;
     while (dns_records_next(&rest, &text)) {
-        struct spf_record *record = answer->note;
+        struct spf_record *record = answer->parsed;
         if (!spf_is_record(text))
             continue;
         if (record != NULL) {
-            record->has_rival = true;
+            record->is_one_of_several = true;
             break;
         }
-        record = answer->note = spf_record_parse(text);
+        record = answer->parsed = spf_record_parse(text);
         if (record == NULL)
             return false;
-        answer->note_size = (uint32_t)record_size(record);
+        answer->parsed_size = (uint32_t)record_size(record);
     }
     return true;
 }
@@ -241,7 +241,7 @@ bool spf_record_annotate(struct dns_answer *answer)
 struct dns_answer *spf_record_answer(struct span records)
 {
     struct dns_answer *answer = dns_answer_new(DNS_FOUND, INT32_MAX, records);
-    if (spf_record_annotate(answer))
+    if (spf_record_attach(answer))
         return answer;
     dns_answer_release(answer);
     return dns_answer_failure(DNS_OVERLOADED);
@@ -249,7 +249,7 @@ struct dns_answer *spf_record_answer(struct span records)
 
 const struct spf_record *spf_record_of(const struct dns_answer *answer)
 {
-    return answer->note;
+    return answer->parsed;
 }
 
 struct span spf_term_text(const struct spf_record *record, const struct spf_term *term)

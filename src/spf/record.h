@@ -64,7 +64,7 @@ struct spf_term {
 
 struct spf_record {
     struct span text;
-    bool has_rival;                 /* the name publishes more than one */
+    bool is_one_of_several;         /* the name publishes more than one */
     const struct spf_term *invalid; /* the first bad term, or NULL */
     const struct spf_term *redirect;
     const struct spf_term *exp;
@@ -77,8 +77,8 @@ bool spf_is_record(struct span text);
 /* `text` satisfies spf_is_record() and is at most SPF_RECORD_MAX long. NULL without memory. */
 struct spf_record *spf_record_parse(struct span text);
 
-/* A dns_annotator: parses the answer's SPF record, once for all who will read it. */
-bool spf_record_annotate(struct dns_answer *answer);
+/* A dns_txt_parser: parses the answer's SPF record, once for all who will read it. */
+bool spf_record_attach(struct dns_answer *answer);
 /* An annotated TXT answer with these records, framed as in dns/answer.h. Returns one reference. */
 struct dns_answer *spf_record_answer(struct span records);
 /* The record in an annotated answer, or NULL if it has none. */

@@ -46,7 +46,7 @@ bool ip_parse_as(struct span text, enum ip_family family, struct ip *ip)
 static bool parse_any(struct span text, struct ip *ip)
 {
     span_unwrap(&text, '[', ']');
-    span_take(&text, "IPv6:");
+    span_take_nocase(&text, "IPv6:");
     return ip_parse_as(text, span_has(text, ':') ? IP_V6 : IP_V4, ip);
 }
 

@@ -44,8 +44,8 @@ static int open_file(const char *path, uid_t owner)
 
 bool log_open(const struct log_options *options, uid_t owner, struct strbuf *error)
 {
-    const bool to_syslog = span_is(span_of(options->to), "syslog");
-    const bool to_stderr = span_is(span_of(options->to), "stderr");
+    const bool to_syslog = span_is_nocase(span_of(options->to), "syslog");
+    const bool to_stderr = span_is_nocase(span_of(options->to), "stderr");
     int fd = LOGQUEUE_SYSLOG;
     if (atomic_exchange(&threshold, (int)options->level) < 0)
         openlog("spfgate", LOG_PID, facilities[options->facility]);

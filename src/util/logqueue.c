@@ -165,9 +165,9 @@ static bool all_written(void)
     return written;
 }
 
-void logqueue_flush(usec_t patience)
+void logqueue_flush(usec_t timeout)
 {
-    const usec_t deadline = clock_now() + patience;
+    const usec_t deadline = clock_now() + timeout;
     while (!all_written() && clock_now() < deadline)
         clock_sleep(MILLISECOND);
 }

@@ -15,8 +15,8 @@ enum { LOGQUEUE_SYSLOG = -1 };
 bool logqueue_direct(int fd);
 /* `line` holds no line end. `priority` is syslog's, with the facility. */
 void logqueue_add(int priority, struct span line);
-/* Waits until all is written, or for `patience`. */
-void logqueue_flush(usec_t patience);
+/* Waits until all is written, or for `timeout`. */
+void logqueue_flush(usec_t timeout);
 uint64_t logqueue_dropped(void);
 
 #endif

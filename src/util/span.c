@@ -77,7 +77,7 @@ int span_compare(struct span a, struct span b)
     return order != 0 ? order : (a.len > b.len) - (a.len < b.len);
 }
 
-bool span_same(struct span a, struct span b)
+bool span_equal_nocase(struct span a, struct span b)
 {
     if (a.len != b.len)
         return false;
@@ -89,7 +89,12 @@ bool span_same(struct span a, struct span b)
 
 bool span_is(struct span text, const char *word)
 {
-    return span_same(text, span_of(word));
+    return span_equal(text, span_of(word));
+}
+
+bool span_is_nocase(struct span text, const char *word)
+{
+    return span_equal_nocase(text, span_of(word));
 }
 
 bool span_starts(struct span text, const char *prefix)
@@ -97,24 +102,44 @@ bool span_starts(struct span text, const char *prefix)
     return span_is(span_head(text, strlen(prefix)), prefix);
 }
 
+bool span_starts_nocase(struct span text, const char *prefix)
+{
+    return span_is_nocase(span_head(text, strlen(prefix)), prefix);
+}
+
+static struct span last_bytes(struct span text, size_t count)
+{
+    return count < text.len ? span_skip(text, text.len - count) : text;
+}
+
 bool span_ends(struct span text, const char *suffix)
 {
-    const size_t len = strlen(suffix);
-    return len <= text.len && span_is(span_skip(text, text.len - len), suffix);
+    return span_is(last_bytes(text, strlen(suffix)), suffix);
+}
+
+bool span_ends_nocase(struct span text, const char *suffix)
+{
+    return span_is_nocase(last_bytes(text, strlen(suffix)), suffix);
 }
 
 bool span_take(struct span *text, const char *prefix)
 {
-    if (!span_starts(*text, prefix))
-        return false;
-    *text = span_skip(*text, strlen(prefix));
-    return true;
+    const bool found = span_starts(*text, prefix);
+    *text = span_skip(*text, found ? strlen(prefix) : 0);
+    return found;
 }
 
-int span_index(struct span text, const char *const *words, size_t count)
+bool span_take_nocase(struct span *text, const char *prefix)
+{
+    const bool found = span_starts_nocase(*text, prefix);
+    *text = span_skip(*text, found ? strlen(prefix) : 0);
+    return found;
+}
+
+int span_index_nocase(struct span text, const char *const *words, size_t count)
 {
     for (size_t i = 0; i < count; i++)
-        if (span_is(text, words[i]))
+        if (span_is_nocase(text, words[i]))
             return (int)i;
     return -1;
 }

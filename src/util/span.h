@@ -1,6 +1,7 @@
 /*
  * A view of bytes with an explicit length. A span owns nothing, need not end in NUL and may
- * contain one. Letter case is folded for ASCII only, whatever the locale. All functions are pure.
+ * contain one. Functions compare bytes exactly, unless their name ends in _nocase: those ignore the
+ * case of ASCII letters, whatever the locale. All functions are pure.
  */
 #ifndef SPFGATE_UTIL_SPAN_H
 #define SPFGATE_UTIL_SPAN_H
@@ -101,19 +102,22 @@ size_t span_run(struct span text, bool (*test)(char));
 bool span_all(struct span text, bool (*test)(char));
 bool span_has(struct span text, char wanted);
 bool span_has_any(struct span text, const char *set);
-bool span_equal(struct span a, struct span b);
 /* Orders bytewise, the shorter first where one starts the other. */
 int span_compare(struct span a, struct span b);
 
-/* These ignore letter case. */
-bool span_same(struct span a, struct span b);
+bool span_equal(struct span a, struct span b);
+bool span_equal_nocase(struct span a, struct span b);
 bool span_is(struct span text, const char *word);
+bool span_is_nocase(struct span text, const char *word);
 bool span_starts(struct span text, const char *prefix);
+bool span_starts_nocase(struct span text, const char *prefix);
 bool span_ends(struct span text, const char *suffix);
-/* Removes `prefix` if it is there. */
+bool span_ends_nocase(struct span text, const char *suffix);
+/* These remove `prefix` if it is there. */
 bool span_take(struct span *text, const char *prefix);
+bool span_take_nocase(struct span *text, const char *prefix);
 /* The position of `text` among `words`, or -1. */
-int span_index(struct span text, const char *const *words, size_t count);
+int span_index_nocase(struct span text, const char *const *words, size_t count);
 
 /* Returns what precedes the first `separator`, or all, and leaves what follows it in `rest`. */
 struct span span_cut(struct span *rest, char separator);

@@ -36,7 +36,7 @@ void suggest_consider(struct suggestion *suggestion, const char *candidate)
     const size_t distance = edit_distance(typed, word);
     const size_t shorter = smaller(typed.len, word.len);
     const bool same_start =
-        shorter >= 3 && span_same(span_head(typed, shorter), span_head(word, shorter));
+        shorter >= 3 && span_equal_nocase(span_head(typed, shorter), span_head(word, shorter));
     if (distance > 1 + shorter / 4 && !same_start)
         return;
     if (suggestion->best == NULL || distance < suggestion->distance) {

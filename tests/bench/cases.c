@@ -39,7 +39,7 @@ struct bench_cases bench_read_cases(const char *path)
         struct bench_case *item = &cases.items[cases.count];
         item->client = arena_copy(&arena, span_word(&rest)).ptr;
         item->domain = arena_copy(&arena, span_word(&rest));
-        const int result = span_index(span_word(&rest), spf_result_names, SPF_RESULT_COUNT);
+        const int result = span_index_nocase(span_word(&rest), spf_result_names, SPF_RESULT_COUNT);
         if (result < 0 || !ip_parse(span_of(item->client), &item->ip))
             bench_fail("%s:%zu: not a case", path, cases.count + 1);
         item->result = (enum spf_result)result;

@@ -50,7 +50,7 @@ static bool check_with_spfgate(const struct bench_case *message)
                                        .max_lookups = SPF_MAX_LOOKUPS,
                                        .max_voids = SPF_MAX_VOIDS};
     dns_session_init(&session, engine.resolver);
-    dns_session_run(&session, check_step, &job, &(struct dns_patience){.deadline = NEVER / 2});
+    dns_session_run(&session, check_step, &job, &(struct dns_timeouts){.deadline = NEVER / 2});
     dns_session_clear(&session);
     return job.outcome.result == message->result;
 }

@@ -117,8 +117,8 @@ static void send_envelope(struct session *session, const struct bench_case *mess
 static bool reports(struct span packet, enum spf_result result)
 {
     const char *found = memmem(packet.ptr, packet.len, "spf=", 4);
-    return found != NULL && span_starts(span_skip(packet, (size_t)(found - packet.ptr) + 4),
-                                        spf_result_names[result]);
+    return found != NULL && span_starts_nocase(span_skip(packet, (size_t)(found - packet.ptr) + 4),
+                                               spf_result_names[result]);
 }
 
 static void send_content(struct session *session, const struct bench_case *message)
@@ -175,7 +175,7 @@ static int compare_times(const void *a, const void *b)
 int main(int argc, char **argv)
 {
     pthread_t threads[MAX_CLIENTS];
-    if (argc != 6 || socket_spec_parse(&milter, span_of(argv[1])) != NULL ||
+    if (argc != 6 || config_socket_parse(&milter, span_of(argv[1])) != NULL ||
         bench_number(argv[3]) > MAX_CLIENTS)
         bench_fail("Usage: load SOCKET CASES CLIENTS MILLISECONDS checked|unchecked");
     const unsigned clients = bench_number(argv[3]);

@@ -13,11 +13,11 @@ static bool show(struct span text, struct strbuf *shown)
     const struct config *config = config_parse(&(struct config_source){.path = "f"}, text, &report);
     /* The prescan leaves libconfig nothing to object to. */
     for (size_t i = 0; i < report.count; i++)
-        REQUIRE(!span_is(span_of(report.entries[i].message), "syntax error"));
+        REQUIRE(!span_is_nocase(span_of(report.entries[i].message), "syntax error"));
     if (config != NULL)
         config_show(shown, config);
     config_release(config);
-    report_free(&report);
+    config_report_free(&report);
     return config != NULL;
 }
 

@@ -29,7 +29,7 @@ static void decode(struct span packet, enum dns_type type)
                         : 0;
          i > 0; i--)
         REQUIRE(hosts[i - 1].len == 0 || dns_name_set(&(struct dns_name){0}, hosts[i - 1]));
-    REQUIRE(type != DNS_TXT || spf_record_annotate(reply.answer));
+    REQUIRE(type != DNS_TXT || spf_record_attach(reply.answer));
     dns_answer_release(reply.answer);
 }
 

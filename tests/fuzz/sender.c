@@ -12,18 +12,18 @@ static size_t count_of(const char *text, char wanted)
     return count;
 }
 
-static void require_harmless(const struct stamp *stamp)
+static void require_harmless(const struct headers *headers)
 {
-    REQUIRE(stamp->count == 2);
-    REQUIRE(count_of(stamp->headers[0].value, '=') == 2 &&
-            count_of(stamp->headers[0].value, ';') == 1);
-    REQUIRE(count_of(stamp->headers[1].value, '=') == 5 &&
-            count_of(stamp->headers[1].value, ';') == 4);
-    REQUIRE(count_of(stamp->headers[1].value, '(') == 1 &&
-            count_of(stamp->headers[1].value, '"') % 2 == 0);
-    REQUIRE(span_ends(span_of(stamp->headers[1].value), "identity=mailfrom"));
-    for (size_t i = 0; i < stamp->count; i++) {
-        for (struct span rest = span_of(stamp->headers[i].value); rest.len > 0;) {
+    REQUIRE(headers->count == 2);
+    REQUIRE(count_of(headers->items[0].value, '=') == 2 &&
+            count_of(headers->items[0].value, ';') == 1);
+    REQUIRE(count_of(headers->items[1].value, '=') == 5 &&
+            count_of(headers->items[1].value, ';') == 4);
+    REQUIRE(count_of(headers->items[1].value, '(') == 1 &&
+            count_of(headers->items[1].value, '"') % 2 == 0);
+    REQUIRE(span_ends_nocase(span_of(headers->items[1].value), "identity=mailfrom"));
+    for (size_t i = 0; i < headers->count; i++) {
+        for (struct span rest = span_of(headers->items[i].value); rest.len > 0;) {
             const struct span line = span_cut(&rest, '\n');
             REQUIRE(span_all(line, is_printable) && line.len < 950 &&
                     (rest.len == 0 || span_take(&rest, "\t")));
@@ -48,10 +48,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
                                              rest.len > 0 ? arena_copy(&arena, rest).ptr : NULL),
                      .helo = mailbox_domain(&arena, helo),
                      .receiver = SPAN("mx.example.org")}};
-    struct stamp stamp;
+    struct headers headers;
     struct smtp_reply reply;
-    stamp_compose(&stamp, &transaction, &(struct verdict){.action = ACTION_ACCEPT});
-    require_harmless(&stamp);
+    headers_compose(&headers, &transaction, &(struct verdict){.action = ACTION_ACCEPT});
+    require_harmless(&headers);
     reply_compose(&reply, &transaction, &(struct verdict){.action = ACTION_REJECT});
     REQUIRE(span_all(span_of(reply.text), is_printable));
     arena_free(&arena);

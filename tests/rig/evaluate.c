@@ -23,16 +23,16 @@ static struct dns_answer *read_answer(enum dns_type type, struct span line)
     static char rdata[UINT16_MAX];
     const struct span status = span_word(&line);
     struct strbuf records = strbuf_growing(1 << 20);
-    if (span_is(status, "timeout"))
+    if (span_is_nocase(status, "timeout"))
         return dns_answer_failure(DNS_TIMEOUT);
-    for (struct span hex = span_word(&line); span_take(&hex, "x"); hex = span_word(&line)) {
+    for (struct span hex = span_word(&line); span_take_nocase(&hex, "x"); hex = span_word(&line)) {
         struct span data = {rdata, 0};
         if (sodium_hex2bin((unsigned char *)rdata, sizeof rdata, hex.ptr, hex.len, NULL, &data.len,
                            NULL) != 0 ||
             !dns_rdata_decode(data, data, type, &records))
             abort();
     }
-    const enum dns_status absence = span_is(status, "nxdomain") ? DNS_NO_NAME : DNS_NO_DATA;
+    const enum dns_status absence = span_is_nocase(status, "nxdomain") ? DNS_NO_NAME : DNS_NO_DATA;
     struct dns_answer *answer =
         dns_answer_new(records.len > 0 ? DNS_FOUND : absence, 0, strbuf_span(&records));
     strbuf_free(&records);
@@ -53,7 +53,7 @@ static const struct dns_answer *lookup(const struct dns_source *source,
         abort();
     struct dns_answer *answer = answers[answer_count++] =
         read_answer(question->type, span_of(line));
-    return question->type != DNS_TXT || spf_record_annotate(answer) ? answer : NULL;
+    return question->type != DNS_TXT || spf_record_attach(answer) ? answer : NULL;
 }
 
 int main(int argc, char **argv)

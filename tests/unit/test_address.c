@@ -103,9 +103,9 @@ START_TEST(socket_notations_are_read_strictly)
     char storage[128];
     struct strbuf text = STRBUF_ON(storage);
     struct endpoint endpoint;
-    const bool valid = socket_spec_parse(&endpoint, span_of(sockets[_i][0])) == NULL;
+    const bool valid = config_socket_parse(&endpoint, span_of(sockets[_i][0])) == NULL;
     if (valid)
-        socket_spec_format(&text, &endpoint);
+        config_socket_format(&text, &endpoint);
     ck_assert_pstr_eq(valid ? storage : NULL, sockets[_i][1]);
 }
 

@@ -8,7 +8,7 @@
 
 #include "dns/session.h"
 
-enum { DOMAINS = 12, HOSTS = 40, ROUNDS_PER_ROW = 400, MAX_FLIGHTS = 256 };
+enum { DOMAINS = 12, HOSTS = 40, ROUNDS_PER_ROW = 400, MAX_REQUESTS = 256 };
 
 static const unsigned first_rounds[] = {0, 400, 800, 1200};
 
@@ -49,8 +49,8 @@ struct trial {
     struct spf_request request;
     struct spf_outcome outcome;
     struct dns_session session;
-    struct dns_flight *flights[MAX_FLIGHTS];
-    size_t flight_count;
+    struct dns_request *requests[MAX_REQUESTS];
+    size_t request_count;
     unsigned unneeded;
 };
 
@@ -70,35 +70,35 @@ static bool is_needed(const struct trial *trial, const struct dns_question *ques
 
 static void take_questions(struct trial *trial)
 {
-    struct dns_flight *flight;
-    while ((flight = dns_resolver_take(trial->session.resolver)) != NULL) {
-        const struct dns_question *question = dns_flight_question(flight);
+    struct dns_request *request;
+    while ((request = dns_resolver_take(trial->session.resolver)) != NULL) {
+        const struct dns_question *question = dns_request_question(request);
         if (!is_needed(trial, question)) {
             trial->unneeded++;
-            ck_assert(question->type != DNS_PTR && !span_ends(question->name, ".secret"));
+            ck_assert(question->type != DNS_PTR && !span_ends_nocase(question->name, ".secret"));
         }
-        trial->flights[trial->flight_count++] = flight;
+        trial->requests[trial->request_count++] = request;
     }
 }
 
 /* Lands one question. Unneeded ones may fail, be void, or stay out for good. */
 static void land_one(struct trial *trial, uint64_t *seed, bool unneeded_stay_out)
 {
-    size_t chosen = roll(seed, (unsigned)trial->flight_count);
+    size_t chosen = roll(seed, (unsigned)trial->request_count);
     for (size_t tried = 0;
-         unneeded_stay_out && !is_needed(trial, dns_flight_question(trial->flights[chosen]));
-         chosen = (chosen + 1) % trial->flight_count)
-        ck_assert_msg(++tried <= trial->flight_count,
+         unneeded_stay_out && !is_needed(trial, dns_request_question(trial->requests[chosen]));
+         chosen = (chosen + 1) % trial->request_count)
+        ck_assert_msg(++tried <= trial->request_count,
                       "the check waits for an answer that it does not need");
-    struct dns_flight *flight = trial->flights[chosen];
-    const struct dns_question *question = dns_flight_question(flight);
+    struct dns_request *request = trial->requests[chosen];
+    const struct dns_question *question = dns_request_question(request);
     const unsigned fate = is_needed(trial, question) ? 0 : roll(seed, 4);
-    trial->flights[chosen] = trial->flights[--trial->flight_count];
+    trial->requests[chosen] = trial->requests[--trial->request_count];
     struct dns_answer *answer = dns_answer_failure(DNS_TIMEOUT);
     if (fate < 3)
         answer = fate < 2 ? dns_zone_answer(trial->world.zone, question)
                           : dns_answer_new(DNS_NO_NAME, 60, SPAN(""));
-    dns_resolver_finish(trial->session.resolver, flight, answer, 0);
+    dns_resolver_finish(trial->session.resolver, request, answer, 0);
 }
 
 /* Returns the number of questions that were asked in vain. */
@@ -106,7 +106,7 @@ static unsigned run_round(uint64_t seed)
 {
     static struct trial trial;
     struct strbuf zone = strbuf_growing(1 << 16);
-    struct dns_resolver *resolver = dns_resolver_new(spf_record_annotate);
+    struct dns_resolver *resolver = dns_resolver_new(spf_record_attach);
     struct spf_outcome strict;
     make_zone(&zone, &seed);
     trial = (struct trial){.request = request_from("192.0.2.1")};
@@ -116,12 +116,12 @@ static unsigned run_round(uint64_t seed)
 
     const bool unneeded_stay_out = roll(&seed, 3) == 0;
     dns_resolver_configure(
-        resolver, &(struct dns_limits){MAX_FLIGHTS, 1},
+        resolver, &(struct dns_limits){MAX_REQUESTS, 1},
         &(struct dns_cache_options){.size = roll(&seed, 2) << 20, .max_ttl = 60 * SECOND});
     dns_session_init(&trial.session, resolver);
     while (!dns_session_try(&trial.session, check_step, &trial, DNS_NEEDED, 0)) {
         take_questions(&trial);
-        ck_assert_uint_gt(trial.flight_count, 0);
+        ck_assert_uint_gt(trial.request_count, 0);
         land_one(&trial, &seed, unneeded_stay_out);
     }
     take_questions(&trial);
@@ -131,7 +131,7 @@ static unsigned run_round(uint64_t seed)
     ck_assert_str_eq(trial.outcome.problem, strict.problem);
     ck_assert_uint_le(trial.unneeded, 10);
 
-    while (trial.flight_count > 0)
+    while (trial.request_count > 0)
         land_one(&trial, &seed, false);
     dns_session_clear(&trial.session);
     dns_resolver_free(resolver);

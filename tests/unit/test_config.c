@@ -8,8 +8,8 @@ static const struct config *parse(const char *text, struct strbuf *messages)
     struct config_report report;
     const struct config *config =
         config_parse(&(struct config_source){.path = "f"}, span_of(text), &report);
-    report_format(messages, &report);
-    report_free(&report);
+    config_report_format(messages, &report);
+    config_report_free(&report);
     return config;
 }
 
@@ -214,8 +214,9 @@ START_TEST(a_mistake_is_named_once_with_its_line)
     struct strbuf messages = strbuf_growing(1 << 20);
     const struct config *config = parse(mistakes[_i][0], &messages);
     const struct span text = strbuf_span(&messages);
-    ck_assert_msg(span_starts(text, mistakes[_i][1]) && span_find(text, '\n') + 1 == text.len, "%s",
-                  text.ptr);
+    ck_assert_msg(span_starts_nocase(text, mistakes[_i][1]) &&
+                      span_find(text, '\n') + 1 == text.len,
+                  "%s", text.ptr);
     ck_assert_int_eq(config != NULL, strstr(mistakes[_i][1], "warning") != NULL);
     config_release(config);
     strbuf_free(&messages);

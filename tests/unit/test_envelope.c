@@ -109,15 +109,15 @@ START_TEST(a_subject_is_tagged_once)
 {
     char storage[128];
     struct strbuf out = STRBUF_ON(storage);
-    const bool changed = stamp_tag_subject(&out, SPAN("[SPF]"), span_of(subjects[_i][0]));
+    const bool changed = headers_tag_subject(&out, SPAN("[SPF]"), span_of(subjects[_i][0]));
     ck_assert_pstr_eq(changed ? storage : NULL, subjects[_i][1]);
 }
 
 START_TEST(a_tag_does_not_make_a_line_too_long)
 {
     struct strbuf out = strbuf_growing(2000);
-    ck_assert(stamp_tag_subject(&out, SPAN("[SPF]"), span_of(repeated("", "x", 985, ""))));
-    ck_assert(span_starts(strbuf_span(&out), "[SPF]\n x"));
+    ck_assert(headers_tag_subject(&out, SPAN("[SPF]"), span_of(repeated("", "x", 985, ""))));
+    ck_assert(span_starts_nocase(strbuf_span(&out), "[SPF]\n x"));
     strbuf_free(&out);
 }
 

@@ -56,14 +56,14 @@ static const struct {
      DNS_MALFORMED, 0},
     {BYTES(HEAD(OK, "\1", "\0", "\0") TXT("\xc0\x15", TTL_60)), REPLY_FAILURE, DNS_MALFORMED, 0},
     /* Not ours. */
-    {BYTES("\x12\x35" OK "\0\1\0\0\0\0\0\0" QUESTION), REPLY_FOREIGN, 0, 0},
-    {BYTES(HEAD("\x01\x80", "\0", "\0", "\0")), REPLY_FOREIGN, 0, 0},
-    {BYTES(HEAD("\x89\x80", "\0", "\0", "\0")), REPLY_FOREIGN, 0, 0},
-    {BYTES("\x12\x34" OK "\0\1\0\0\0\0\0\0" OTHER "\0\x10\0\1"), REPLY_FOREIGN, 0, 0},
-    {BYTES("\x12\x34" OK "\0\1\0\0\0\0\0\0" NAME "\0\1\0\1"), REPLY_FOREIGN, 0, 0},
-    {BYTES("\x12\x34" OK "\0\1\0\0\0\0\0\0" NAME "\0\x10\0\3"), REPLY_FOREIGN, 0, 0},
-    {BYTES("\x12\x34\x81\x83\0\0\0\0\0\0\0\0"), REPLY_FOREIGN, 0, 0},
-    {BYTES("\x12\x34"), REPLY_FOREIGN, 0, 0},
+    {BYTES("\x12\x35" OK "\0\1\0\0\0\0\0\0" QUESTION), REPLY_UNRELATED, 0, 0},
+    {BYTES(HEAD("\x01\x80", "\0", "\0", "\0")), REPLY_UNRELATED, 0, 0},
+    {BYTES(HEAD("\x89\x80", "\0", "\0", "\0")), REPLY_UNRELATED, 0, 0},
+    {BYTES("\x12\x34" OK "\0\1\0\0\0\0\0\0" OTHER "\0\x10\0\1"), REPLY_UNRELATED, 0, 0},
+    {BYTES("\x12\x34" OK "\0\1\0\0\0\0\0\0" NAME "\0\1\0\1"), REPLY_UNRELATED, 0, 0},
+    {BYTES("\x12\x34" OK "\0\1\0\0\0\0\0\0" NAME "\0\x10\0\3"), REPLY_UNRELATED, 0, 0},
+    {BYTES("\x12\x34\x81\x83\0\0\0\0\0\0\0\0"), REPLY_UNRELATED, 0, 0},
+    {BYTES("\x12\x34"), REPLY_UNRELATED, 0, 0},
 };
 
 static struct dns_reply decode(struct span packet)

@@ -31,10 +31,10 @@ START_TEST(resolv_conf_is_read_as_the_c_library_does)
 START_TEST(one_domain_cannot_take_a_server_down)
 {
     struct dns_server *server = dns_server_new(&(struct endpoint){.any.sa_family = AF_INET});
-    dns_server_blame(server, SPAN("silent.example"));
-    dns_server_blame(server, SPAN("mail.silent.example"));
+    dns_server_missed(server, SPAN("silent.example"));
+    dns_server_missed(server, SPAN("mail.silent.example"));
     ck_assert(server->health == SERVER_SUSPECT && !dns_server_wants_probe(server, 0));
-    dns_server_blame(server, SPAN("other.example"));
+    dns_server_missed(server, SPAN("other.example"));
     ck_assert(server->health == SERVER_DOWN && dns_server_wants_probe(server, 0));
     ck_assert(!dns_server_wants_probe(server, 1) && dns_server_wants_probe(server, 5 * SECOND));
     dns_server_answered(server, 1);
@@ -46,19 +46,19 @@ START_TEST(a_server_that_stays_keeps_its_counters)
 {
     char path[] = "/tmp/spfgate-resolv-XXXXXX";
     struct dns_server_stats stats[DNS_MAX_SERVERS];
-    struct dns_roster roster;
+    struct dns_serverlist serverlist;
     close(mkstemp(path));
     ck_assert(system_replace_file(path, SPAN("nameserver 192.0.2.1\nnameserver 192.0.2.1\n")));
-    dns_roster_init(&roster, path);
-    dns_roster_update(&roster, 0);
-    ck_assert_uint_eq(roster.count, 1);
-    roster.servers[0]->queries = 7;
+    dns_serverlist_init(&serverlist, path);
+    dns_serverlist_update(&serverlist, 0);
+    ck_assert_uint_eq(serverlist.count, 1);
+    serverlist.servers[0]->queries = 7;
     ck_assert(system_replace_file(path, SPAN("nameserver 192.0.2.2\nnameserver 192.0.2.1\n")));
-    dns_roster_update(&roster, 2 * SECOND);
+    dns_serverlist_update(&serverlist, 2 * SECOND);
     unlink(path);
-    ck_assert_uint_eq(dns_roster_stats(&roster, stats), 2);
+    ck_assert_uint_eq(dns_serverlist_stats(&serverlist, stats), 2);
     ck_assert(stats[0].queries == 0 && stats[1].queries == 7);
-    dns_roster_free(&roster);
+    dns_serverlist_free(&serverlist);
 }
 
 const struct unit_test server_tests[] = {

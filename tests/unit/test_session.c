@@ -9,25 +9,25 @@
 int __sanitizer_install_malloc_and_free_hooks(void (*on_malloc)(const volatile void *, size_t),
                                               void (*on_free)(const volatile void *));
 
-struct errand {
+struct lookup {
     const char *name;
     enum dns_need need;
     enum dns_status status;
 };
 
-static bool errand_step(void *context, const struct dns_source *source)
+static bool lookup_step(void *context, const struct dns_source *source)
 {
-    struct errand *errand = context;
+    struct lookup *lookup = context;
     const struct dns_answer *answer =
-        dns_lookup(source, DNS_A, span_of(errand->name), errand->need);
+        dns_lookup(source, DNS_A, span_of(lookup->name), lookup->need);
     if (answer != NULL)
-        errand->status = answer->status;
+        lookup->status = answer->status;
     return answer != NULL;
 }
 
 static struct dns_resolver *new_resolver(unsigned questions, unsigned waiting)
 {
-    struct dns_resolver *resolver = dns_resolver_new(spf_record_annotate);
+    struct dns_resolver *resolver = dns_resolver_new(spf_record_attach);
     const struct dns_cache_options cache = {.size = 1 << 20,
                                             .max_ttl = NEVER / 4,
                                             .max_negative_ttl = NEVER / 4,
@@ -38,27 +38,27 @@ static struct dns_resolver *new_resolver(unsigned questions, unsigned waiting)
 
 static void answer_next(struct dns_resolver *resolver, struct dns_answer *answer, usec_t now)
 {
-    struct dns_flight *flight = dns_resolver_take(resolver);
-    ck_assert_ptr_nonnull(flight);
-    dns_resolver_finish(resolver, flight, answer, now);
+    struct dns_request *request = dns_resolver_take(resolver);
+    ck_assert_ptr_nonnull(request);
+    dns_resolver_finish(resolver, request, answer, now);
 }
 
 START_TEST(a_question_goes_out_once_and_a_ttl_of_zero_still_serves_its_askers)
 {
     struct dns_resolver *resolver = new_resolver(10, 10);
-    struct errand errand = {"a.example", DNS_NEEDED, DNS_TIMEOUT};
+    struct lookup lookup = {"a.example", DNS_NEEDED, DNS_TIMEOUT};
     struct dns_session sessions[3];
     for (size_t i = 0; i < COUNT_OF(sessions); i++) {
         dns_session_init(&sessions[i], resolver);
-        ck_assert(!dns_session_try(&sessions[i], errand_step, &errand, DNS_NEEDED, 0));
+        ck_assert(!dns_session_try(&sessions[i], lookup_step, &lookup, DNS_NEEDED, 0));
     }
     dns_session_clear(&sessions[1]);
     answer_next(resolver, dns_answer_new(DNS_NO_DATA, 0, SPAN("")), 0);
     ck_assert_ptr_null(dns_resolver_take(resolver));
-    ck_assert(dns_session_try(&sessions[0], errand_step, &errand, DNS_NEEDED, 100 * SECOND));
-    ck_assert(dns_session_try(&sessions[2], errand_step, &errand, DNS_NEEDED, 100 * SECOND));
-    ck_assert_int_eq(errand.status, DNS_NO_DATA);
-    ck_assert(!dns_session_try(&sessions[1], errand_step, &errand, DNS_NEEDED, 0));
+    ck_assert(dns_session_try(&sessions[0], lookup_step, &lookup, DNS_NEEDED, 100 * SECOND));
+    ck_assert(dns_session_try(&sessions[2], lookup_step, &lookup, DNS_NEEDED, 100 * SECOND));
+    ck_assert_int_eq(lookup.status, DNS_NO_DATA);
+    ck_assert(!dns_session_try(&sessions[1], lookup_step, &lookup, DNS_NEEDED, 0));
     for (size_t i = 0; i < COUNT_OF(sessions); i++)
         dns_session_clear(&sessions[i]);
     dns_resolver_free(resolver);
@@ -67,8 +67,8 @@ START_TEST(a_question_goes_out_once_and_a_ttl_of_zero_still_serves_its_askers)
 /* Leaves an answer for a.example that was stored at `when` and lasts `ttl` seconds. */
 static void warm(struct dns_session *session, uint32_t ttl, usec_t when)
 {
-    struct errand errand = {"a.example", DNS_NEEDED, DNS_TIMEOUT};
-    dns_session_try(session, errand_step, &errand, DNS_NEEDED, when);
+    struct lookup lookup = {"a.example", DNS_NEEDED, DNS_TIMEOUT};
+    dns_session_try(session, lookup_step, &lookup, DNS_NEEDED, when);
     answer_next(session->resolver, dns_answer_new(DNS_FOUND, ttl, SPAN("")), when);
     dns_session_clear(session);
 }
@@ -86,16 +86,16 @@ static const struct {
 
 START_TEST(a_run_always_ends_with_an_answer)
 {
-    struct errand errand = {"a.example", DNS_NEEDED, DNS_TIMEOUT};
+    struct lookup lookup = {"a.example", DNS_NEEDED, DNS_TIMEOUT};
     struct dns_session session;
     dns_session_init(&session, new_resolver(endings[_i].questions, endings[_i].waiting));
     if (endings[_i].has_expired_answer)
         warm(&session, 1, clock_now() - 2 * SECOND);
     /* Where something else should end the wait, the deadline is beyond the test's time limit. */
     const usec_t allowed = endings[_i].status == DNS_OUT_OF_TIME ? 20 * MILLISECOND : 1000 * SECOND;
-    dns_session_run(&session, errand_step, &errand,
-                    &(struct dns_patience){clock_now() + allowed, MILLISECOND, NULL});
-    ck_assert_int_eq(errand.status, endings[_i].status);
+    dns_session_run(&session, lookup_step, &lookup,
+                    &(struct dns_timeouts){clock_now() + allowed, MILLISECOND, NULL});
+    ck_assert_int_eq(lookup.status, endings[_i].status);
     ck_assert_int_eq(session.overloaded, endings[_i].status == DNS_OVERLOADED);
     ck_assert_int_eq(session.used_stale, endings[_i].has_expired_answer);
     ck_assert_uint_eq(dns_resolver_stats(session.resolver).waiting, 0);
@@ -105,14 +105,14 @@ START_TEST(a_run_always_ends_with_an_answer)
 
 START_TEST(a_fresh_answer_replaces_an_expired_one)
 {
-    struct errand errand = {"a.example", DNS_NEEDED, DNS_TIMEOUT};
+    struct lookup lookup = {"a.example", DNS_NEEDED, DNS_TIMEOUT};
     struct dns_session session;
     dns_session_init(&session, new_resolver(10, 10));
     warm(&session, 1, 0);
-    ck_assert(!dns_session_try(&session, errand_step, &errand, DNS_NEEDED, 2 * SECOND));
+    ck_assert(!dns_session_try(&session, lookup_step, &lookup, DNS_NEEDED, 2 * SECOND));
     answer_next(session.resolver, dns_answer_new(DNS_NO_NAME, 1, SPAN("")), 2 * SECOND);
-    ck_assert(dns_session_try(&session, errand_step, &errand, DNS_NEEDED, 2 * SECOND));
-    ck_assert(errand.status == DNS_NO_NAME && !session.used_stale);
+    ck_assert(dns_session_try(&session, lookup_step, &lookup, DNS_NEEDED, 2 * SECOND));
+    ck_assert(lookup.status == DNS_NO_NAME && !session.used_stale);
     dns_session_clear(&session);
     dns_resolver_free(session.resolver);
 }
@@ -123,10 +123,10 @@ START_TEST(asking_ahead_leaves_room_for_needed_questions)
     struct dns_session session;
     dns_session_init(&session, new_resolver(4, 10));
     for (size_t i = 0; i < COUNT_OF(names); i++)
-        dns_session_try(&session, errand_step,
-                        &(struct errand){.name = names[i], .need = DNS_AHEAD}, DNS_NEEDED, 0);
+        dns_session_try(&session, lookup_step,
+                        &(struct lookup){.name = names[i], .need = DNS_AHEAD}, DNS_NEEDED, 0);
     ck_assert_uint_eq(session.queries, 3);
-    dns_session_try(&session, errand_step, &(struct errand){.name = names[3], .need = DNS_NEEDED},
+    dns_session_try(&session, lookup_step, &(struct lookup){.name = names[3], .need = DNS_NEEDED},
                     DNS_NEEDED, 0);
     ck_assert(session.queries == 4 && !session.overloaded);
     dns_session_clear(&session);
@@ -141,19 +141,19 @@ static const struct {
 
 START_TEST(a_parked_session_holds_only_small_answers)
 {
-    struct errand errand = {"a.example", DNS_NEEDED, DNS_TIMEOUT};
+    struct lookup lookup = {"a.example", DNS_NEEDED, DNS_TIMEOUT};
     struct dns_session session;
     struct dns_answer *answer =
         dns_answer_new(DNS_FOUND, 60, span_of(repeated("", "x", parkings[_i].size, "")));
     dns_session_init(&session, new_resolver(10, 10));
-    dns_session_try(&session, errand_step, &errand, DNS_NEEDED, 0);
+    dns_session_try(&session, lookup_step, &lookup, DNS_NEEDED, 0);
     if (parkings[_i].parked_first)
         dns_session_park(&session);
     answer_next(session.resolver, dns_answer_hold(answer), 0);
     dns_session_park(&session);
     ck_assert_uint_eq(answer->references, parkings[_i].references);
-    ck_assert(dns_session_try(&session, errand_step, &errand, DNS_NEEDED, 0));
-    ck_assert(errand.status == DNS_FOUND && !session.overloaded);
+    ck_assert(dns_session_try(&session, lookup_step, &lookup, DNS_NEEDED, 0));
+    ck_assert(lookup.status == DNS_FOUND && !session.overloaded);
     dns_session_clear(&session);
     dns_resolver_free(session.resolver);
     dns_answer_release(answer);
@@ -175,16 +175,16 @@ static void ignore_free(const volatile void *block)
 
 START_TEST(a_cache_hit_allocates_nothing)
 {
-    struct errand errand = {"a.example", DNS_NEEDED, DNS_TIMEOUT};
+    struct lookup lookup = {"a.example", DNS_NEEDED, DNS_TIMEOUT};
     struct dns_session session;
     dns_session_init(&session, new_resolver(10, 10));
     __sanitizer_install_malloc_and_free_hooks(count_allocation, ignore_free);
     warm(&session, 1000, clock_now());
     const unsigned before = allocations;
-    dns_session_run(&session, errand_step, &errand, &(struct dns_patience){.deadline = NEVER});
+    dns_session_run(&session, lookup_step, &lookup, &(struct dns_timeouts){.deadline = NEVER});
     dns_session_clear(&session);
     const unsigned during = allocations - before;
-    ck_assert(before > 0 && during == 0 && errand.status == DNS_FOUND);
+    ck_assert(before > 0 && during == 0 && lookup.status == DNS_FOUND);
     dns_resolver_free(session.resolver);
 }
 

@@ -40,7 +40,7 @@ START_TEST(spans_are_cut_by_length_not_by_nul)
     assert_span(span_word(&rest), "d");
     assert_span(span_word(&rest), "");
     ck_assert(!span_has_any(SPAN("a\0"), "xyz"));
-    ck_assert(!span_starts(SPAN("ab"), "abc") && span_starts(SPAN("ABc"), "ab"));
+    ck_assert(!span_starts_nocase(SPAN("ab"), "abc") && span_starts_nocase(SPAN("ABc"), "ab"));
 }
 
 START_TEST(an_overflow_sticks_and_shows)

@@ -70,16 +70,16 @@ static void describe_outcome(struct strbuf *out, struct transaction *transaction
 {
     const struct verdict verdict = transaction_decide(transaction, NULL);
     struct smtp_reply reply;
-    struct stamp stamp;
+    struct headers headers;
     if (verdict_refuses(&verdict)) {
         transaction_explain(transaction, verdict.identity);
         reply_compose(&reply, transaction, &verdict);
         strbuf_addf(out, "%u %s %s", reply.code, reply.status, reply.text);
         return;
     }
-    stamp_compose(&stamp, transaction, &verdict);
-    for (size_t i = 0; i < stamp.count; i++)
-        strbuf_addf(out, "%s: %s\n", stamp.headers[i].name, stamp.headers[i].value);
+    headers_compose(&headers, transaction, &verdict);
+    for (size_t i = 0; i < headers.count; i++)
+        strbuf_addf(out, "%s: %s\n", headers.items[i].name, headers.items[i].value);
 }
 
 START_TEST(an_envelope_gets_its_reply_or_headers)
@@ -108,7 +108,7 @@ START_TEST(an_envelope_gets_its_reply_or_headers)
     engine_stop(&engine);
     dns_zone_free(zone);
     config_release(transaction.config);
-    report_free(&report);
+    config_report_free(&report);
     arena_free(&arena);
 }
 

@@ -36,13 +36,13 @@ static const struct dns_answer *lookup(const struct dns_source *source,
     struct world *world = source->context;
     strbuf_addf(&world->asked, "%s%s %.*s;", need == DNS_AHEAD ? "?" : "",
                 dns_type_name(question->type), SPAN_ARG(question->name));
-    if (span_starts(question->name, "late."))
+    if (span_starts_nocase(question->name, "late."))
         return NULL;
-    if (span_starts(question->name, "timeout."))
+    if (span_starts_nocase(question->name, "timeout."))
         return dns_answer_failure(DNS_TIMEOUT);
     struct dns_answer *answer = dns_zone_answer(world->zone, question);
     ck_assert(world->answer_count < WORLD_MAX_ANSWERS);
-    ck_assert(question->type != DNS_TXT || spf_record_annotate(answer));
+    ck_assert(question->type != DNS_TXT || spf_record_attach(answer));
     return world->answers[world->answer_count++] = answer;
 }
 
