@@ -118,7 +118,7 @@ static void describe(struct strbuf *answer, const struct simulation *simulation)
     const struct log_field fields[] = {
         {.key = "action", .text = span_of(config_action_names[verdict->action])},
         {.key = "rule", .text = rule_name(verdict->rule)},
-        {.key = "helo_result", .text = transaction_result(transaction, IDENTITY_HELO)},
+        {.key = "helo_result", .text = checks_result_name(&transaction->checks, IDENTITY_HELO)},
         {.key = "reason", .text = span_of(verdict_reason(verdict))},
     };
     strbuf_addf(answer, "%s %s ", spf_result_names[simulation_result(simulation)],

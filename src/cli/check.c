@@ -23,11 +23,11 @@ static void print_headline(const struct simulation *simulation)
 static void print_identity(const struct simulation *simulation, enum identity identity)
 {
     const struct transaction *transaction = &simulation->transaction;
-    const struct spf_outcome *outcome = &transaction->outcomes[identity];
+    const struct spf_outcome *outcome = &transaction->checks.outcomes[identity];
     const struct envelope *envelope = &transaction->envelope;
     const char *result = spf_result_names[outcome->result];
     const char *by = outcome->mechanism[0] != '\0' ? ", by " : "";
-    if (!transaction->checked[identity])
+    if (!transaction->checks.done[identity])
         return;
     if (identity == IDENTITY_HELO)
         terminal_field("HELO", "%s: %s%s%s", SHOWN(envelope->helo), result, by, outcome->mechanism);
@@ -42,7 +42,7 @@ static void print_identity(const struct simulation *simulation, enum identity id
         terminal_field("Problem", "%s", outcome->problem);
     if (transaction->explanation[0] != '\0' && identity == simulation->verdict.identity)
         terminal_field("Explains", "%s", transaction->explanation);
-    if (transaction->traces != NULL) {
+    if (transaction->checks.traces != NULL) {
         tracetree_print(&simulation->traces[identity], transaction->config);
         terminal_end_line();
     }
@@ -57,7 +57,7 @@ static const char *grounds_of(const struct verdict *verdict)
         [SKIP_RULE] = ", unchecked: the rule skips the check",
     };
     static const char *const causes[] = {
-        [CAUSE_DOUBT] = ", not reject: DNS failed on an exception that might apply",
+        [CAUSE_UNANSWERED] = ", not reject: DNS failed on an exception that might apply",
         [CAUSE_OVERLOAD] = ", because of overload",
         [CAUSE_LENGTH] = ", because the envelope is too long",
     };
@@ -78,9 +78,9 @@ static void print_decision(const struct simulation *simulation)
         terminal_field("Rule", "%s, on line %u", verdict->rule->name, verdict->rule->line);
     else
         terminal_field("Rule", "none applies");
-    if (!ip_equal(&transaction->address, &transaction->envelope.client))
+    if (!ip_equal(&transaction->checks.address, &transaction->envelope.client))
         terminal_field("Client", "%s, evaluated as %s", IP_TEXT(&transaction->envelope.client),
-                       IP_TEXT(&transaction->address));
+                       IP_TEXT(&transaction->checks.address));
     terminal_field("Action", "%s%s%s", config_action_names[verdict->action], grounds_of(verdict),
                    transaction->config->dry_run && verdict->action != ACTION_ACCEPT
                        ? "; not carried out, as dry_run is set"

@@ -48,9 +48,11 @@ bool simulation_run(struct simulation *simulation, const struct context *context
     struct macros macros = {span_of(arguments->options[OPTION_MACRO]), &simulation->arena};
     transaction->config = context->config;
     transaction->session = &simulation->session;
-    transaction->traces = arguments->options[OPTION_TRACE] != NULL ? simulation->traces : NULL;
+    transaction->checks.traces =
+        arguments->options[OPTION_TRACE] != NULL ? simulation->traces : NULL;
     complete_envelope(simulation, arguments, &macros);
-    if (!context_session(context, envelope_domain(&transaction->envelope), &simulation->session))
+    if (!context_session(context, envelope_domain(&transaction->envelope, IDENTITY_MAIL_FROM),
+                         &simulation->session))
         return false;
 
     simulation->verdict = transaction_decide(transaction, NULL);
@@ -82,21 +84,21 @@ void simulation_free(struct simulation *simulation)
 
 enum spf_result simulation_result(const struct simulation *simulation)
 {
-    return simulation->transaction.outcomes[IDENTITY_MAIL_FROM].result;
+    return simulation->transaction.checks.outcomes[IDENTITY_MAIL_FROM].result;
 }
 
 static json_t *identity_json(const struct simulation *simulation, enum identity identity)
 {
     const struct transaction *transaction = &simulation->transaction;
-    const struct spf_outcome *outcome = &transaction->outcomes[identity];
-    if (!transaction->checked[identity])
+    const struct spf_outcome *outcome = &transaction->checks.outcomes[identity];
+    if (!transaction->checks.done[identity])
         return json_null();
-    json_t *object = json_pack("{ss so so so si si}", "result", spf_result_names[outcome->result],
-                               "domain", json_text(transaction_domain(transaction, identity)),
-                               "mechanism", json_text(span_of(outcome->mechanism)), "problem",
-                               json_text(span_of(outcome->problem)), "lookups",
-                               (int)outcome->lookups, "void_lookups", (int)outcome->voids);
-    if (transaction->traces != NULL)
+    json_t *object = json_pack(
+        "{ss so so so si si}", "result", spf_result_names[outcome->result], "domain",
+        json_text(envelope_domain(&transaction->envelope, identity)), "mechanism",
+        json_text(span_of(outcome->mechanism)), "problem", json_text(span_of(outcome->problem)),
+        "lookups", (int)outcome->lookups, "void_lookups", (int)outcome->voids);
+    if (transaction->checks.traces != NULL)
         json_object_set_new(object, "trace", tracetree_json(&simulation->traces[identity]));
     return object;
 }
@@ -132,10 +134,10 @@ json_t *simulation_json(const struct simulation *simulation)
     json_t *object = identity_json(simulation, IDENTITY_MAIL_FROM);
     set_text(object, "explanation", span_of(transaction->explanation));
     set_text(object, "client", span_of(IP_TEXT(&envelope->client)));
-    set_text(object, "evaluated_as", span_of(IP_TEXT(&transaction->address)));
+    set_text(object, "evaluated_as", span_of(IP_TEXT(&transaction->checks.address)));
     set_text(object, "from", mailbox_shown(&envelope->sender));
     set_text(object, "helo", envelope->helo);
-    set_text(object, "helo_result", transaction_result(transaction, IDENTITY_HELO));
+    set_text(object, "helo_result", checks_result_name(&transaction->checks, IDENTITY_HELO));
     json_object_set_new(object, "helo_check", identity_json(simulation, IDENTITY_HELO));
     set_text(object, "action", span_of(config_action_names[verdict->action]));
     set_text(object, "identity", span_of(config_identity_names[verdict->identity]));

@@ -59,6 +59,12 @@ enum dns_need {
     DNS_AHEAD,  /* the result may come to depend on it; the source is free not to ask */
 };
 
+/* What a source notes about the DNS_NEEDED answers that it has given. */
+struct dns_basis {
+    bool stale;      /* one had expired */
+    bool overloaded; /* one was given up for want of room on our side */
+};
+
 /*
  * `lookup` never waits. It returns NULL for an answer that is not at hand. Answers stay valid
  * while the function that was given the source runs.
@@ -68,6 +74,7 @@ struct dns_source {
                                        const struct dns_question *question, enum dns_need need);
     void *context;
     unsigned budget; /* questions asked ahead are counted separately for each value of this */
+    struct dns_basis *basis;
 };
 
 static inline const struct dns_answer *dns_lookup(const struct dns_source *source,

@@ -164,8 +164,8 @@ static const struct dns_answer *hand_over(struct pass *pass, const struct dns_an
                                           bool stale, enum dns_need need)
 {
     if (answer != NULL && need == DNS_NEEDED) {
-        pass->session->used_stale |= stale;
-        pass->session->overloaded |= answer->status == DNS_OVERLOADED;
+        pass->session->basis.stale |= stale;
+        pass->session->basis.overloaded |= answer->status == DNS_OVERLOADED;
     }
     return answer;
 }
@@ -245,7 +245,7 @@ static const struct dns_answer *lookup(const struct dns_source *source,
 static bool run_pass(struct pass *pass, dns_step *step, void *context)
 {
     struct dns_session *session = pass->session;
-    const struct dns_source source = {.lookup = lookup, .context = pass};
+    const struct dns_source source = {.lookup = lookup, .context = pass, .basis = &session->basis};
     unpark(session);
     struct dns_cache_reader *reader = dns_cache_enter(dns_resolver_cache(session->resolver));
     pass->look_again = NEVER;
@@ -294,7 +294,7 @@ void dns_session_run(struct dns_session *session, dns_step *step, void *context,
         /* An overloaded session is deferred whatever else comes, so it waits no longer. */
         if (run_pass(&pass, step, context) || give_up != NULL)
             break;
-        if (session->overloaded || (!waiting && !begin_waiting(session, timeouts))) {
+        if (session->basis.overloaded || (!waiting && !begin_waiting(session, timeouts))) {
             give_up = dns_answer_failure(DNS_OVERLOADED);
             continue;
         }

@@ -29,9 +29,8 @@ struct dns_timeouts {
 
 struct dns_session {
     struct dns_resolver *resolver;
-    unsigned queries; /* questions that the cache could not answer */
-    bool used_stale;  /* a needed answer had expired */
-    bool overloaded;  /* a needed answer was given up for want of room */
+    unsigned queries;       /* questions that the cache could not answer */
+    struct dns_basis basis; /* of all its steps together */
 
     /* The rest is private. */
     struct dns_waiter waiter;

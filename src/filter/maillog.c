@@ -50,7 +50,7 @@ static uint64_t add_rule_hits(const char *name, uint64_t hits)
 
 static bool has_result(const struct message *message, enum identity identity)
 {
-    return message->verdict.skipped == NOT_SKIPPED && message->transaction.checked[identity];
+    return message->verdict.skipped == NOT_SKIPPED && message->transaction.checks.done[identity];
 }
 
 static void count(const struct message *message, enum message_end end)
@@ -68,9 +68,9 @@ static void count(const struct message *message, enum message_end end)
     }
     for (enum identity identity = 0; identity < IDENTITY_COUNT; identity++)
         if (has_result(message, identity))
-            results[identity][transaction->outcomes[identity].result]++;
+            results[identity][transaction->checks.outcomes[identity].result]++;
     actions[verdict->identity][verdict->action]++;
-    if (transaction->session->used_stale)
+    if (transaction->session->basis.stale)
         stale++;
     if (verdict->cause == CAUSE_OVERLOAD)
         overloads++;
@@ -124,11 +124,11 @@ static void add_particulars(struct line *line, const struct message *message, co
     const struct verdict *verdict = &message->verdict;
     const char *reason = message->failure != NULL ? message->failure : verdict_reason(verdict);
     const char *problem = has_result(message, verdict->identity)
-                              ? transaction->outcomes[verdict->identity].problem
+                              ? transaction->checks.outcomes[verdict->identity].problem
                               : "";
     if (reason[0] != '\0')
         add_text(line, "reason", reason);
-    if (!ip_equal(&transaction->address, &transaction->envelope.client))
+    if (!ip_equal(&transaction->checks.address, &transaction->envelope.client))
         add_text(line, "evaluated_as", address);
     if (verdict->identity == IDENTITY_HELO)
         add_text(line, "identity", config_identity_names[IDENTITY_HELO]);
@@ -137,7 +137,7 @@ static void add_particulars(struct line *line, const struct message *message, co
         add_span(line, "refused_first", message->first_refused);
         add_span(line, "refused_by", rule_name(message->refusing_rule));
     }
-    add_flag_if(line, "stale", transaction->session->used_stale);
+    add_flag_if(line, "stale", transaction->session->basis.stale);
     add_flag_if(line, "dry_run", transaction->config->dry_run);
     if (problem[0] != '\0')
         add_text(line, "problem", problem);
@@ -158,17 +158,18 @@ static void write_line(const struct message *message, enum message_end end, enum
     add_span(&line, "helo", envelope->helo);
     add_span(&line, "from", mailbox_shown(&envelope->sender));
     add_span(&line, "helo_result",
-             checked ? transaction_result(transaction, IDENTITY_HELO) : SPAN(""));
+             checked ? checks_result_name(&transaction->checks, IDENTITY_HELO) : SPAN(""));
     add_span(&line, "result",
-             checked ? transaction_result(transaction, IDENTITY_MAIL_FROM) : SPAN("skipped"));
+             checked ? checks_result_name(&transaction->checks, IDENTITY_MAIL_FROM)
+                     : SPAN("skipped"));
     add_text(&line, "mechanism",
-             checked ? transaction->outcomes[IDENTITY_MAIL_FROM].mechanism : "");
+             checked ? transaction->checks.outcomes[IDENTITY_MAIL_FROM].mechanism : "");
     add_text(&line, "action", config_action_names[verdict->action]);
     add_span(&line, "rule", rule_name(verdict->rule));
     add_number(&line, "queries", transaction->session->queries);
     add_number(&line, "ms", (uint64_t)(transaction->elapsed / MILLISECOND));
     add_text(&line, "outcome", end_names[end]);
-    add_particulars(&line, message, IP_TEXT(&transaction->address));
+    add_particulars(&line, message, IP_TEXT(&transaction->checks.address));
     log_fields(level, line.fields, line.count);
 }
 

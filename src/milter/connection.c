@@ -85,7 +85,7 @@ void connection_greet(SMFICTX *context, const char *helo)
     struct transaction transaction = {0};
     struct arena arena = {0};
     begin_transaction(&transaction, context, connection, &arena);
-    transaction_anticipate(&transaction);
+    transaction_prefetch_helo(&transaction);
     dns_session_park(&connection->session);
     arena_free(&arena);
 }

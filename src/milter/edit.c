@@ -23,7 +23,8 @@ static bool change(SMFICTX *context, const char *name, size_t index, const char 
 static bool removes_forged(const struct message *message)
 {
     return message->transaction.config->headers.remove_forged &&
-           !transaction_client_is_trusted(&message->transaction);
+           !ipset_has(&message->transaction.config->trusted_networks.networks,
+                      &message->transaction.envelope.client);
 }
 
 /* A recipient's tag is kept even if another recipient is redirected. */

@@ -8,11 +8,6 @@
 typedef enum truth condition_test(const struct rule_condition *condition,
                                   const struct facts *facts);
 
-static enum truth truth_of(bool holds)
-{
-    return holds ? TRUTH_YES : TRUTH_NO;
-}
-
 struct spf_request facts_request(const struct facts *facts, struct span domain)
 {
     return (struct spf_request){.client = facts->envelope->client,
@@ -24,7 +19,7 @@ struct spf_request facts_request(const struct facts *facts, struct span domain)
                                 .max_voids = facts->config->limits.void_lookups};
 }
 
-/* Gives TRUTH_YES if `answer` is one to judge by; TRUTH_NO if there is nothing to ask. */
+/* TRUTH_YES if `answer` is set to records or their absence; TRUTH_NO if `domain` is not valid. */
 static enum truth look_up(const struct facts *facts, enum dns_type type, struct span domain,
                           const struct dns_answer **answer)
 {
@@ -125,7 +120,8 @@ static enum truth test_sends_no_mail(const struct rule_condition *condition,
                                      const struct facts *facts)
 {
     const struct dns_answer *answer;
-    const enum truth found = look_up(facts, DNS_TXT, envelope_domain(facts->envelope), &answer);
+    const enum truth found =
+        look_up(facts, DNS_TXT, envelope_domain(facts->envelope, IDENTITY_MAIL_FROM), &answer);
     if (found == TRUTH_PENDING || found == TRUTH_UNKNOWN)
         return found;
     return truth_of((found == TRUTH_YES && refuses_everyone(spf_record_of(answer))) ==
@@ -156,7 +152,7 @@ static enum truth test_dmarc(const struct rule_condition *condition, const struc
 {
     enum dmarc_policy policy;
     const enum dmarc_status status =
-        dmarc_find(facts->source, envelope_domain(facts->envelope), &policy);
+        dmarc_find(facts->source, envelope_domain(facts->envelope, IDENTITY_MAIL_FROM), &policy);
     if (status != DMARC_KNOWN)
         return status == DMARC_MISSING ? TRUTH_PENDING : TRUTH_UNKNOWN;
     return truth_of(config_list_has_word(&condition->list, span_of(config_dmarc_names[policy])));

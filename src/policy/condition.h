@@ -1,5 +1,6 @@
 /*
- * Whether a rule's conditions hold for a message. Pure functions of the answers at hand.
+ * Whether a rule's conditions hold for a message. Nothing here waits or keeps state: a condition
+ * that lacks a DNS answer asks for it, and is pending.
  */
 #ifndef SPFGATE_POLICY_CONDITION_H
 #define SPFGATE_POLICY_CONDITION_H
@@ -8,17 +9,27 @@
 #include "policy/envelope.h"
 #include "spf/check.h"
 
-/* In this order: all of several conditions give the least, any of several entries the greatest. */
+/*
+ * Ordered so that "and" is the minimum and "or" the maximum. A rule is the "and" of its
+ * conditions, and a condition the "or" of its entries.
+ */
 enum truth {
     TRUTH_NO,
     TRUTH_UNKNOWN, /* DNS failed */
-    TRUTH_PENDING, /* an answer is missing */
+    TRUTH_PENDING, /* an answer has not come yet */
     TRUTH_YES,
 };
 
-/* The values of dns_source.budget. Those of the two identities are their enum identity. */
+static inline enum truth truth_of(bool holds)
+{
+    return holds ? TRUTH_YES : TRUTH_NO;
+}
+
+/* Each identity asks ahead within a budget of its own, numbered as the identity. Rules share one.
+ */
 enum { BUDGET_RULES = IDENTITY_COUNT };
 
+/* All that a decision is made from. */
 struct facts {
     const struct config *config;
     const struct envelope *envelope;

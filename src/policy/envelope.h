@@ -4,6 +4,7 @@
 #ifndef SPFGATE_POLICY_ENVELOPE_H
 #define SPFGATE_POLICY_ENVELOPE_H
 
+#include "config/action.h"
 #include "policy/mailbox.h"
 #include "util/ip.h"
 
@@ -23,10 +24,19 @@ struct envelope {
     void *macro_context;
 };
 
-/* The MAIL FROM identity: for the null sender, postmaster at the HELO name. */
-static inline struct span envelope_domain(const struct envelope *envelope)
+/* For the null sender, MAIL FROM is postmaster at the HELO name (RFC 7208 section 2.4). */
+static inline struct span envelope_domain(const struct envelope *envelope, enum identity identity)
 {
-    return envelope->sender.kind == MAILBOX_NULL ? envelope->helo : envelope->sender.domain;
+    return identity == IDENTITY_HELO || envelope->sender.kind == MAILBOX_NULL
+               ? envelope->helo
+               : envelope->sender.domain;
+}
+
+static inline bool envelope_is_too_long(const struct envelope *envelope)
+{
+    return envelope->sender.written.len > ENVELOPE_MAX_TEXT ||
+           envelope->helo.len > ENVELOPE_MAX_TEXT ||
+           envelope->sender.local_part.len > ENVELOPE_MAX_TEXT;
 }
 
 static inline struct span envelope_local_part(const struct envelope *envelope)

@@ -73,16 +73,16 @@ static void add_pair(struct strbuf *out, struct span key, struct strbuf *value)
 static void add_comment(struct strbuf *out, const struct transaction *transaction,
                         enum identity identity, struct strbuf *scratch)
 {
-    const struct span domain = transaction_domain(transaction, identity);
+    const struct span domain = envelope_domain(&transaction->envelope, identity);
     add_harmless(scratch, domain.len > 0 ? domain : SPAN("unknown"), MAX_NAME);
-    const struct span values[PLACEHOLDER_COUNT] = {[PLACEHOLDER_DOMAIN] = strbuf_span(scratch),
-                                                   [PLACEHOLDER_IP] =
-                                                       span_of(IP_TEXT(&transaction->address))};
+    const struct span values[PLACEHOLDER_COUNT] = {
+        [PLACEHOLDER_DOMAIN] = strbuf_span(scratch),
+        [PLACEHOLDER_IP] = span_of(IP_TEXT(&transaction->checks.address))};
     strbuf_adds(out, " (");
     add_harmless(out, transaction->envelope.receiver, MAX_NAME);
     strbuf_adds(out, ": ");
-    config_template_expand(out, span_of(reply_meaning(transaction->outcomes[identity].result)),
-                           values);
+    config_template_expand(
+        out, span_of(reply_meaning(transaction->checks.outcomes[identity].result)), values);
     strbuf_addc(out, ')');
     strbuf_rewind(scratch, 0);
 }
@@ -91,12 +91,12 @@ static void add_sender(struct strbuf *out, const struct envelope *envelope)
 {
     if (envelope->sender.kind == MAILBOX_MALFORMED) {
         add_harmless(out, envelope->sender.written, MAX_NAME);
-    } else if (envelope_domain(envelope).len == 0) {
+    } else if (envelope_domain(envelope, IDENTITY_MAIL_FROM).len == 0) {
         add_harmless(out, envelope->sender.local_part, MAX_LOCAL_PART);
     } else {
         add_harmless(out, envelope_local_part(envelope), MAX_LOCAL_PART);
         strbuf_addc(out, '@');
-        add_harmless(out, envelope_domain(envelope), MAX_NAME);
+        add_harmless(out, envelope_domain(envelope, IDENTITY_MAIL_FROM), MAX_NAME);
     }
 }
 
@@ -104,14 +104,14 @@ static void write_received_spf(struct strbuf *out, const struct transaction *tra
                                enum identity identity)
 {
     const struct envelope *envelope = &transaction->envelope;
-    const struct spf_outcome *outcome = &transaction->outcomes[identity];
+    const struct spf_outcome *outcome = &transaction->checks.outcomes[identity];
     char storage[512];
     struct strbuf value = STRBUF_ON(storage);
     strbuf_adds(out, spf_result_names[outcome->result]);
     add_comment(out, transaction, identity, &value);
     add_harmless(&value, envelope->receiver, MAX_NAME);
     add_pair(out, SPAN("receiver"), &value);
-    ip_format(&value, &transaction->address);
+    ip_format(&value, &transaction->checks.address);
     add_pair(out, SPAN("client-ip"), &value);
     add_harmless(&value, envelope->helo, MAX_NAME);
     add_pair(out, SPAN("helo"), &value);
@@ -142,14 +142,14 @@ static bool is_bare_name(struct span name)
 static void write_authentication_results(struct strbuf *out, const struct transaction *transaction,
                                          enum identity identity)
 {
-    const struct span domain = transaction_domain(transaction, identity);
+    const struct span domain = envelope_domain(&transaction->envelope, identity);
     const struct span local_part = envelope_local_part(&transaction->envelope);
     char storage[MAX_NAME + 1];
     struct strbuf name = STRBUF_ON(storage);
     add_harmless(&name, headers_authserv_id(transaction), MAX_NAME);
     add_value(out, strbuf_span(&name), is_dot_atom(strbuf_span(&name)));
     strbuf_adds(out, "; spf=");
-    strbuf_adds(out, spf_result_names[transaction->outcomes[identity].result]);
+    strbuf_adds(out, spf_result_names[transaction->checks.outcomes[identity].result]);
     strbuf_adds(out, identity == IDENTITY_HELO ? " smtp.helo=" : " smtp.mailfrom=");
 
     strbuf_rewind(&name, 0);
@@ -211,7 +211,7 @@ void headers_compose(struct headers *headers, const struct transaction *transact
     if (verdict->skipped != NOT_SKIPPED)
         return;
     add_result_headers(headers, transaction, IDENTITY_MAIL_FROM);
-    if (transaction->config->headers.include_helo && transaction->checked[IDENTITY_HELO])
+    if (transaction->config->headers.include_helo && transaction->checks.done[IDENTITY_HELO])
         add_result_headers(headers, transaction, IDENTITY_HELO);
     if (verdict->action == ACTION_TAG && !transaction->config->dry_run)
         add_tags(headers, transaction, verdict->identity);

@@ -20,8 +20,8 @@ void reply_expand(struct strbuf *out, struct span template, const struct transac
                   enum identity identity)
 {
     const struct envelope *envelope = &transaction->envelope;
-    const struct spf_outcome *outcome = &transaction->outcomes[identity];
-    const struct span domain = transaction_domain(transaction, identity);
+    const struct spf_outcome *outcome = &transaction->checks.outcomes[identity];
+    const struct span domain = envelope_domain(&transaction->envelope, identity);
     const struct span values[PLACEHOLDER_COUNT] = {
         [PLACEHOLDER_RESULT] = span_of(spf_result_names[outcome->result]),
         [PLACEHOLDER_IDENTITY] = identity == IDENTITY_HELO ? SPAN("helo") : SPAN("mailfrom"),
@@ -29,7 +29,7 @@ void reply_expand(struct strbuf *out, struct span template, const struct transac
         [PLACEHOLDER_DOMAIN] =
             domain.len > 0 && domain.len <= DNS_NAME_MAX ? domain : SPAN("unknown"),
         [PLACEHOLDER_SENDER] = mailbox_shown(&envelope->sender),
-        [PLACEHOLDER_IP] = span_of(IP_TEXT(&transaction->address)),
+        [PLACEHOLDER_IP] = span_of(IP_TEXT(&transaction->checks.address)),
         [PLACEHOLDER_HELO] = envelope->helo,
         [PLACEHOLDER_RECEIVER] = envelope->receiver,
         [PLACEHOLDER_EXPLANATION] = span_of(transaction->explanation),
@@ -52,13 +52,13 @@ void reply_set(struct smtp_reply *reply, unsigned code, const char *status, cons
 static void add_own_template(struct strbuf *template, const struct transaction *transaction,
                              const struct verdict *verdict)
 {
-    const struct spf_outcome *outcome = &transaction->outcomes[verdict->identity];
+    const struct spf_outcome *outcome = &transaction->checks.outcomes[verdict->identity];
     strbuf_addf(template, "SPF {result}: %s %s",
                 verdict->identity == IDENTITY_HELO ? "HELO" : "MAIL FROM",
                 reply_meaning(outcome->result));
     if (outcome->result == SPF_PASS)
         strbuf_adds(template, ", but local policy refuses the message");
-    if (verdict->cause == CAUSE_DOUBT)
+    if (verdict->cause == CAUSE_UNANSWERED)
         strbuf_adds(template, "; an exception could not be looked up, so try again later");
     else if (outcome->problem[0] != '\0')
         strbuf_adds(template, " ({problem})");
@@ -69,7 +69,7 @@ static void add_own_template(struct strbuf *template, const struct transaction *
 void reply_compose(struct smtp_reply *reply, const struct transaction *transaction,
                    const struct verdict *verdict)
 {
-    const enum spf_result result = transaction->outcomes[verdict->identity].result;
+    const enum spf_result result = transaction->checks.outcomes[verdict->identity].result;
     const struct reply_setting *setting = &transaction->config->replies[result];
     const bool temporary = verdict->action == ACTION_DEFER;
     char storage[256];

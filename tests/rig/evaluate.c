@@ -69,7 +69,7 @@ int main(int argc, char **argv)
     const struct envelope envelope = {.sender = mailbox_parse(&arena, span_of(argv[2]), NULL),
                                       .helo = span_of(argv[3])};
     request.local_part = envelope.sender.local_part;
-    request.domain = envelope_domain(&envelope);
+    request.domain = envelope_domain(&envelope, IDENTITY_MAIL_FROM);
     request.helo = envelope.helo;
     const bool complete = spf_check(&request, &(struct dns_source){.lookup = lookup}, &outcome);
     printf("result %s %s\n", spf_result_names[outcome.result], storage);

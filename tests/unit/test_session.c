@@ -96,8 +96,8 @@ START_TEST(a_run_always_ends_with_an_answer)
     dns_session_run(&session, lookup_step, &lookup,
                     &(struct dns_timeouts){clock_now() + allowed, MILLISECOND, NULL});
     ck_assert_int_eq(lookup.status, endings[_i].status);
-    ck_assert_int_eq(session.overloaded, endings[_i].status == DNS_OVERLOADED);
-    ck_assert_int_eq(session.used_stale, endings[_i].has_expired_answer);
+    ck_assert_int_eq(session.basis.overloaded, endings[_i].status == DNS_OVERLOADED);
+    ck_assert_int_eq(session.basis.stale, endings[_i].has_expired_answer);
     ck_assert_uint_eq(dns_resolver_stats(session.resolver).waiting, 0);
     dns_session_clear(&session);
     dns_resolver_free(session.resolver);
@@ -112,7 +112,7 @@ START_TEST(a_fresh_answer_replaces_an_expired_one)
     ck_assert(!dns_session_try(&session, lookup_step, &lookup, DNS_NEEDED, 2 * SECOND));
     answer_next(session.resolver, dns_answer_new(DNS_NO_NAME, 1, SPAN("")), 2 * SECOND);
     ck_assert(dns_session_try(&session, lookup_step, &lookup, DNS_NEEDED, 2 * SECOND));
-    ck_assert(lookup.status == DNS_NO_NAME && !session.used_stale);
+    ck_assert(lookup.status == DNS_NO_NAME && !session.basis.stale);
     dns_session_clear(&session);
     dns_resolver_free(session.resolver);
 }
@@ -128,7 +128,7 @@ START_TEST(asking_ahead_leaves_room_for_needed_questions)
     ck_assert_uint_eq(session.queries, 3);
     dns_session_try(&session, lookup_step, &(struct lookup){.name = names[3], .need = DNS_NEEDED},
                     DNS_NEEDED, 0);
-    ck_assert(session.queries == 4 && !session.overloaded);
+    ck_assert(session.queries == 4 && !session.basis.overloaded);
     dns_session_clear(&session);
     dns_resolver_free(session.resolver);
 }
@@ -153,7 +153,7 @@ START_TEST(a_parked_session_holds_only_small_answers)
     dns_session_park(&session);
     ck_assert_uint_eq(answer->references, parkings[_i].references);
     ck_assert(dns_session_try(&session, lookup_step, &lookup, DNS_NEEDED, 0));
-    ck_assert(lookup.status == DNS_FOUND && !session.overloaded);
+    ck_assert(lookup.status == DNS_FOUND && !session.basis.overloaded);
     dns_session_clear(&session);
     dns_resolver_free(session.resolver);
     dns_answer_release(answer);

@@ -1,0 +1,82 @@
+#include "policy/checks.h"
+
+void checks_use_address(struct checks *checks, const struct ip *address)
+{
+    if (!ip_equal(address, &checks->address))
+        checks->done[IDENTITY_MAIL_FROM] = checks->done[IDENTITY_HELO] = false;
+    checks->address = *address;
+}
+
+bool checks_include(const struct facts *facts, enum identity identity)
+{
+    return identity == IDENTITY_MAIL_FROM ||
+           (facts->config->check_helo && facts->envelope->helo.len > 0);
+}
+
+static struct spf_request request_for(const struct checks *checks, const struct facts *facts,
+                                      enum identity identity)
+{
+    struct spf_request request = facts_request(facts, envelope_domain(facts->envelope, identity));
+    request.client = checks->address;
+    if (identity == IDENTITY_MAIL_FROM)
+        request.local_part = facts->envelope->sender.local_part;
+    return request;
+}
+
+static bool evaluate(const struct facts *facts, enum identity identity,
+                     const struct spf_request *request, struct spf_outcome *outcome)
+{
+    struct dns_source source = *facts->source;
+    source.budget = identity;
+    return spf_check(request, &source, outcome);
+}
+
+static void set_permerror(struct spf_outcome *outcome, const char *problem)
+{
+    *outcome = (struct spf_outcome){.result = SPF_PERMERROR};
+    struct strbuf text = STRBUF_ON(outcome->problem);
+    strbuf_adds(&text, problem);
+}
+
+bool checks_run(struct checks *checks, const struct facts *facts, enum identity identity)
+{
+    struct spf_outcome *outcome = &checks->outcomes[identity];
+    if (checks->done[identity] || !checks_include(facts, identity))
+        return true;
+    struct spf_request request = request_for(checks, facts, identity);
+    request.trace = checks->traces != NULL ? &checks->traces[identity] : NULL;
+    if (envelope_is_too_long(facts->envelope))
+        set_permerror(outcome, "the sender address or HELO name is too long");
+    else if (identity == IDENTITY_MAIL_FROM && facts->envelope->sender.kind == MAILBOX_MALFORMED)
+        set_permerror(outcome, "the sender address is malformed");
+    else if (!evaluate(facts, identity, &request, outcome))
+        return false;
+    checks->done[identity] = true;
+    return true;
+}
+
+bool checks_guess(const struct checks *checks, const struct facts *facts, enum identity identity,
+                  enum spf_result *result)
+{
+    struct spf_request request = request_for(checks, facts, identity);
+    struct spf_outcome outcome = {.result = SPF_NONE};
+    request.record = facts->config->best_guess_record;
+    const bool complete = request.record == NULL || evaluate(facts, identity, &request, &outcome);
+    *result = outcome.result;
+    return complete;
+}
+
+bool checks_explain(const struct checks *checks, const struct facts *facts, enum identity identity,
+                    struct strbuf *explanation)
+{
+    struct spf_request request = request_for(checks, facts, identity);
+    struct spf_outcome outcome;
+    request.explanation = explanation;
+    return evaluate(facts, identity, &request, &outcome);
+}
+
+struct span checks_result_name(const struct checks *checks, enum identity identity)
+{
+    return span_of(checks->done[identity] ? spf_result_names[checks->outcomes[identity].result]
+                                          : "");
+}

@@ -1,0 +1,36 @@
+/*
+ * How a verdict is reached:
+ *
+ *  1. The first rule whose conditions all hold is chosen. Only a rule with evaluate_as can hold
+ *     for a trusted or authenticated client; without one, that client is not checked.
+ *  2. Unless the rule skips the check, both identities are checked. The rule's policy, or else the
+ *     top-level one, gives each result an action, and the stronger of the two is proposed.
+ *  3. A rule that only sets a policy by DMARC is passed over at first. If it could change the
+ *     action, DMARC is looked up and steps 1 and 2 are repeated.
+ *  4. An envelope that is too long is rejected.
+ *  5. A reject becomes a defer if DNS failed on a rule or a best guess that might have prevented
+ *     it. Under overload, everything but a reject on firm ground becomes a defer.
+ *
+ * Nothing here waits or reads the clock: transaction.h calls decide() again as answers come.
+ */
+#ifndef SPFGATE_POLICY_DECISION_H
+#define SPFGATE_POLICY_DECISION_H
+
+#include "policy/checks.h"
+#include "policy/verdict.h"
+
+struct decision {
+    struct verdict verdict;
+    bool complete; /* if not, a DNS answer is missing and the verdict means nothing */
+};
+
+/*
+ * Stores the checks that it completes. The call without a recipient comes first, and fixes the
+ * address that is checked for all recipients.
+ */
+struct decision decide(const struct facts *facts, struct checks *checks);
+
+/* Whether the client is sure to be checked, whoever the sender turns out to be. */
+bool decision_needs_check(const struct facts *facts);
+
+#endif

@@ -1,0 +1,17 @@
+#include "policy/verdict.h"
+
+const char *verdict_reason(const struct verdict *verdict)
+{
+    static const char *const skips[] = {[SKIP_TRUSTED] = "trusted_networks",
+                                        [SKIP_AUTHENTICATED] = "trust_authenticated",
+                                        [SKIP_NO_ADDRESS] = "no_client_address",
+                                        [SKIP_RULE] = "skip"};
+    static const char *const causes[] = {[CAUSE_UNANSWERED] = "rule_unanswered",
+                                         [CAUSE_OVERLOAD] = "overload",
+                                         [CAUSE_LENGTH] = "too_long"};
+    if (verdict->skipped != NOT_SKIPPED)
+        return skips[verdict->skipped];
+    if (verdict->cause != CAUSE_POLICY)
+        return causes[verdict->cause];
+    return verdict->best_guess ? "best_guess" : "";
+}

@@ -1,0 +1,36 @@
+/*
+ * What is to be done with a message, and why. A plain value; its rule is the configuration's.
+ */
+#ifndef SPFGATE_POLICY_VERDICT_H
+#define SPFGATE_POLICY_VERDICT_H
+
+#include "config/rule.h"
+
+enum skip_reason { NOT_SKIPPED, SKIP_TRUSTED, SKIP_AUTHENTICATED, SKIP_NO_ADDRESS, SKIP_RULE };
+
+/* Why the action is what it is. */
+enum verdict_cause {
+    CAUSE_POLICY,
+    CAUSE_UNANSWERED, /* a reject became a defer, as DNS failed on what might have prevented it */
+    CAUSE_OVERLOAD,
+    CAUSE_LENGTH, /* the sender or HELO name is longer than ENVELOPE_MAX_TEXT */
+};
+
+struct verdict {
+    enum action action;
+    enum identity identity;  /* whose result led to the action */
+    const struct rule *rule; /* NULL if none applied */
+    enum skip_reason skipped;
+    enum verdict_cause cause;
+    bool best_guess; /* the result is none, and it got the action for pass */
+};
+
+static inline bool verdict_refuses(const struct verdict *verdict)
+{
+    return verdict->action >= ACTION_DEFER;
+}
+
+/* The log's word for why the action is not simply the policy's for the result; else empty. */
+const char *verdict_reason(const struct verdict *verdict);
+
+#endif
