@@ -98,7 +98,7 @@ static const char *read_envelope(const struct batch *batch, const struct job *jo
     if (job->line.overflow)
         return "the line is too long";
     if (!input_address(address, &simulation->client))
-        return arena_printf(&simulation->arena, "%s is not an IP address", SHOWN(address));
+        return arena_printf(&simulation->message.arena, "%s is not an IP address", SHOWN(address));
     if (sender.len == 0)
         return "the sender is missing; write <> for the null sender";
     if (span_starts(helo, "#"))
@@ -112,9 +112,9 @@ static const char *read_envelope(const struct batch *batch, const struct job *jo
 
 static void describe(struct strbuf *answer, const struct simulation *simulation)
 {
-    const struct transaction *transaction = &simulation->transaction;
+    const struct transaction *transaction = &simulation->message.transaction;
     const struct envelope *envelope = &transaction->envelope;
-    const struct verdict *verdict = &simulation->verdict;
+    const struct verdict *verdict = &simulation->message.verdict;
     const struct log_field fields[] = {
         {.key = "action", .text = span_of(config_action_names[verdict->action])},
         {.key = "rule", .text = rule_name(verdict->rule)},

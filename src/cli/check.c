@@ -14,7 +14,7 @@ static void print_headline(const struct simulation *simulation)
     char storage[REPLY_TEXT_MAX + 1];
     struct strbuf meaning = STRBUF_ON(storage);
     const enum spf_result result = simulation_result(simulation);
-    reply_expand(&meaning, span_of(reply_meaning(result)), &simulation->transaction,
+    reply_expand(&meaning, span_of(reply_meaning(result)), &simulation->message.transaction,
                  IDENTITY_MAIL_FROM);
     terminal_put(terminal_colour_of(result), span_of(spf_result_names[result]));
     terminal_line(PLAIN, terminal_column() + 1, "(%s)", storage);
@@ -22,7 +22,7 @@ static void print_headline(const struct simulation *simulation)
 
 static void print_identity(const struct simulation *simulation, enum identity identity)
 {
-    const struct transaction *transaction = &simulation->transaction;
+    const struct transaction *transaction = &simulation->message.transaction;
     const struct spf_outcome *outcome = &transaction->checks.outcomes[identity];
     const struct envelope *envelope = &transaction->envelope;
     const char *result = spf_result_names[outcome->result];
@@ -40,7 +40,7 @@ static void print_identity(const struct simulation *simulation, enum identity id
                        outcome->mechanism);
     if (outcome->problem[0] != '\0')
         terminal_field("Problem", "%s", outcome->problem);
-    if (transaction->explanation[0] != '\0' && identity == simulation->verdict.identity)
+    if (transaction->explanation[0] != '\0' && identity == simulation->message.verdict.identity)
         terminal_field("Explains", "%s", transaction->explanation);
     if (transaction->checks.traces != NULL) {
         tracetree_print(&simulation->traces[identity], transaction->config);
@@ -72,8 +72,8 @@ static const char *grounds_of(const struct verdict *verdict)
 
 static void print_decision(const struct simulation *simulation)
 {
-    const struct transaction *transaction = &simulation->transaction;
-    const struct verdict *verdict = &simulation->verdict;
+    const struct transaction *transaction = &simulation->message.transaction;
+    const struct verdict *verdict = &simulation->message.verdict;
     if (verdict->rule != NULL)
         terminal_field("Rule", "%s, on line %u", verdict->rule->name, verdict->rule->line);
     else
@@ -90,16 +90,16 @@ static void print_decision(const struct simulation *simulation)
                        transaction->config->quarantine.mailbox);
     else if (verdict->action == ACTION_QUARANTINE)
         terminal_field("Goes to", "the MTA's hold queue");
-    if (simulation->headers.subject_tag[0] != '\0')
-        terminal_field("Subject", "gets the prefix %s", simulation->headers.subject_tag);
+    if (simulation->edits.added.subject_tag[0] != '\0')
+        terminal_field("Subject", "gets the prefix %s", simulation->edits.added.subject_tag);
 
     /* These are shown exactly as they are sent, so they do not wrap. */
-    if (simulation->refused)
-        printf("\n%u %s %s\n", simulation->reply.code, simulation->reply.status,
-               simulation->reply.text);
-    for (size_t i = 0; i < simulation->headers.count; i++)
-        printf("%s%s: %s\n", i == 0 ? "\n" : "", simulation->headers.items[i].name,
-               simulation->headers.items[i].value);
+    if (simulation->refusal != NULL)
+        printf("\n%u %s %s\n", simulation->refusal->code, simulation->refusal->status,
+               simulation->refusal->text);
+    for (size_t i = 0; i < simulation->edits.added.count; i++)
+        printf("%s%s: %s\n", i == 0 ? "\n" : "", simulation->edits.added.items[i].name,
+               simulation->edits.added.items[i].value);
 }
 
 static int check_one(const struct context *context, const struct arguments *arguments,

@@ -27,25 +27,35 @@ static const char *find_macro(void *context, const char *name)
 static void complete_envelope(struct simulation *simulation, const struct arguments *arguments,
                               struct macros *macros)
 {
-    struct envelope *envelope = &simulation->transaction.envelope;
+    struct envelope *envelope = &simulation->message.transaction.envelope;
     envelope->client = simulation->client;
-    envelope->sender =
-        input_sender(&simulation->arena, simulation->sender, find_macro(macros, "{mail_addr}"));
-    envelope->helo = input_helo(&simulation->arena, simulation->helo);
+    envelope->sender = input_sender(&simulation->message.arena, simulation->sender,
+                                    find_macro(macros, "{mail_addr}"));
+    envelope->helo = input_helo(&simulation->message.arena, simulation->helo);
     envelope->client_name =
-        mailbox_domain(&simulation->arena, span_of(arguments->options[OPTION_CLIENT_NAME]));
+        mailbox_domain(&simulation->message.arena, span_of(arguments->options[OPTION_CLIENT_NAME]));
     envelope->authenticated = arguments->options[OPTION_AUTHENTICATED] != NULL;
     envelope->macro = find_macro;
     envelope->macro_context = macros;
-    envelope->receiver = engine_receiver(simulation->transaction.config, find_macro(macros, "j"),
-                                         &simulation->arena);
+    envelope->receiver = engine_receiver(simulation->message.transaction.config,
+                                         find_macro(macros, "j"), &simulation->message.arena);
+}
+
+static void run_message(struct simulation *simulation, const char *recipient)
+{
+    struct message *message = &simulation->message;
+    simulation->refusal = message_check_sender(message);
+    if (simulation->refusal == NULL && recipient != NULL)
+        simulation->refusal = message_add_recipient(message, span_of(recipient), NULL);
+    if (simulation->refusal == NULL)
+        simulation->refusal = message_finish(message, &simulation->edits);
 }
 
 bool simulation_run(struct simulation *simulation, const struct context *context,
                     const struct arguments *arguments)
 {
-    struct transaction *transaction = &simulation->transaction;
-    struct macros macros = {span_of(arguments->options[OPTION_MACRO]), &simulation->arena};
+    struct transaction *transaction = &simulation->message.transaction;
+    struct macros macros = {span_of(arguments->options[OPTION_MACRO]), &simulation->message.arena};
     transaction->config = context->config;
     transaction->session = &simulation->session;
     transaction->checks.traces =
@@ -55,22 +65,14 @@ bool simulation_run(struct simulation *simulation, const struct context *context
                          &simulation->session))
         return false;
 
-    simulation->verdict = transaction_decide(transaction, NULL);
-    if (arguments->options[OPTION_RCPT] != NULL) {
-        const struct mailbox recipient =
-            mailbox_parse(&simulation->arena, span_of(arguments->options[OPTION_RCPT]), NULL);
-        simulation->verdict = transaction_decide(transaction, &recipient);
-    }
+    run_message(simulation, arguments->options[OPTION_RCPT]);
+    /* The user is shown the results and the explanation even where the daemon needs neither. */
     transaction_check_anyway(transaction);
-    simulation->refused = transaction_refuses(transaction, &simulation->verdict);
-    transaction_explain(transaction, simulation->verdict.identity);
-    if (simulation->refused)
-        reply_compose(&simulation->reply, transaction, &simulation->verdict);
-    else
-        headers_compose(&simulation->headers, transaction, &simulation->verdict);
+    if (simulation->refusal == NULL)
+        transaction_explain(transaction, simulation->message.verdict.identity);
     transaction->envelope.macro = NULL;
     transaction->envelope.macro_context = NULL;
-    return !simulation->arena.failed && !simulation->traces[0].arena.failed &&
+    return !simulation->message.arena.failed && !simulation->traces[0].arena.failed &&
            !simulation->traces[1].arena.failed;
 }
 
@@ -79,17 +81,17 @@ void simulation_free(struct simulation *simulation)
     dns_session_clear(&simulation->session);
     for (size_t i = 0; i < IDENTITY_COUNT; i++)
         spf_trace_clear(&simulation->traces[i]);
-    arena_free(&simulation->arena);
+    arena_free(&simulation->message.arena);
 }
 
 enum spf_result simulation_result(const struct simulation *simulation)
 {
-    return simulation->transaction.checks.outcomes[IDENTITY_MAIL_FROM].result;
+    return simulation->message.transaction.checks.outcomes[IDENTITY_MAIL_FROM].result;
 }
 
 static json_t *identity_json(const struct simulation *simulation, enum identity identity)
 {
-    const struct transaction *transaction = &simulation->transaction;
+    const struct transaction *transaction = &simulation->message.transaction;
     const struct spf_outcome *outcome = &transaction->checks.outcomes[identity];
     if (!transaction->checks.done[identity])
         return json_null();
@@ -105,10 +107,10 @@ static json_t *identity_json(const struct simulation *simulation, enum identity 
 
 static json_t *reply_json(const struct simulation *simulation)
 {
-    const struct smtp_reply *reply = &simulation->reply;
-    return simulation->refused ? json_pack("{si ss ss}", "code", (int)reply->code, "status",
-                                           reply->status, "text", reply->text)
-                               : json_null();
+    const struct smtp_reply *reply = simulation->refusal;
+    return reply != NULL ? json_pack("{si ss ss}", "code", (int)reply->code, "status",
+                                     reply->status, "text", reply->text)
+                         : json_null();
 }
 
 static json_t *headers_json(const struct headers *headers)
@@ -127,9 +129,9 @@ static void set_text(json_t *object, const char *key, struct span text)
 
 json_t *simulation_json(const struct simulation *simulation)
 {
-    const struct transaction *transaction = &simulation->transaction;
+    const struct transaction *transaction = &simulation->message.transaction;
     const struct envelope *envelope = &transaction->envelope;
-    const struct verdict *verdict = &simulation->verdict;
+    const struct verdict *verdict = &simulation->message.verdict;
     /* The MAIL FROM check stands at the top level, and shared keys are named as in the log. */
     json_t *object = identity_json(simulation, IDENTITY_MAIL_FROM);
     set_text(object, "explanation", span_of(transaction->explanation));
@@ -145,8 +147,8 @@ json_t *simulation_json(const struct simulation *simulation)
     set_text(object, "reason", span_of(verdict_reason(verdict)));
     json_object_set_new(object, "dry_run", json_boolean(transaction->config->dry_run));
     json_object_set_new(object, "reply", reply_json(simulation));
-    json_object_set_new(object, "headers", headers_json(&simulation->headers));
-    set_text(object, "subject_tag", span_of(simulation->headers.subject_tag));
+    json_object_set_new(object, "headers", headers_json(&simulation->edits.added));
+    set_text(object, "subject_tag", span_of(simulation->edits.added.subject_tag));
     json_object_set_new(object, "queries", json_integer(simulation->session.queries));
     return object;
 }

@@ -1,12 +1,12 @@
 /*
- * One question to `check`: what the daemon would make of an envelope. Inquiries are independent of
- * each other, and each belongs to one thread at a time.
+ * What the daemon would make of one envelope: `check` runs it through the daemon's own sequence
+ * (filter/message.h). Simulations are independent, and each belongs to one thread at a time.
  */
 #ifndef SPFGATE_CLI_SIMULATION_H
 #define SPFGATE_CLI_SIMULATION_H
 
 #include "cli/context.h"
-#include "policy/headers.h"
+#include "filter/message.h"
 
 #include <jansson.h>
 
@@ -16,14 +16,11 @@ struct simulation {
     struct span sender;
     struct span helo;
 
-    struct arena arena;
-    struct transaction transaction;
+    struct message message;
     struct dns_session session;
     struct spf_trace traces[IDENTITY_COUNT];
-    struct verdict verdict;
-    bool refused;
-    struct smtp_reply reply; /* if it is refused */
-    struct headers headers;  /* otherwise */
+    const struct smtp_reply *refusal; /* NULL if the message is accepted */
+    struct edits edits;               /* empty if it is refused */
 };
 
 /* Fails without memory. */

@@ -1,7 +1,8 @@
 #include "daemon/control.h"
 
-#include "daemon/service.h"
+#include "daemon/reload.h"
 #include "daemon/status.h"
+#include "filter/service.h"
 #include "util/escape.h"
 #include "util/system.h"
 
@@ -58,7 +59,7 @@ static bool carry_out(struct span request, struct strbuf *reply)
 {
     const struct span command = span_word(&request);
     if (span_is_nocase(command, "reload"))
-        return service_reload(reply);
+        return reload_config(reply);
     if (span_is_nocase(command, "flush"))
         return flush(span_trim(request), reply);
     if (!span_is_nocase(command, "status")) {

@@ -3,12 +3,13 @@
 #include "config/socket.h"
 #include "daemon/control.h"
 #include "daemon/metrics.h"
-#include "daemon/service.h"
+#include "daemon/reload.h"
 #include "daemon/startup.h"
 #include "daemon/status.h"
 #include "daemon/systemd.h"
+#include "filter/counters.h"
+#include "filter/service.h"
 #include "milter/callbacks.h"
-#include "milter/connection.h"
 #include "milter/libmilter_shim.h"
 #include "util/logqueue.h"
 #include "util/system.h"
@@ -97,7 +98,7 @@ static void feed_watchdog(struct daemon *daemon)
 static void reload(struct daemon *daemon)
 {
     struct strbuf messages = strbuf_growing(CONTROL_MAX_REPLY);
-    service_reload(&messages);
+    reload_config(&messages);
     strbuf_free(&messages);
     daemon->next_metrics = 0;
 }
@@ -134,13 +135,13 @@ static void drain(struct daemon *daemon)
     daemon->draining = true;
     startup_close(&daemon->startup);
     shim_stop_accepting();
-    log_message(LEVEL_NOTICE, "stopping, with %u connections open", connection_count());
+    log_message(LEVEL_NOTICE, "stopping, with %u connections open", counters_connections());
     /* The first turn lets a connection that was just accepted be counted. */
     do
         take_turn(daemon, clock_now() + DRAIN_CHECK_INTERVAL);
-    while (connection_count() > 0 && stops_wanted < 2 && clock_now() < deadline);
-    if (connection_count() > 0)
-        log_message(LEVEL_WARNING, "cutting off %u connections", connection_count());
+    while (counters_connections() > 0 && stops_wanted < 2 && clock_now() < deadline);
+    if (counters_connections() > 0)
+        log_message(LEVEL_WARNING, "cutting off %u connections", counters_connections());
 }
 
 static void announce(const struct daemon *daemon, const struct config *config,
@@ -169,7 +170,8 @@ static int start(struct daemon *daemon, const struct config *config,
     if (status != EX_OK)
         return status;
     callbacks_set_transport(daemon->startup.milter.address.any.sa_family != AF_UNIX);
-    if (service_start(config, source, zone, error) &&
+    reload_init(config, source);
+    if (service_start(config, zone, error) &&
         shim_start(daemon->startup.milter.fd, on_libmilter_failure, error))
         return EX_OK;
     startup_close(&daemon->startup);

@@ -1,8 +1,8 @@
 #include "daemon/status.h"
 
-#include "daemon/service.h"
-#include "filter/maillog.h"
-#include "milter/connection.h"
+#include "daemon/reload.h"
+#include "filter/counters.h"
+#include "filter/service.h"
 #include "util/escape.h"
 #include "util/logqueue.h"
 
@@ -53,7 +53,7 @@ static json_t *dns_status(void)
 
 static json_t *reload_status(void)
 {
-    const struct reload_status reloads = service_reload_status();
+    const struct reload_status reloads = reload_last_status();
     return json_pack("{sI sI sI sb so?}", "count", (json_int_t)reloads.count, "failures",
                      (json_int_t)reloads.failures, "time", (json_int_t)reloads.time, "ok",
                      reloads.ok, "error", reloads.ok ? NULL : escape_json(span_of(reloads.error)));
@@ -65,8 +65,8 @@ json_t *status_snapshot(void)
     json_t *status =
         json_pack("{ss sI sI sb sI}", "version", SPFGATE_VERSION, "pid", (json_int_t)getpid(),
                   "uptime_seconds", (json_int_t)(service_uptime() / SECOND), "dry_run",
-                  config->dry_run, "connections", (json_int_t)connection_count());
-    journal_add_status(status, config);
+                  config->dry_run, "connections", (json_int_t)counters_connections());
+    counters_add_status(status, config);
     json_object_update_new(status, json_pack("{so so so sI}", "cache", cache_status(), "dns",
                                              dns_status(), "reload", reload_status(),
                                              "log_lines_dropped", (json_int_t)logqueue_dropped()));

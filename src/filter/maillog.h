@@ -1,18 +1,11 @@
 /*
- * The one closing event of each message: its log line, and its place in the counters.
- * Safe from any thread.
+ * The one log line of each message. Safe from any thread, and never blocks.
  */
 #ifndef SPFGATE_FILTER_MAILLOG_H
 #define SPFGATE_FILTER_MAILLOG_H
 
 #include "filter/message.h"
 
-#include <jansson.h>
-
-void journal_record(const struct message *message, enum message_end end);
-/* For a message that was deferred for want of memory, before anything was known of it. */
-void journal_record_failure(void);
-/* Adds the counters to a status object. */
-void journal_add_status(json_t *status, const struct config *config);
+void maillog_write(const struct message *message, enum message_end end);
 
 #endif

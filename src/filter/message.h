@@ -1,48 +1,60 @@
 /*
- * One message on a milter connection, from MAIL FROM to its end. It belongs to the connection,
- * and so to one thread at a time.
+ * One message, from its envelope to its outcome. Every front end and command that decides on a
+ * message makes these calls, in this order, so that none can disagree with another:
+ *
+ *     message_check_sender()       once
+ *     message_add_recipient()      for each recipient, if the caller sees them
+ *     message_add_header()         likewise
+ *     message_finish()             once, and message_fail() if the edits cannot be made
+ *
+ * Those that return a reply give NULL to go on, or else a refusal, which lasts until the next call.
+ * They may wait for DNS. A message belongs to one thread at a time.
  */
 #ifndef SPFGATE_FILTER_MESSAGE_H
 #define SPFGATE_FILTER_MESSAGE_H
 
-#include "policy/transaction.h"
-
-/* The incoming headers that the end of the message may have to edit. */
-struct incoming_headers {
-    unsigned authentication_results;
-    unsigned *forged; /* which of those bear our identifier, counting from 1 */
-    size_t forged_count;
-    unsigned received_spf;
-    unsigned original_to;
-    struct span *subjects; /* kept only if they may be tagged */
-    size_t subject_count;
-};
-
-struct message {
-    struct arena arena;
-    struct transaction transaction;
-    struct verdict verdict; /* the strongest among accepted recipients, if there are any */
-    struct span queue_id;
-
-    unsigned accepted_recipients;
-    struct verdict tag; /* that of a recipient who is to get a tag, if its action says so */
-    unsigned refused_recipients;
-    struct span first_refused;
-    const struct rule *refusing_rule; /* that applied to that one; may be NULL */
-    bool must_hold;                   /* a recipient could not be redirected for sure */
-    struct span *redirected; /* the recipients to replace by the quarantine mailbox, as written */
-    size_t redirected_count;
-    struct incoming_headers incoming;
-    const char *failure; /* what made us refuse it after all, or NULL */
-};
+#include "filter/edits.h"
 
 enum message_end { END_ACCEPTED, END_REFUSED, END_ABANDONED, END_COUNT };
 
-/* As transaction_decide(), and it then lets go of the answers that are too large to keep. */
-struct verdict message_decide(struct message *message, const struct mailbox *recipient);
-/* Counts the recipient, and brings message.verdict up to date. */
-void message_add_recipient(struct message *message, const struct verdict *verdict,
-                           struct span written);
-bool message_lost_all_recipients(const struct message *message);
+extern const char *const message_end_names[END_COUNT];
+
+struct message {
+    /* The caller zeroes the struct, and fills in these. It frees the arena at the end. */
+    struct arena arena;
+    struct transaction transaction;
+    struct span queue_id;
+
+    struct verdict verdict; /* the strongest among the accepted recipients, if there are any */
+    unsigned accepted_recipients;
+    struct {
+        unsigned count;
+        struct span first;       /* its address */
+        const struct rule *rule; /* that applied to the first; may be NULL */
+    } refused;                   /* recipients */
+    struct edit_notes notes;
+    const char
+        *failure; /* the log's reason for refusing it although the verdict did not, or NULL */
+    struct smtp_reply reply;
+};
+
+/* The reply for a failure on our side. */
+extern const struct smtp_reply message_failure_reply;
+
+/* After a refusal here the message is over. */
+const struct smtp_reply *message_check_sender(struct message *message);
+/* A refusal here is of this recipient alone. `mta_form` is as for mailbox_parse(). */
+const struct smtp_reply *message_add_recipient(struct message *message, struct span written,
+                                               const char *mta_form);
+void message_add_header(struct message *message, struct span name, struct span value);
+/* Unless it refuses the message, it sets `edits`, which point into the message. */
+const struct smtp_reply *message_finish(struct message *message, struct edits *edits);
+/* A forged header may be left in the message, so this defers it, unless it is a dry run. */
+const struct smtp_reply *message_fail(struct message *message);
+
+/* Counts the message and logs its line. Only the daemon calls it. */
+void message_record(const struct message *message, enum message_end end);
+/* The same for a message that could not be begun, for want of memory. */
+const struct smtp_reply *message_record_failure(void);
 
 #endif

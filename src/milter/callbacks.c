@@ -1,10 +1,8 @@
 #include "milter/callbacks.h"
 
-#include "filter/maillog.h"
 #include "milter/connection.h"
 #include "milter/edit.h"
 #include "milter/negotiate.h"
-#include "policy/reply.h"
 
 static bool over_tcp;
 
@@ -16,7 +14,7 @@ static sfsistat go_on(SMFICTX *context, unsigned long no_reply_flag)
                                                                           : SMFIS_CONTINUE;
 }
 
-static sfsistat refuse(SMFICTX *context, struct smtp_reply *reply)
+static sfsistat refuse(SMFICTX *context, const struct smtp_reply *reply)
 {
     char code_storage[4];
     char text_storage[2 * REPLY_TEXT_MAX + 1];
@@ -26,25 +24,15 @@ static sfsistat refuse(SMFICTX *context, struct smtp_reply *reply)
     /* Both MTAs read the text as a printf format. */
     for (const char *c = reply->text; *c != '\0'; c++)
         strbuf_add(&text, *c == '%' ? SPAN("%%") : (struct span){c, 1});
-    smfi_setreply(context, code_storage, reply->status, text_storage);
+    smfi_setreply(context, code_storage, (char *)reply->status, text_storage);
     return reply->code >= 500 ? SMFIS_REJECT : SMFIS_TEMPFAIL;
 }
 
-static sfsistat refuse_by_verdict(SMFICTX *context, struct message *message,
-                                  const struct verdict *verdict)
+static sfsistat refuse_message(SMFICTX *context, const struct smtp_reply *reply)
 {
-    struct smtp_reply reply;
-    transaction_explain(&message->transaction, verdict->identity);
-    dns_session_park(message->transaction.session);
-    reply_compose(&reply, &message->transaction, verdict);
-    return refuse(context, &reply);
-}
-
-static sfsistat defer_on_failure(SMFICTX *context)
-{
-    struct smtp_reply reply;
-    reply_set(&reply, 451, "4.3.0", "SPF check failed internally; try again later");
-    return refuse(context, &reply);
+    const sfsistat status = refuse(context, reply);
+    connection_end_message(context, END_REFUSED);
+    return status;
 }
 
 static void abandon_message(SMFICTX *context)
@@ -98,20 +86,14 @@ static sfsistat on_mail(SMFICTX *context, char **arguments)
 {
     connection_end_message(context, END_ABANDONED);
     struct message *message = connection_begin_message(context, arguments[0]);
-    if (message == NULL) {
-        journal_record_failure();
-        return defer_on_failure(context);
-    }
-    message->verdict = message_decide(message, NULL);
-    const bool waits_for_recipients = message->transaction.config->needs.recipient_rules &&
-                                      message->verdict.cause != CAUSE_OVERLOAD &&
-                                      message->verdict.cause != CAUSE_LENGTH;
+    if (message == NULL)
+        return refuse(context, message_record_failure());
+    const struct smtp_reply *refusal = message_check_sender(message);
+    if (refusal != NULL)
+        return refuse_message(context, refusal);
+    dns_session_park(message->transaction.session);
     /* Never SMFIS_ACCEPT: that would skip the end of the message, and so the headers. */
-    if (waits_for_recipients || !transaction_refuses(&message->transaction, &message->verdict))
-        return SMFIS_CONTINUE;
-    const sfsistat status = refuse_by_verdict(context, message, &message->verdict);
-    connection_end_message(context, END_REFUSED);
-    return status;
+    return SMFIS_CONTINUE;
 }
 
 static sfsistat on_recipient(SMFICTX *context, char **arguments)
@@ -119,23 +101,11 @@ static sfsistat on_recipient(SMFICTX *context, char **arguments)
     struct message *message = connection_message(context);
     if (message == NULL)
         return go_on(context, SMFIP_NR_RCPT);
-    struct verdict verdict = message->verdict;
     connection_note_queue_id(context);
-    if (message->transaction.config->needs.recipient_rules) {
-        struct arena arena = {0};
-        const struct mailbox recipient =
-            mailbox_parse(&arena, span_of(arguments[0]), connection_macro(context, "{rcpt_addr}"));
-        const bool parsed = !arena.failed;
-        verdict = message_decide(message, &recipient);
-        arena_free(&arena);
-        if (!parsed)
-            return defer_on_failure(context);
-    }
-    message_add_recipient(message, &verdict, span_of(arguments[0]));
-    edit_note_recipient(message, &verdict, span_of(arguments[0]));
-    return transaction_refuses(&message->transaction, &verdict)
-               ? refuse_by_verdict(context, message, &verdict)
-               : go_on(context, SMFIP_NR_RCPT);
+    const struct smtp_reply *refusal = message_add_recipient(
+        message, span_of(arguments[0]), connection_macro(context, "{rcpt_addr}"));
+    dns_session_park(message->transaction.session);
+    return refusal != NULL ? refuse(context, refusal) : go_on(context, SMFIP_NR_RCPT);
 }
 
 static sfsistat on_data(SMFICTX *context)
@@ -148,38 +118,24 @@ static sfsistat on_header(SMFICTX *context, char *name, char *value)
 {
     struct message *message = connection_message(context);
     if (message != NULL)
-        edit_note_header(message, span_of(name), span_of(value));
+        message_add_header(message, span_of(name), span_of(value));
     return go_on(context, SMFIP_NR_HDR);
-}
-
-static sfsistat finish_message(SMFICTX *context, struct message *message)
-{
-    struct smtp_reply reply;
-    /* A refusal that was left for the recipients, none of whom was then accepted or shown. */
-    if (transaction_refuses(&message->transaction, &message->verdict))
-        return refuse_by_verdict(context, message, &message->verdict);
-    const enum edit_outcome outcome = edit_message(context, message);
-    if (outcome == EDIT_DONE)
-        return SMFIS_CONTINUE;
-    message->failure = outcome == EDIT_TOO_MANY ? "too_many_headers" : "internal_failure";
-    message->verdict.action = outcome == EDIT_TOO_MANY ? ACTION_REJECT : ACTION_DEFER;
-    if (message->transaction.config->dry_run)
-        return SMFIS_CONTINUE;
-    if (outcome == EDIT_FAILED)
-        return defer_on_failure(context);
-    reply_set(&reply, 550, "5.6.0", "Too many forged result headers or Subject headers");
-    return refuse(context, &reply);
 }
 
 static sfsistat on_end_of_message(SMFICTX *context)
 {
     struct message *message = connection_message(context);
+    struct edits edits;
     if (message == NULL)
-        return defer_on_failure(context);
+        return refuse(context, &message_failure_reply);
     connection_note_queue_id(context);
-    const sfsistat status = finish_message(context, message);
-    connection_end_message(context, status == SMFIS_CONTINUE ? END_ACCEPTED : END_REFUSED);
-    return status;
+    const struct smtp_reply *refusal = message_finish(message, &edits);
+    if (refusal == NULL && !edit_message(context, &edits, message->transaction.config))
+        refusal = message_fail(message);
+    if (refusal != NULL)
+        return refuse_message(context, refusal);
+    connection_end_message(context, END_ACCEPTED);
+    return SMFIS_CONTINUE;
 }
 
 static sfsistat on_abort(SMFICTX *context)

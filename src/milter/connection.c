@@ -1,7 +1,7 @@
 #include "milter/connection.h"
 
-#include "daemon/service.h"
-#include "filter/maillog.h"
+#include "filter/counters.h"
+#include "filter/service.h"
 #include "milter/libmilter_shim.h"
 #include "milter/negotiate.h"
 
@@ -10,8 +10,6 @@
 
 /* Answers fetched at HELO do not serve a MAIL command that is long in coming. */
 #define HELO_ANSWERS_LAST (5 * SECOND)
-
-static atomic_uint open_connections;
 
 struct connection *connection_of(SMFICTX *context)
 {
@@ -25,7 +23,7 @@ struct connection *connection_of(SMFICTX *context)
     connection->negotiated_for = config_hold(connection->config);
     dns_session_init(&connection->session, service_engine()->resolver);
     smfi_setpriv(context, connection);
-    open_connections++;
+    counters_connection_opened();
     return connection;
 }
 
@@ -40,12 +38,7 @@ void connection_close(SMFICTX *context)
     free(connection->helo);
     free(connection);
     smfi_setpriv(context, NULL); /* the context may go on to serve another client */
-    open_connections--;
-}
-
-unsigned connection_count(void)
-{
-    return open_connections;
+    counters_connection_closed();
 }
 
 const char *connection_macro(void *context, const char *name)
@@ -147,8 +140,7 @@ void connection_end_message(SMFICTX *context, enum message_end end)
     struct connection *connection = smfi_getpriv(context);
     if (connection == NULL || connection->message == NULL)
         return;
-    journal_record(connection->message,
-                   message_lost_all_recipients(connection->message) ? END_REFUSED : end);
+    message_record(connection->message, end);
     dns_session_clear(&connection->session);
     free_message(connection);
 }

@@ -29,8 +29,6 @@ struct connection *connection_of(SMFICTX *context);
 /* These two need the message, if there was one, to have ended. */
 void connection_greet(SMFICTX *context, const char *helo);
 void connection_close(SMFICTX *context);
-/* How many are open. Safe from any thread. */
-unsigned connection_count(void);
 
 /* The message is the connection's. NULL without memory. */
 struct message *connection_begin_message(SMFICTX *context, const char *sender);

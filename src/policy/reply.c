@@ -39,7 +39,7 @@ void reply_expand(struct strbuf *out, struct span template, const struct transac
     strbuf_mark_cut(out);
 }
 
-void reply_set(struct smtp_reply *reply, unsigned code, const char *status, const char *text)
+static void reply_set(struct smtp_reply *reply, unsigned code, const char *status, const char *text)
 {
     struct strbuf status_copy = STRBUF_ON(reply->status);
     struct strbuf text_copy = STRBUF_ON(reply->text);

@@ -19,7 +19,6 @@ struct smtp_reply {
 /* For a verdict that refuses. Call transaction_explain() first. */
 void reply_compose(struct smtp_reply *reply, const struct transaction *transaction,
                    const struct verdict *verdict);
-void reply_set(struct smtp_reply *reply, unsigned code, const char *status, const char *text);
 
 /* Fills in the placeholders of a template from the configuration. */
 void reply_expand(struct strbuf *out, struct span template, const struct transaction *transaction,

@@ -1,56 +1,32 @@
-#include "daemon/service.h"
+#include "daemon/reload.h"
 
 #include "daemon/systemd.h"
+#include "filter/service.h"
 #include "util/escape.h"
 
 #include <time.h>
 
 enum { MAX_FIXED_TEXT = 1 << 20 };
 
-static struct engine engine;
 static const struct config_source *config_source;
-static struct strbuf fixed_settings; /* as they were at the start */
-static usec_t started_at;
+static struct strbuf fixed_settings; /* those that need a restart, as they were at the start */
 
 static pthread_mutex_t reload_lock = PTHREAD_MUTEX_INITIALIZER; /* one reload at a time */
-static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;        /* guards the two below */
-static const struct config *current;
+static pthread_mutex_t status_lock = PTHREAD_MUTEX_INITIALIZER; /* guards `reloads` */
 static struct reload_status reloads = {.ok = true};
 
-bool service_start(const struct config *config, const struct config_source *source,
-                   const struct dns_zone *zone, struct strbuf *error)
+void reload_init(const struct config *config, const struct config_source *source)
 {
-    current = config_hold(config);
     config_source = source;
-    started_at = clock_now();
     fixed_settings = strbuf_growing(MAX_FIXED_TEXT);
     config_show_fixed(&fixed_settings, config);
-    return engine_start(&engine, config, zone, error);
 }
 
-const struct config *service_config(void)
+struct reload_status reload_last_status(void)
 {
-    pthread_mutex_lock(&lock);
-    const struct config *config = config_hold(current);
-    pthread_mutex_unlock(&lock);
-    return config;
-}
-
-struct engine *service_engine(void)
-{
-    return &engine;
-}
-
-usec_t service_uptime(void)
-{
-    return clock_now() - started_at;
-}
-
-struct reload_status service_reload_status(void)
-{
-    pthread_mutex_lock(&lock);
+    pthread_mutex_lock(&status_lock);
     const struct reload_status status = reloads;
-    pthread_mutex_unlock(&lock);
+    pthread_mutex_unlock(&status_lock);
     return status;
 }
 
@@ -82,51 +58,45 @@ static void tell_of_fixed_settings(struct strbuf *messages, const struct config 
     strbuf_free(&wanted);
 }
 
-static void reopen_log(struct strbuf *messages, const struct config *config)
+static void reopen_log(struct strbuf *messages)
 {
     char storage[512];
     struct strbuf error = STRBUF_ON(storage);
+    const struct config *config = service_config();
     if (!log_open(&config->log, (uid_t)-1, &error))
         tell(messages, LEVEL_WARNING, "%s; the log stays where it was", storage);
+    config_release(config);
 }
 
-/* Takes over `config`, which is NULL after a failure. */
-static void swap_in(const struct config *config, const struct config_report *report)
+static void record_outcome(bool ok, const struct config_report *report)
 {
-    const struct config *replaced = NULL;
-    pthread_mutex_lock(&lock);
+    pthread_mutex_lock(&status_lock);
     struct strbuf first_error = STRBUF_ON(reloads.error);
     for (size_t i = 0; i < report->count && first_error.len == 0; i++)
         if (report->entries[i].is_error)
             config_report_format_entry(&first_error, &report->entries[i]);
     strbuf_mark_cut(&first_error);
     reloads.count++;
-    reloads.failures += config == NULL;
+    reloads.failures += !ok;
     reloads.time = time(NULL);
-    reloads.ok = config != NULL;
-    if (config != NULL) {
-        replaced = current;
-        current = config;
-    }
-    pthread_mutex_unlock(&lock);
-    config_release(replaced);
+    reloads.ok = ok;
+    pthread_mutex_unlock(&status_lock);
 }
 
-bool service_reload(struct strbuf *messages)
+bool reload_config(struct strbuf *messages)
 {
     struct config_report report;
     pthread_mutex_lock(&reload_lock);
     systemd_notify_reloading();
     const struct config *config = config_load(config_source, &report);
-    if (config != NULL)
-        engine_configure(&engine, config);
-    swap_in(config, &report);
-    /* Only a reload replaces `current`, so it is safe to read here. A rotated log is reopened even
-     * if the file is broken. */
-    reopen_log(messages, current);
+    const bool ok = config != NULL;
+    if (ok)
+        service_configure(config);
+    record_outcome(ok, &report);
+    reopen_log(messages); /* a rotated log is reopened even if the file is broken */
     config_report_log(&report);
     config_report_format(messages, &report);
-    if (config != NULL) {
+    if (ok) {
         tell_of_fixed_settings(messages, config);
         tell(messages, LEVEL_NOTICE, "configuration reloaded");
     } else {
@@ -134,6 +104,7 @@ bool service_reload(struct strbuf *messages)
     }
     systemd_notify_ready();
     pthread_mutex_unlock(&reload_lock);
+    config_release(config);
     config_report_free(&report);
-    return config != NULL;
+    return ok;
 }
