@@ -11,7 +11,7 @@ packages_of() {
         libsodium-dev libjansson-dev ;;
     demo) echo python3 iproute2 util-linux hostname ;;
     test) packages_of demo
-        echo check python3-pytest python3-yaml python3-authres strace mandoc \
+        echo check python3-pytest python3-pytest-xdist python3-yaml python3-authres strace mandoc \
             m4 logrotate systemd binutils git ;;
     deb) echo debhelper fakeroot build-essential lintian ;;
     fuzz) echo clang libclang-rt-dev ;;

@@ -10,6 +10,9 @@ import xml.etree.ElementTree as ElementTree
 
 from rig import BUILD, ROOT
 
+# Most tests wait more than they compute.
+WORKERS = min(2 * os.cpu_count(), 8)
+
 
 def run_unit_tests():
     report = BUILD / "unit.tap"
@@ -32,6 +35,7 @@ def run_system_tests(arguments):
             "pytest",
             "-q",
             "-rfEs",
+            f"--numprocesses={WORKERS}",
             "-p",
             "no:cacheprovider",
             f"--junitxml={report}",

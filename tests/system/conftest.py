@@ -36,7 +36,9 @@ def pytest_configure(config):
     # Short, for the paths of unix sockets, and open, for servers that give up root.
     config.workdir = Path(tempfile.mkdtemp(prefix="spfgate-", dir="/tmp"))
     config.workdir.chmod(0o755)
-    config.is_private = namespace.enter(config.workdir)
+    # With -n, each worker makes namespaces of its own, and the first process runs no test.
+    runs_tests = hasattr(config, "workerinput") or not config.getoption("numprocesses", None)
+    config.is_private = runs_tests and namespace.enter(config.workdir)
     resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
 
 

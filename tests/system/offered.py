@@ -5,7 +5,7 @@ import os
 import re
 import time
 
-from rig import ROOT
+from rig import ROOT, wait_for
 from rig.daemon import spfgate
 
 ZONE = ["--zone", ROOT / "tests/demo/example.zone", "-c", os.devnull]
@@ -42,8 +42,10 @@ def send_messages(daemon, dns):
         ("<u@fail.example>", {"ip": None}),
         ('<"a b=\\"ü"@pass.example>', {"helo": "x result=pass"}),
     ]
-    for sender, more in messages:
+    for number, (sender, more) in enumerate(messages, 1):
         daemon.send(sender, **more)
+        # A message that lost all its recipients is logged after the client has gone.
+        wait_for(lambda: sum(daemon.status()["messages"].values()) == number)
     daemon.configure(dry_run=True)
     daemon.command("reload")
     daemon.send("<u@fail.example>")
