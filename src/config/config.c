@@ -1,6 +1,7 @@
 #include "config/config.h"
 
 #include "config/settings.h"
+#include "config/syntax.h"
 #include "util/textfile.h"
 
 #include <errno.h>
@@ -132,6 +133,11 @@ static bool default_is_absent(const struct config_source *source)
     return source->path == NULL && lstat(config_default_path, &status) != 0 && errno == ENOENT;
 }
 
+static const char *path_of(const struct config_source *source)
+{
+    return source->path != NULL ? source->path : config_default_path;
+}
+
 /* With `raw` NULL, the text comes from the file. */
 static struct config *load(const struct config_source *source, const struct span *raw,
                            struct config_report *report)
@@ -139,8 +145,7 @@ static struct config *load(const struct config_source *source, const struct span
     struct textfile_error error;
     struct strbuf text = strbuf_growing(MAX_FILE_SIZE);
     struct config *config = NULL;
-    *report =
-        (struct config_report){.file = source->path != NULL ? source->path : config_default_path};
+    *report = (struct config_report){.file = path_of(source)};
     if (raw != NULL ? textfile_decode(*raw, &text, &error)
                     : default_is_absent(source) || textfile_read(report->file, &text, &error))
         config = build(source, strbuf_span(&text), report);
@@ -172,10 +177,19 @@ const struct config *config_load(const struct config_source *source, struct conf
 
 void config_find_control_socket(const struct config_source *source, struct strbuf *path)
 {
+    struct textfile_error error;
+    struct strbuf text = strbuf_growing(MAX_FILE_SIZE);
+    struct strbuf setting = strbuf_growing(MAX_FILE_SIZE);
     struct config_report report;
-    const struct config *config = load(source, NULL, &report);
+    if (textfile_read(path_of(source), &text, &error)) {
+        strbuf_adds(&setting, "control_socket = ");
+        strbuf_add(&setting, config_syntax_find_string(strbuf_span(&text), "control_socket"));
+    }
+    const struct config *config = config_parse(source, strbuf_span(&setting), &report);
     if (config != NULL)
         strbuf_adds(path, config->control_socket);
+    strbuf_free(&text);
+    strbuf_free(&setting);
     config_release(config);
     config_report_free(&report);
 }

@@ -1,5 +1,4 @@
-/* The options of spf-engine, smf-spf and spf-milter, for those who bring their old file along. */
-#include "config/reader.h"
+#include "config/migration.h"
 
 static const struct {
     const char *names; /* separated by spaces */

@@ -1,7 +1,6 @@
 /* Reads values out of libconfig's tree, and words the complaints about them. */
 #include "config/reader.h"
 
-#include "config/prescan.h"
 #include "util/escape.h"
 #include "util/suggest.h"
 
@@ -9,8 +8,7 @@ enum { MAX_MESSAGE = 1024 };
 
 struct span config_node_name(const config_setting_t *node)
 {
-    const struct span name = span_of(config_setting_name(node));
-    return span_head(name, span_find(name, PRESCAN_NAME_MARK));
+    return span_of(config_setting_name(node));
 }
 
 unsigned config_node_line(const config_setting_t *node)
@@ -49,9 +47,7 @@ static struct span raw_text(const config_setting_t *node)
 
 bool config_node_is_string(const config_setting_t *node)
 {
-    const char first = raw_text(node).ptr[0];
-    return config_setting_type(node) == CONFIG_TYPE_STRING && first != PRESCAN_BARE &&
-           first != PRESCAN_REPORTED;
+    return config_setting_type(node) == CONFIG_TYPE_STRING;
 }
 
 static const char *type_name(const config_setting_t *node)
@@ -65,16 +61,7 @@ static const char *type_name(const config_setting_t *node)
 
 void config_node_wrong_type(struct reader *reader, const config_setting_t *node, const char *wanted)
 {
-    const struct span text = raw_text(node);
-    if (text.ptr[0] == PRESCAN_REPORTED)
-        return;
-    if (text.ptr[0] != PRESCAN_BARE)
-        config_node_error(reader, node, "found %s; write %s", type_name(node), wanted);
-    else if (span_starts(span_skip(text, 1), "\xe2\x80"))
-        config_node_error(reader, node, "found curly quotes; write %s, with straight quotes (\")",
-                          wanted);
-    else
-        config_node_error(reader, node, "found %s; write %s", SHOWN(span_skip(text, 1)), wanted);
+    config_node_error(reader, node, "found %s; write %s", type_name(node), wanted);
 }
 
 void config_add_choices(struct strbuf *out, struct span typed, const char *const *known,
@@ -98,6 +85,7 @@ void config_node_unknown(struct reader *reader, const config_setting_t *node, co
     config_node_error(reader, node, "unknown %s; %s", what, storage);
 }
 
+/* libconfig refuses a repeated name only if its case is the same too. */
 static const config_setting_t *earlier_namesake(const config_setting_t *group, unsigned index)
 {
     const struct span name = config_node_name(config_setting_get_elem(group, index));

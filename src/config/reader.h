@@ -19,7 +19,7 @@ struct reader {
     bool wrong[MAX_SETTINGS];
 };
 
-/* node.c: libconfig's tree, as prescan.h leaves it. */
+/* node.c: libconfig's tree, as syntax.h gives it. */
 
 struct span config_node_name(const config_setting_t *node);
 unsigned config_node_line(const config_setting_t *node);
@@ -37,7 +37,6 @@ void config_add_choices(struct strbuf *out, struct span typed, const char *const
 const config_setting_t *config_node_next_member(struct reader *reader,
                                                 const config_setting_t *group, unsigned *index);
 bool config_node_expect_group(struct reader *reader, const config_setting_t *node);
-/* Whether it is a string that was written in quotes. */
 bool config_node_is_string(const config_setting_t *node);
 
 bool config_node_read_flag(struct reader *reader, const config_setting_t *node, bool *flag);
@@ -58,10 +57,7 @@ void config_list_show(struct strbuf *out, const struct list *list);
 void config_rules_read(struct reader *reader, const config_setting_t *node, struct rules *rules);
 void config_rules_show(struct strbuf *out, const struct rules *rules);
 
-/* foreign.c: what stands for another milter's option here, or NULL. */
-const char *config_migration_advice(struct span name);
-
-/* review.c: the checks that span several settings. It runs once all are read. */
+/* validate.c: the checks that span several settings. It runs once all are read. */
 void config_validate(struct reader *reader);
 
 #endif

@@ -1,10 +1,11 @@
 /* Walks a file, or the defaults, against the settings table; and the table to print it. */
 #include "config/settings.h"
 
-#include "config/prescan.h"
+#include "config/migration.h"
+#include "config/syntax.h"
 #include "util/suggest.h"
 
-enum { MAX_PATH = 256, MAX_PRESCANNED = 256 << 20 };
+enum { MAX_PATH = 256 };
 
 static struct span last_name(struct span path)
 {
@@ -24,7 +25,7 @@ static void report_unknown_setting(struct reader *reader, const config_setting_t
 {
     const char *advice = config_migration_advice(config_node_name(node));
     if (advice != NULL) {
-        config_node_error(reader, node, "unknown setting, an option of another milter; %s", advice);
+        config_node_error(reader, node, CONFIG_MIGRATION_CAUSE "; %s", advice);
         return;
     }
     /* The nearest name in this group, or else the same name in another. */
@@ -90,25 +91,10 @@ static void read_group(struct reader *reader, const config_setting_t *group, str
         read_member(reader, member, above);
 }
 
-/* The tree needs config_destroy() either way. */
-static bool build_tree(struct reader *reader, struct span text, config_t *tree)
-{
-    struct strbuf safe = strbuf_growing(MAX_PRESCANNED);
-    config_init(tree);
-    config_prescan(text, &safe, reader->report);
-    const bool built =
-        !safe.overflow && config_read_string(tree, strbuf_text(&safe)) == CONFIG_TRUE;
-    if (!built)
-        config_report_error(reader->report, (unsigned)config_error_line(tree), "%s",
-                            safe.overflow ? "out of memory" : config_error_text(tree));
-    strbuf_free(&safe);
-    return built;
-}
-
 void config_table_read(struct reader *reader, struct span text)
 {
     config_t tree;
-    if (build_tree(reader, text, &tree))
+    if (config_syntax_parse(text, &tree, reader->report))
         read_group(reader, config_root_setting(&tree), SPAN(""));
     config_destroy(&tree);
 }
@@ -119,8 +105,8 @@ void config_table_read_defaults(struct reader *reader)
     struct strbuf text = STRBUF_ON(storage);
     config_t tree;
     for (size_t i = 0; i < config_table_rows; i++)
-        strbuf_addf(&text, "row = %s;\n", config_table[i].fallback);
-    if (build_tree(reader, strbuf_span(&text), &tree) && !text.overflow)
+        strbuf_addf(&text, "row%zu = %s;\n", i, config_table[i].fallback);
+    if (config_syntax_parse(strbuf_span(&text), &tree, reader->report) && !text.overflow)
         for (size_t i = 0; i < config_table_rows; i++)
             read_row(reader, config_setting_get_elem(config_root_setting(&tree), (unsigned)i),
                      &config_table[i]);

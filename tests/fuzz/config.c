@@ -11,9 +11,9 @@ static bool show(struct span text, struct strbuf *shown)
 {
     struct config_report report;
     const struct config *config = config_parse(&(struct config_source){.path = "f"}, text, &report);
-    /* The prescan leaves libconfig nothing to object to. */
+    /* libconfig's bare complaint never reaches the user. */
     for (size_t i = 0; i < report.count; i++)
-        REQUIRE(!span_is_nocase(span_of(report.entries[i].message), "syntax error"));
+        REQUIRE(!span_is(span_of(report.entries[i].message), "syntax error"));
     if (config != NULL)
         config_show(shown, config);
     config_release(config);

@@ -157,6 +157,13 @@ def test_a_broken_file_leaves_the_old_one_serving(serve, damage):
     assert daemon.status()["reload"]["error"] == done.stderr.splitlines()[0]
 
 
+@pytest.mark.parametrize("damage", ["dry_run true\n", 'hostname = "mx\n', "};\n", "tag = {\n"])
+def test_the_daemon_stays_reachable_behind_a_syntax_error(serve, damage):
+    daemon = serve()
+    daemon.config.write_text(damage + daemon.config.read_text())
+    assert daemon.command("status").returncode == 0
+
+
 def test_a_setting_that_needs_a_restart_says_so(serve):
     daemon = serve()
     daemon.configure(socket="inet:1@127.0.0.1", policy=STRICT)
