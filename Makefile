@@ -16,12 +16,14 @@ PKG_CONFIG ?= pkg-config
 PYTHON ?= /usr/bin/python3
 JOBS := $(shell getconf _NPROCESSORS_ONLN 2>/dev/null || echo 2)
 
-# VARIANT picks a build with a directory and flags of its own: asan, tsan, fuzz or strict.
+# VARIANT picks a build with a directory and flags of its own: asan, tsan, fuzz, coverage or
+# strict. Only these keep the assertions.
 BUILD = build
 OUT = $(BUILD)$(if $(VARIANT),/$(VARIANT))
 SANITIZE_asan = -fsanitize=address,undefined -fno-sanitize-recover=all
 SANITIZE_tsan = -fsanitize=thread
 SANITIZE_fuzz = $(SANITIZE_asan) -fsanitize=fuzzer-no-link
+SANITIZE_coverage = $(SANITIZE_asan) --coverage -fprofile-update=atomic
 SANITIZE = $(SANITIZE_$(VARIANT))
 
 WARNINGS = -Wall -Wextra -Wconversion -Wshadow -Wformat=2 -Wvla -Wstrict-prototypes \
@@ -38,7 +40,7 @@ LIBS := $(shell $(PKG_CONFIG) --libs $(LIBRARIES) 2>/dev/null) -lm
 SOURCE_FLAGS = -std=c11 -D_GNU_SOURCE -Isrc $(LIBRARY_CFLAGS) -DSPFGATE_VERSION='"$(VERSION)"' \
 	-DSPFGATE_CONFIG_FILE='"$(CONFIG_FILE)"'
 COMPILE = $(CC) $(SOURCE_FLAGS) -pthread $(WARNINGS) $(CPPFLAGS) \
-	$(if $(SANITIZE),-O1 -g -fno-omit-frame-pointer $(SANITIZE),$(HARDENING) $(CFLAGS))
+	$(if $(SANITIZE),-O1 -g -fno-omit-frame-pointer $(SANITIZE),$(HARDENING) $(CFLAGS)) $(if $(VARIANT),,-DNDEBUG)
 LINK = $(CC) -pthread $(or $(SANITIZE),$(CFLAGS) $(LINK_HARDENING)) $(LDFLAGS)
 
 # V=1 shows the commands in full.

@@ -1,25 +1,33 @@
 #include "dns/session.h"
 
+#include <assert.h>
 #include <stdlib.h>
 #include <string.h>
 
 enum {
-    /* Once the wait for one fresh answer has run out, DNS is in trouble and the others wait less.
-     */
-    IMPATIENCE = 5,
-    PARKED_BYTES = 16384,
-    PARKED_ANSWER_BYTES = 1024, /* for each that arrives meanwhile */
+    /* Once an expired answer has had to serve, DNS is in trouble, and the next waits this many
+     * times less. */
+    HURRY_FACTOR = 5,
+    PARKED_BYTES = 16384,       /* for all answers that a parked session holds */
+    PARKED_ANSWER_BYTES = 1024, /* for each answer that arrives while it is parked */
+    NO_BUDGET = -1,
 };
 
+enum pin_state {
+    PIN_WAITING,  /* subscribed to the question; `answer` is NULL */
+    PIN_RENEWING, /* subscribed; `answer` has expired, and serves if DNS fails or is slow */
+    PIN_FRESH,    /* `answer` is final; it may be a failure */
+    PIN_STALE,    /* `answer` is final, and has expired */
+};
+
+/* A session's hold on the answer to one question. */
 struct dns_pin {
     struct dns_pin *next;
     struct dns_question question;
-    struct dns_answer *settled;           /* what the step sees; it never changes once set */
-    struct dns_answer *expired;           /* what serves if DNS fails */
-    struct dns_subscription subscription; /* in use if its waiter is set */
-    unsigned budget;
-    bool unneeded; /* asked ahead, and not needed so far */
-    bool stale;
+    enum pin_state state;
+    struct dns_answer *answer;
+    struct dns_subscription subscription;
+    int budget; /* that it is charged to while it was only asked ahead; otherwise NO_BUDGET */
     char name[];
 };
 
@@ -41,12 +49,22 @@ void dns_session_init(struct dns_session *session, struct dns_resolver *resolver
     *session = (struct dns_session){.resolver = resolver};
 }
 
-static void free_pin(struct dns_pin *pin)
+static bool is_subscribed(const struct dns_pin *pin)
 {
-    dns_answer_release(pin->subscription.answer);
-    dns_answer_release(pin->settled);
-    dns_answer_release(pin->expired);
-    free(pin);
+    return pin->state == PIN_WAITING || pin->state == PIN_RENEWING;
+}
+
+/* Takes over the reference to `answer`. */
+static void settle(struct dns_session *session, struct dns_pin *pin, enum pin_state state,
+                   struct dns_answer *answer)
+{
+    if (is_subscribed(pin)) {
+        dns_resolver_unsubscribe(session->resolver, &pin->subscription);
+        dns_answer_release(atomic_exchange(&pin->subscription.answer, NULL));
+    }
+    dns_answer_release(pin->answer);
+    pin->state = state;
+    pin->answer = answer;
 }
 
 static void drop_pins(struct dns_session *session)
@@ -55,9 +73,8 @@ static void drop_pins(struct dns_session *session)
         while (session->pins[i] != NULL) {
             struct dns_pin *pin = session->pins[i];
             session->pins[i] = pin->next;
-            if (pin->subscription.waiter != NULL)
-                dns_resolver_unsubscribe(session->resolver, &pin->subscription);
-            free_pin(pin);
+            settle(session, pin, PIN_FRESH, NULL);
+            free(pin);
         }
     }
 }
@@ -82,14 +99,13 @@ void dns_session_park(struct dns_session *session)
     dns_resolver_restrict(session->resolver, &session->waiter, PARKED_ANSWER_BYTES);
     for (size_t i = 0; i < DNS_PIN_BUCKETS; i++)
         for (const struct dns_pin *pin = session->pins[i]; pin != NULL; pin = pin->next)
-            bytes += size_of(pin->subscription.waiter != NULL ? pin->subscription.answer
-                                                              : pin->settled) +
-                     size_of(pin->expired);
+            bytes += size_of(pin->answer) + size_of(pin->subscription.answer);
     if (bytes > PARKED_BYTES)
         drop_pins(session);
 }
 
-/* What was withheld is in the cache, and is found there once its pin is gone. */
+/* An answer that was too large to deliver is in the cache, and is found there once its pin is gone.
+ */
 static void unpark(struct dns_session *session)
 {
     if (session->parked && dns_resolver_restrict(session->resolver, &session->waiter, 0))
@@ -102,6 +118,7 @@ static struct dns_pin *new_pin(const struct dns_question *question)
     struct dns_pin *pin = calloc(1, sizeof *pin + question->name.len);
     if (pin != NULL) {
         memcpy(pin->name, question->name.ptr, question->name.len);
+        pin->budget = NO_BUDGET;
         pin->question = (struct dns_question){question->type, {pin->name, question->name.len}};
     }
     return pin;
@@ -113,21 +130,22 @@ static void keep_pin(struct dns_session *session, struct dns_pin *pin, uint64_t 
     session->pins[hash % DNS_PIN_BUCKETS] = pin;
 }
 
-static struct dns_pin *pin_answer(struct dns_session *session, const struct dns_question *question,
-                                  uint64_t hash, struct dns_answer *answer)
+static bool pin_answer(struct dns_session *session, const struct dns_question *question,
+                       enum pin_state state, struct dns_answer *answer)
 {
     struct dns_pin *pin = new_pin(question);
-    if (pin != NULL) {
-        pin->settled = dns_answer_hold(answer);
-        keep_pin(session, pin, hash);
-    }
-    return pin;
+    if (pin == NULL)
+        return false;
+    pin->state = state;
+    pin->answer = dns_answer_hold(answer);
+    keep_pin(session, pin, dns_question_hash(question));
+    return true;
 }
 
 bool dns_session_preset(struct dns_session *session, const struct dns_question *question,
                         struct dns_answer *answer)
 {
-    const bool pinned = pin_answer(session, question, dns_question_hash(question), answer) != NULL;
+    const bool pinned = pin_answer(session, question, PIN_FRESH, answer);
     dns_answer_release(answer);
     return pinned;
 }
@@ -137,23 +155,24 @@ static unsigned count_unneeded(const struct dns_session *session, unsigned budge
     unsigned count = 0;
     for (size_t i = 0; i < DNS_PIN_BUCKETS; i++)
         for (const struct dns_pin *pin = session->pins[i]; pin != NULL; pin = pin->next)
-            count += pin->unneeded && pin->budget == budget;
+            count += pin->budget == (int)budget;
     return count;
 }
 
-/* Decides what an asked question's answer is, if that can be decided by now. */
-static void settle(struct pass *pass, struct dns_pin *pin)
+/* Settles a subscribed pin if its answer has come, or its expired answer may serve by now. */
+static void update_pin(struct pass *pass, struct dns_pin *pin)
 {
+    struct dns_session *session = pass->session;
     struct dns_answer *arrived = pin->subscription.answer;
-    if (arrived != NULL && (!dns_failed(arrived) || pin->expired == NULL)) {
-        pin->settled = dns_answer_hold(arrived);
-    } else if (pin->expired != NULL) {
-        const usec_t due = pin->subscription.asked_at +
-                           pass->stale_after / (pass->session->impatient ? IMPATIENCE : 1);
-        pass->session->impatient |= arrived == NULL && pass->now >= due;
-        pin->stale = arrived != NULL || pass->give_up != NULL || pass->now >= due;
-        if (pin->stale)
-            pin->settled = dns_answer_hold(pin->expired);
+    assert(is_subscribed(pin) && (pin->answer != NULL) == (pin->state == PIN_RENEWING));
+    if (arrived != NULL && (!dns_failed(arrived) || pin->state == PIN_WAITING)) {
+        settle(session, pin, PIN_FRESH, dns_answer_hold(arrived));
+    } else if (pin->state == PIN_RENEWING) {
+        const usec_t due =
+            pin->subscription.asked_at + pass->stale_after / (session->hurried ? HURRY_FACTOR : 1);
+        session->hurried |= arrived == NULL && pass->now >= due;
+        if (arrived != NULL || pass->give_up != NULL || pass->now >= due)
+            settle(session, pin, PIN_STALE, dns_answer_hold(pin->answer));
         else
             pass->look_again = clock_min(pass->look_again, due);
     }
@@ -172,10 +191,12 @@ static const struct dns_answer *hand_over(struct pass *pass, const struct dns_an
 
 static const struct dns_answer *from_pin(struct pass *pass, struct dns_pin *pin, enum dns_need need)
 {
-    pin->unneeded &= need == DNS_AHEAD;
-    if (pin->settled == NULL)
-        settle(pass, pin);
-    return hand_over(pass, pin->settled != NULL ? pin->settled : pass->give_up, pin->stale, need);
+    if (need == DNS_NEEDED)
+        pin->budget = NO_BUDGET;
+    if (is_subscribed(pin))
+        update_pin(pass, pin);
+    return hand_over(pass, is_subscribed(pin) ? pass->give_up : pin->answer,
+                     pin->state == PIN_STALE, need);
 }
 
 static struct dns_pin *ask(struct pass *pass, const struct dns_question *question,
@@ -193,8 +214,7 @@ static struct dns_pin *ask(struct pass *pass, const struct dns_question *questio
         free(pin);
         return NULL;
     }
-    pin->unneeded = need == DNS_AHEAD;
-    pin->budget = budget;
+    pin->budget = need == DNS_AHEAD ? (int)budget : NO_BUDGET;
     session->queries++;
     pass->misses++;
     pass->asked = true;
@@ -221,15 +241,16 @@ static const struct dns_answer *lookup(const struct dns_source *source,
     if (freshness != CACHE_MISS && freshness != CACHE_STALE) {
         pass->hits++;
         /* Without memory for a pin the answer still serves; the deadline bounds any loop. */
-        pin = session->pinning ? pin_answer(session, question, hash, cached) : NULL;
-        if (pin != NULL)
-            pin->stale = freshness == CACHE_FAILING;
+        if (session->pinning)
+            pin_answer(session, question, freshness == CACHE_FAILING ? PIN_STALE : PIN_FRESH,
+                       cached);
         return hand_over(pass, cached, freshness == CACHE_FAILING, need);
     }
 
     pin = pass->give_up == NULL ? ask(pass, question, need, source->budget) : NULL;
     if (pin != NULL) {
-        pin->expired = cached != NULL ? dns_answer_hold(cached) : NULL;
+        pin->state = cached != NULL ? PIN_RENEWING : PIN_WAITING;
+        pin->answer = cached != NULL ? dns_answer_hold(cached) : NULL;
         keep_pin(session, pin, hash);
         return from_pin(pass, pin, need);
     }

@@ -37,7 +37,7 @@ struct dns_session {
     struct dns_pin *pins[DNS_PIN_BUCKETS];
     bool pinning;
     bool parked;
-    bool impatient;
+    bool hurried; /* an expired answer has had to serve */
 };
 
 void dns_session_init(struct dns_session *session, struct dns_resolver *resolver);
