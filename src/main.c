@@ -60,7 +60,7 @@ static int dispatch(int count, char **words)
     const struct span first = span_of(words[0]);
     const struct command *command = find_command(words[0]);
     if (command != NULL)
-        return command_run(command, count - 1, words + 1);
+        return command_run(command, count, words);
     if (span_is_nocase(first, "--version") || span_equal(first, SPAN("-V"))) {
         printf("spfgate %s\n", SPFGATE_VERSION);
         return EX_OK;

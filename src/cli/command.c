@@ -3,6 +3,7 @@
 #include "util/escape.h"
 #include "util/suggest.h"
 
+#include <getopt.h>
 #include <stdio.h>
 #include <sysexits.h>
 
@@ -88,52 +89,78 @@ static int reject_option(const struct arguments *arguments, struct span name)
     return command_misused(arguments, "%s has no option %s", arguments->command->name, SHOWN(name));
 }
 
-/* Takes the option at words[*next], with its value. Returns an exit status. */
-static int read_option(struct arguments *arguments, int count, char **words, int *next)
+/* What getopt_long() returns, besides the letter of a short option. */
+enum { GOT_OPERAND = 1, GOT_LONG_OPTION = 256 /* plus the enum option_id */ };
+
+static void list_long_options(const struct command *command, struct option list[OPTION_COUNT + 2])
 {
-    struct span value = span_of(words[(*next)++]);
-    const bool attached = span_has(value, '=');
-    const struct span name = span_cut(&value, '=');
-    size_t option = span_equal(name, SPAN("-c")) ? OPTION_CONFIG : 0;
-    while (option < OPTION_CONFIG && !span_equal(name, span_of(options[option].name)))
-        option++;
-    if (!takes(arguments->command, option) ||
-        (option == OPTION_CONFIG && !span_is_nocase(name, "-c") &&
-         !span_is_nocase(name, "--config")))
+    for (int i = 0; i < OPTION_COUNT; i++)
+        if (takes(command, (size_t)i))
+            *list++ = (struct option){options[i].name + 2,
+                                      options[i].value != NULL ? required_argument : no_argument,
+                                      NULL, GOT_LONG_OPTION + i};
+    *list++ = (struct option){"help", no_argument, NULL, 'h'};
+    *list = (struct option){0};
+}
+
+/* Such a word is a long option that lacks a dash, and not -c with a file's name. */
+static bool lacks_a_dash(struct span name)
+{
+    for (size_t i = 0; i < OPTION_COUNT; i++)
+        if (span_is(name, options[i].name + 1))
+            return true;
+    return false;
+}
+
+/* `got` is getopt_long()'s result for `word`. Returns an exit status. */
+static int read_option(struct arguments *arguments, int got, const char *word)
+{
+    const struct span name = span_head(span_of(word), span_find(span_of(word), '='));
+    const int code = got == '?' || got == ':' ? optopt : got;
+    const int option = code == 'c' ? OPTION_CONFIG : code - GOT_LONG_OPTION;
+    /* An abbreviation is refused, since a later option could make it ambiguous. */
+    if (option < 0 || (code == 'c' ? lacks_a_dash(name) : !span_is(name, options[option].name)))
         return reject_option(arguments, name);
-    if (arguments->options[option] != NULL && options[option].value != NULL)
-        return command_misused(arguments, "%s is given twice", SHOWN(name));
-    if (options[option].value == NULL && attached)
+    if (got == '?')
         return command_misused(arguments, "%s takes no value", SHOWN(name));
-    if (options[option].value != NULL && !attached && *next == count)
+    if (got == ':')
         return command_misused(arguments, "%s needs a value: %s", SHOWN(name),
                                options[option].value);
-    arguments->options[option] =
-        options[option].value != NULL && !attached ? words[(*next)++] : value.ptr;
+    if (arguments->options[option] != NULL && options[option].value != NULL)
+        return command_misused(arguments, "%s is given twice", code == 'c' ? "-c" : SHOWN(name));
+    arguments->options[option] = optarg != NULL ? optarg + span_starts(span_of(word), "-c=") : "";
+    return EX_OK;
+}
+
+static int add_operand(struct arguments *arguments, const char *word)
+{
+    if (arguments->operand_count == arguments->command->max_operands)
+        return command_misused(arguments, "%s is one argument too many", SHOWN(span_of(word)));
+    arguments->operands[arguments->operand_count++] = word;
     return EX_OK;
 }
 
 int command_run(const struct command *command, int count, char **words)
 {
     struct arguments arguments = {.command = command};
-    bool only_operands = false;
+    struct option long_options[OPTION_COUNT + 2];
     int status = EX_OK;
-    for (int next = 0; next < count && status == EX_OK;) {
-        const struct span word = span_of(words[next]);
-        if (only_operands || !span_starts(word, "-") || word.len == 1) {
-            if (arguments.operand_count == command->max_operands)
-                return command_misused(&arguments, "%s is one argument too many", SHOWN(word));
-            arguments.operands[arguments.operand_count++] = words[next++];
-        } else if (span_is(word, "--")) {
-            only_operands = true;
-            next++;
-        } else if (span_is_nocase(word, "--help") || span_is_nocase(word, "-h")) {
+    list_long_options(command, long_options);
+    while (status == EX_OK && optind < count) {
+        const char *word = words[optind];
+        /* The dash keeps operands in their place, and the colon leaves the messages to us. */
+        const int got = getopt_long(count, words, "-:c:h", long_options, NULL);
+        if (got == -1)
+            break;
+        if (span_is_nocase(span_of(word), "--help") || span_is_nocase(span_of(word), "-h")) {
             command_print_help(command);
             return EX_OK;
-        } else {
-            status = read_option(&arguments, count, words, &next);
         }
+        status =
+            got == GOT_OPERAND ? add_operand(&arguments, word) : read_option(&arguments, got, word);
     }
+    while (status == EX_OK && optind < count) /* those after "--" */
+        status = add_operand(&arguments, words[optind++]);
     if (status == EX_OK && arguments.operand_count < command->min_operands)
         return command_misused(&arguments, "an argument is missing");
     return status == EX_OK ? command->run(&arguments) : status;

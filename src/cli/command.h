@@ -6,7 +6,7 @@
 
 #include "util/strbuf.h"
 
-enum option {
+enum option_id {
     OPTION_SOCKET,
     OPTION_DRY_RUN,
     OPTION_HELO,
@@ -49,7 +49,7 @@ struct command {
 extern const struct command serve_command, check_command, audit_command, config_command,
     status_command, flush_command, reload_command;
 
-/* Returns the exit status. */
+/* `words` starts with the command's name. Returns the exit status. Call it once. */
 int command_run(const struct command *command, int count, char **words);
 void command_print_help(const struct command *command);
 

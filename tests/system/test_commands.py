@@ -267,6 +267,15 @@ def test_config_show_loads_back_from_anywhere(tmp):
     )
 
 
+@pytest.mark.parametrize("form", ["-c {}", "-c{}", "-c={}", "--config {}", "--config={}"])
+def test_each_spelling_of_an_option_before_or_after_the_operands(tmp, form):
+    (tmp / "conf").write_text("")
+    option = form.format(tmp / "conf").split()
+    for words in ["check", *option], [*option, "check"], [*option, "--", "check"]:
+        done = spfgate("config", *words, env={"POSIXLY_CORRECT": "1"})
+        assert done.stdout == f"{tmp}/conf: ok\n"
+
+
 @pytest.mark.private
 def test_the_default_file_may_be_absent():
     assert "absent, so the defaults apply" in spfgate("config", "check").stdout
@@ -287,6 +296,13 @@ def test_help_has_an_example(words):
         (["--verison"], "did you mean --version?"),
         (["serve", "--dryrun"], "did you mean --dry-run?"),
         (["check", "-json"], "did you mean --json?"),
+        (["check", "-config", "f"], "did you mean --config?"),
+        (["check", "-helo", "h"], "did you mean --helo?"),
+        (["check", "--tra"], "did you mean --trace?"),
+        (["check", "--trace=1"], "--trace takes no value"),
+        (["check", "-c"], "-c needs a value"),
+        (["check", "-ca", "--config=b"], "--config is given twice"),
+        (["reload", "--", "--json"], "too many"),
         (["config", "chek"], "did you mean check?"),
         (["status", "--trace"], "no option --trace"),
         (["check", "user@example.com", "192.0.2.1"], "not an IP address"),
