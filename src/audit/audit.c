@@ -83,7 +83,7 @@ static PRINTF_LIKE(3, 4) void report(const struct place *place, const struct kin
     audit->errors += kind->severity == SEVERITY_ERROR;
 }
 
-/* The TXT records of a name, whether or not one is an SPF record. */
+/* Looks at all the TXT records of the name, also those that are no SPF record. */
 static void audit_publication(const struct place *place)
 {
     const struct spf_node *node = place->node;
@@ -277,14 +277,16 @@ static void audit_ignored(const struct place *place)
         audit_unknown_modifier(place);
 }
 
-/* A host may move, so that `a mx` is sound even while both are the same machine. */
+/* Whether later terms with the same addresses count as shadowed by this one. The hosts behind a and
+ * mx may move, so "a mx" is sound even while both are one machine. */
 static bool can_shadow(const struct spf_branch *branch)
 {
     return branch->term->kind != TERM_A && branch->term->kind != TERM_MX &&
            (branch->child == NULL || !branch->child->overstated);
 }
 
-/* `decides`: the record's result is the policy's. An included one needs no ending. */
+/* With `decides`, this record gives the final result, so it should end in all or redirect. An
+ * included record need not. */
 static void audit_terms(struct auditor *auditor, const struct spf_node *node, bool decides)
 {
     struct ipset earlier = {0};
@@ -328,13 +330,14 @@ static bool is_open(const struct spf_node *node)
     return false;
 }
 
-/* Reports the term that passes every client that comes as far, if there is one. */
+/* Reports the first term that passes every client that reaches it. Returns whether there is one. */
 static bool audit_openness(struct auditor *auditor, const struct spf_node *node)
 {
     for (size_t i = 0; i < node->count; i++) {
         const struct spf_branch *branch = &node->branches[i];
         if (branch->term->qualifier != SPF_PASS) {
-            /* Turning away all but a known few is a way to say "and"; the +all is for those few. */
+            /* "-include:X ... +all", where X ends in +all, fails every client but the few that X
+             * excludes. Only those reach the final +all, so the policy is not open. */
             if (branch->child != NULL && is_open(branch->child))
                 return false;
             continue;

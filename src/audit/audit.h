@@ -1,6 +1,6 @@
 /*
- * Judges a surveyed policy by the limits of RFC 7208, which are what other receivers apply.
- * Pure. The findings live in the survey's arena.
+ * Finds the faults of a surveyed policy, by the limits of RFC 7208, which other receivers apply.
+ * It asks no DNS, and stores its findings in the survey's arena.
  */
 #ifndef SPFGATE_AUDIT_AUDIT_H
 #define SPFGATE_AUDIT_AUDIT_H

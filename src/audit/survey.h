@@ -1,9 +1,9 @@
 /*
  * A domain's whole policy, whatever the client: every record that it reaches, and the addresses
- * that each term stands for. The survey gathers; audit.h judges.
+ * that each term stands for. The survey gathers these facts, and audit.h finds the faults in them.
  *
- * Like spf_check() it is a pure function of the answers at hand. Start zeroed. It owns copies of
- * everything that it points to. One thread at a time.
+ * Like spf_check(), it never waits, and is run again when missing answers have come. Start zeroed.
+ * It owns copies of everything that it points to. One thread at a time.
  */
 #ifndef SPFGATE_AUDIT_SURVEY_H
 #define SPFGATE_AUDIT_SURVEY_H
@@ -53,7 +53,7 @@ struct spf_node {
     unsigned lookups;
     struct ipset passed;
     bool partial;    /* it may pass others too */
-    bool overstated; /* it may turn some of these away, depending on the sender */
+    bool overstated; /* some addresses in `passed` may not pass, depending on the sender */
 
     struct spf_node *next_made;
 };

@@ -31,7 +31,8 @@ struct mailbox input_sender(struct arena *arena, struct span text, const char *m
         continue;
     const size_t open = span_find(text, '<');
     const size_t close = span_find_last(text, '>');
-    /* What stands around the brackets is a display name, or the parameters of MAIL. */
+    /* Text before the angle brackets is a display name, and text after them the parameters of MAIL.
+     */
     if (open < close && close < text.len && !span_has(span_head(text, open), '@') &&
         !span_has(span_skip(text, close), '"'))
         text = span_skip(span_head(text, close), open + 1);

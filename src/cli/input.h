@@ -1,5 +1,5 @@
 /*
- * Input as people paste it from logs, headers and dig. Nothing here keeps state.
+ * Arguments and lines as people paste them from logs, headers and dig. Nothing here keeps state.
  */
 #ifndef SPFGATE_CLI_INPUT_H
 #define SPFGATE_CLI_INPUT_H

@@ -24,7 +24,8 @@ static int report_unreachable(const char *path)
                         ERROR_TEXT(errno));
 }
 
-/* A daemon that serves on with an older file must stay reachable while the file is broken. */
+/* After a failed reload the daemon keeps its old settings, and must be reachable with the broken
+ * file. */
 static int find_socket(const struct arguments *arguments, struct strbuf *path)
 {
     const struct config_source source = {.path = arguments->options[OPTION_CONFIG]};

@@ -19,7 +19,7 @@ enum action {
     ACTION_DEFER,
     ACTION_REJECT,
     ACTION_COUNT,
-    ACTION_UNSET = ACTION_COUNT, /* only in what a rule lays over the top-level policy */
+    ACTION_UNSET = ACTION_COUNT, /* in a rule's policy: the top-level action applies */
 };
 
 extern const char *const config_identity_names[IDENTITY_COUNT];

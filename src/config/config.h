@@ -26,7 +26,7 @@ struct config_needs {
     bool recipients; /* for those rules, or to redirect them */
     bool subjects;
     bool headers;
-    const char *macros; /* those that rules read, each after a space */
+    const char *macros; /* the MTA macros that rules test, each after a space */
 };
 
 struct config {

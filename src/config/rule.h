@@ -42,8 +42,8 @@ struct rule {
 
     bool skip;
     bool has_policy;
-    struct policy overlay; /* as written */
-    struct policy policy;  /* laid over the top-level one */
+    struct policy overlay; /* only the actions that the rule names */
+    struct policy policy;  /* with the top-level actions filled in */
     struct ip evaluate_as; /* IP_NONE if not given */
 };
 

@@ -78,7 +78,8 @@ static bool takes_all_of(const struct rule *earlier, const struct rule *later)
              !config_list_covers(&wide->list, &narrow->list, config_condition_forms[i].kind)))
             return false;
     }
-    /* Only evaluate_as reaches trusted clients. */
+    /* A rule with evaluate_as also gets trusted clients, which an earlier rule without it leaves.
+     */
     return rule_has_evaluate_as(earlier) || !rule_has_evaluate_as(later);
 }
 
@@ -130,7 +131,8 @@ static void validate_rule(struct reader *reader, const struct rule *rule)
             reader->report, rule->line,
             "rule \"%s\" has no effect but to stop later rules; add skip, policy or evaluate_as",
             rule->name);
-    /* After other rules, this is the way to check only what they name. */
+    /* Not for a later rule: a final skip for everyone is how to check only what earlier rules name.
+     */
     if (rule->skip && rule == reader->config->rules.items && matches_everyone(rule))
         config_report_warning(
             reader->report, rule->line,

@@ -5,6 +5,8 @@
 #include "config/syntax.h"
 #include "util/suggest.h"
 
+#include <assert.h>
+
 enum { MAX_PATH = 256 };
 
 static struct span last_name(struct span path)
@@ -119,6 +121,7 @@ static size_t row_of(const struct reader *reader, const void *field)
     while (row + 1 < config_table_rows &&
            (const char *)reader->config + config_table[row].offset != field)
         row++;
+    assert((const char *)reader->config + config_table[row].offset == field);
     return row;
 }
 

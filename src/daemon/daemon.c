@@ -28,7 +28,7 @@ struct daemon {
     usec_t next_metrics;
     usec_t next_watchdog;
     bool metrics_failing;
-    bool draining; /* the metrics file is then a successor's */
+    bool draining; /* a new daemon may have started, and the metrics file is then its own */
 };
 
 static int wake_pipe[2];
@@ -87,7 +87,8 @@ static void write_metrics(struct daemon *daemon)
 static void feed_watchdog(struct daemon *daemon)
 {
     const usec_t interval = systemd_watchdog_interval();
-    /* A snapshot takes the locks that checks take, so a deadlock starves the watchdog. */
+    /* A snapshot takes the locks that checks take. After a deadlock no notice is sent, and systemd
+     * restarts us. */
     if (interval != NEVER) {
         json_decref(status_snapshot());
         systemd_notify_watchdog();

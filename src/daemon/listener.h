@@ -22,7 +22,7 @@ struct file_access {
     mode_t mode;
     uid_t owner;
     gid_t group;
-    bool group_yields; /* to the one that a set-group-ID directory hands down */
+    bool group_yields; /* a set-group-ID directory's group is kept instead */
 };
 
 /* A socket file that nobody listens on is replaced. A live one, or any other file, is an error. */
@@ -30,7 +30,7 @@ bool listener_open(struct listener *listener, const struct endpoint *address,
                    const struct file_access *access, struct strbuf *error);
 /* Uses a socket that the service manager has opened. */
 bool listener_adopt(struct listener *listener, int fd, struct strbuf *error);
-/* Removes the file, unless it has since become another's. It leaves `fd` open. */
+/* Removes the socket's file, unless another daemon has replaced it. It leaves `fd` open. */
 void listener_remove_file(struct listener *listener);
 
 #endif

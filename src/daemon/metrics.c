@@ -4,8 +4,8 @@
 
 struct metric {
     const char *name; /* after "spfgate_"; one that ends in "_total" is a counter */
-    /* Keys into the snapshot. "*label" goes through all members of an object or an array of
-     * servers. */
+    /* The keys that lead to the value in the snapshot. "*LABEL" stands for every member of an
+     * object, or every server in an array, and gives each that label. */
     const char *path;
     const char *help;
 };

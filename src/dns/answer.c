@@ -2,6 +2,7 @@
 
 #include "util/system.h"
 
+#include <assert.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -113,6 +114,7 @@ struct dns_answer *dns_answer_failure(enum dns_status status)
         [DNS_OUT_OF_TIME] = {.status = DNS_OUT_OF_TIME},
         [DNS_OVERLOADED] = {.status = DNS_OVERLOADED},
     };
+    assert(status > DNS_NO_NAME && status < DNS_STATUS_COUNT);
     return &failures[status];
 }
 

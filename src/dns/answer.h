@@ -50,13 +50,13 @@ struct dns_answer {
     uint32_t ttl; /* seconds */
     uint32_t count;
     uint32_t parsed_size;
-    void *parsed; /* made by the resolver's dns_txt_parser; freed with the answer */
+    void *parsed; /* what the dns_txt_parser made of it, or NULL; freed with the answer */
     struct span records;
 };
 
 enum dns_need {
     DNS_NEEDED, /* the result depends on it */
-    DNS_AHEAD,  /* the result may come to depend on it; the source is free not to ask */
+    DNS_AHEAD,  /* the result may turn out to depend on it; the source need not ask */
 };
 
 /* What a source notes about the DNS_NEEDED answers that it has given. */
@@ -112,7 +112,7 @@ bool dns_records_next(struct span *rest, struct span *record);
 size_t dns_answer_hosts(const struct dns_answer *answer, enum dns_type type, struct span *hosts,
                         size_t max);
 
-/* The memory that it takes, its note included. */
+/* The memory that it takes, with what was parsed from it. */
 size_t dns_answer_size(const struct dns_answer *answer);
 
 /* Returns one reference. Without memory it is the DNS_OVERLOADED failure. */

@@ -1,5 +1,6 @@
 #include "dns/cache.h"
 
+#include <assert.h>
 #include <stdalign.h>
 #include <stdlib.h>
 #include <string.h>
@@ -173,6 +174,7 @@ static void enqueue(struct dns_cache *cache, struct entry *entry, enum tier tier
 
 static void dequeue(struct dns_cache *cache, struct entry *entry)
 {
+    assert(cache->bytes[entry->tier] >= cost_of(entry));
     cache->bytes[entry->tier] -= cost_of(entry);
     TAILQ_REMOVE(&cache->queues[entry->tier], entry, queue);
 }

@@ -37,7 +37,7 @@ struct dns_cache_stats {
 enum dns_freshness {
     CACHE_MISS,
     CACHE_FRESH,
-    CACHE_REFRESH, /* fresh, popular and about to expire; said to one reader only */
+    CACHE_REFRESH, /* fresh, popular and about to expire: ask again; only one reader is told */
     CACHE_STALE,   /* expired: ask, and use it if DNS fails */
     CACHE_FAILING, /* expired, and DNS has just failed: use it */
 };

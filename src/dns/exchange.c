@@ -6,7 +6,7 @@ enum { FEWEST_TRIES = 4 };
 #define LONGEST_INTERVAL (2 * SECOND)
 #define SUSPECT_INTERVAL (100 * MILLISECOND)
 
-/* Our own shortage outranks the servers' failures, since it must not be cached. */
+/* If a socket or memory was lacking, that is the failure, since a server's would be cached. */
 static void give_up(struct dns_exchange *exchange)
 {
     enum dns_status status = DNS_STATUS_COUNT;
@@ -34,7 +34,8 @@ static bool is_passed_over(const struct dns_exchange *exchange, const struct dns
 static void try_next(struct dns_exchange *exchange, usec_t now)
 {
     const size_t count = exchange->channel_count;
-    /* Twice round, since a server that fails on the way may leave only those that are down. */
+    /* Two rounds: if the servers that were up fail in the first, those that are down get the
+     * second. */
     for (size_t tried = 0; tried / 2 < count; tried++) {
         struct dns_channel *channel = &exchange->channels[exchange->turn++ % count];
         if (is_passed_over(exchange, channel))

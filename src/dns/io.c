@@ -84,7 +84,8 @@ static void start_job(struct dns_io *io, struct dns_request *request,
         io->jobs[io->job_count++] = job;
 }
 
-/* A server that is down gets a copy of a question now and then, unless it gets them all anyway. */
+/* Sends a copy of the question to servers that are down, now and then, to learn when they are back.
+ * If all are down, the first gets the question itself. */
 static void probe(struct dns_io *io, const struct dns_question *question, usec_t now)
 {
     const struct dns_serverlist *serverlist = &io->serverlist;

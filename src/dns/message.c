@@ -289,7 +289,7 @@ static void read_answer(const struct sections *sections, const struct dns_query 
     while (hop == HOP_ALIAS && end->cnames <= DNS_MAX_CNAMES);
 
     const bool denied = no_name || sections->has_soa;
-    /* Records about something else do not establish absence. */
+    /* Records for other names or types do not show that ours is absent. */
     const bool beside_the_point = sections->counts[ANSWER] > 0 && end->cnames == query->cnames;
 
     if (hop == HOP_ALIAS)

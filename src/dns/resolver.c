@@ -2,6 +2,7 @@
 
 #include "util/system.h"
 
+#include <assert.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -173,6 +174,7 @@ bool dns_resolver_begin_waiting(struct dns_resolver *resolver)
 void dns_resolver_end_waiting(struct dns_resolver *resolver)
 {
     pthread_mutex_lock(&resolver->lock);
+    assert(resolver->stats.waiting > 0);
     resolver->stats.waiting--;
     pthread_mutex_unlock(&resolver->lock);
 }
@@ -217,6 +219,7 @@ const struct dns_question *dns_request_question(const struct dns_request *reques
 static void deliver(struct dns_subscription *subscription, struct dns_answer *answer)
 {
     struct dns_waiter *waiter = subscription->waiter;
+    assert(subscription->answer == NULL);
     const bool too_large = waiter->largest > 0 && dns_answer_size(answer) > waiter->largest;
     subscription->answer = too_large ? dns_answer_failure(DNS_OVERLOADED) : dns_answer_hold(answer);
     waiter->withheld |= too_large;
@@ -238,6 +241,7 @@ void dns_resolver_finish(struct dns_resolver *resolver, struct dns_request *requ
 
     pthread_mutex_lock(&resolver->lock);
     LIST_REMOVE(request, bucket);
+    assert(resolver->stats.questions > 0);
     resolver->stats.questions--;
     resolver->stats.exhausted += answer->status == DNS_OVERLOADED;
     for (struct dns_subscription *subscription = LIST_FIRST(&request->subscriptions);

@@ -1,6 +1,6 @@
 /*
- * Where those who ask meet the one who answers. The resolver owns the cache and the questions in
- * request, and does no I/O itself: sessions (session.h) ask, and the I/O thread (io.h) answers.
+ * The cache and the questions in flight. The resolver does no I/O itself: sessions (session.h)
+ * subscribe to questions, and the I/O thread (io.h) takes each as a request and answers it.
  *
  * Safe from any thread. Lock order: a cache reader's lock, then the resolver's. It must outlive
  * its sessions and its I/O thread.
@@ -13,8 +13,8 @@
 #include <sys/queue.h>
 
 /*
- * Derives a note from a TXT answer before it is shared: one block from malloc(), opaque here,
- * which may point into the answer. Returns false without memory.
+ * Parses a TXT answer before it is shared, and stores the result in `parsed`: one block from
+ * malloc(), which may point into the answer. Returns false without memory.
  */
 typedef bool dns_txt_parser(struct dns_answer *answer);
 
@@ -35,11 +35,11 @@ struct dns_resolver_stats {
 struct dns_waiter {
     pthread_cond_t *wake;
     bool has_answer;
-    size_t largest; /* if not 0, larger answers are withheld */
+    size_t largest; /* if not 0, a larger answer is not delivered, and sets `withheld` */
     bool withheld;
 };
 
-/* One session's claim to the answer of one question. Start zeroed. */
+/* One session's interest in the answer to one question. Start zeroed. */
 struct dns_subscription {
     struct dns_answer *_Atomic answer; /* once set, a reference that the session owns */
     usec_t asked_at;                   /* when the question left, whoever asked first */
@@ -58,16 +58,17 @@ void dns_resolver_configure(struct dns_resolver *resolver, const struct dns_limi
 struct dns_cache *dns_resolver_cache(struct dns_resolver *resolver);
 struct dns_resolver_stats dns_resolver_stats(struct dns_resolver *resolver);
 
-/* For those who ask. */
+/* For sessions. */
 
 /*
  * Starts the question, or joins it if it is in flight. `subscription` has its waiter set, or is
- * NULL if only the cache is to get the answer. Fails past the limit; DNS_AHEAD fails earlier, to
- * leave room. Called by a cache reader who has just missed, it never repeats a cached question.
+ * NULL if only the cache is to get the answer. Fails past limits.questions; DNS_AHEAD fails
+ * earlier, to leave room. Call it as a cache reader, so that the answer cannot arrive between miss
+ * and ask.
  */
 bool dns_resolver_ask(struct dns_resolver *resolver, const struct dns_question *question,
                       enum dns_need need, struct dns_subscription *subscription, usec_t now);
-/* Tells the answering side of new questions. Call it after asking. */
+/* Wakes the I/O thread if there are new questions. Call it after asking. */
 void dns_resolver_send(struct dns_resolver *resolver);
 /* After this the subscription gets no answer that it does not have already. */
 void dns_resolver_unsubscribe(struct dns_resolver *resolver, struct dns_subscription *subscription);
@@ -85,7 +86,7 @@ void dns_resolver_end_waiting(struct dns_resolver *resolver);
 /* Returns when an answer has come since the last call, or at `until`. */
 void dns_resolver_wait(struct dns_resolver *resolver, struct dns_waiter *waiter, usec_t until);
 
-/* For the one who answers. */
+/* For the I/O thread. */
 
 /* A non-blocking descriptor that dns_resolver_send() makes readable. */
 int dns_resolver_wakeup_fd(const struct dns_resolver *resolver);

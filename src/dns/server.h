@@ -1,8 +1,8 @@
 /*
  * One name server: its address, its health, and its counters.
  *
- * Silence alone proves nothing against a server, since the domain may be at fault. A server is
- * blamed only for a question that another server then answered, or for a closed port.
+ * Silence alone proves nothing against a server, since the domain may be at fault. Only a closed
+ * port counts against it, or a question that it missed and another server then answered.
  * Servers belong to the I/O thread; others may read the atomic fields of one that is in use.
  */
 #ifndef SPFGATE_DNS_SERVER_H
@@ -16,7 +16,7 @@ enum { DNS_MAX_SERVERS = 8, DNS_PORT = 53 };
 
 enum dns_health {
     SERVER_UP,
-    SERVER_SUSPECT, /* blamed for one domain: still asked first, but not waited for long */
+    SERVER_SUSPECT, /* it has missed one domain: still asked first, but not waited for long */
     SERVER_DOWN,    /* only probed now and then, unless all are down */
 };
 

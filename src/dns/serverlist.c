@@ -89,7 +89,7 @@ static void follow_resolv_conf(struct dns_serverlist *serverlist, bool forced)
     dns_addresses_parse(&addresses, strbuf_span(&text));
     strbuf_free(&text);
     const bool installed = (read || serverlist->count == 0) && install(serverlist, &addresses);
-    /* An impossible size makes the next look try again. */
+    /* No file has this size, so the next look reads the file again. */
     serverlist->file_seen = read && installed ? file : (struct stat){.st_size = -1};
 }
 

@@ -37,7 +37,7 @@ struct pass {
     enum dns_need urgency;
     usec_t now;
     usec_t stale_after;
-    struct dns_answer *give_up; /* if set, it stands in for whatever is missing */
+    struct dns_answer *give_up; /* if set, this failure is given for every answer that is missing */
     usec_t look_again;          /* when an expired answer falls due */
     unsigned hits;
     unsigned misses;
@@ -178,7 +178,8 @@ static void update_pin(struct pass *pass, struct dns_pin *pin)
     }
 }
 
-/* Notes what the step's result now rests on. */
+/* Returns `answer`, and records in the session's basis whether it is stale or stands for overload.
+ */
 static const struct dns_answer *hand_over(struct pass *pass, const struct dns_answer *answer,
                                           bool stale, enum dns_need need)
 {

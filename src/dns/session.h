@@ -1,9 +1,11 @@
 /*
- * The DNS work of one transaction. A session runs a step, a pure function of the answers at hand,
- * asks what the step lacks, waits, and runs it again until it is complete.
+ * The DNS work of one transaction. A session runs a step, asks the questions whose answers the step
+ * lacked, waits, and runs the step again until it is complete. A step may store what it has
+ * completed, but must be safe to repeat.
  *
  * A step that the cache can complete makes no system call and allocates nothing. Otherwise the
- * session pins every answer that the step sees, so that expiry and eviction cannot loop it.
+ * session pins every answer that the step sees: it holds a reference, so that an answer which
+ * expires or is evicted meanwhile is not asked for again and again.
  * A session belongs to one thread at a time, and must not move in memory while it has pins.
  */
 #ifndef SPFGATE_DNS_SESSION_H
@@ -12,7 +14,8 @@
 #include "dns/resolver.h"
 
 enum {
-    /* Questions that one budget may have asked ahead without having come to need them. */
+    /* How many questions may have been asked ahead and not yet needed, for each dns_source.budget.
+     */
     DNS_AHEAD_BUDGET = 10,
     DNS_PIN_BUCKETS = 16,
 };

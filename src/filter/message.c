@@ -3,6 +3,8 @@
 #include "filter/counters.h"
 #include "filter/maillog.h"
 
+#include <assert.h>
+
 const char *const message_end_names[] = {"accepted", "refused", "abandoned"};
 
 const struct smtp_reply message_failure_reply = {451, "4.3.0",
@@ -104,6 +106,7 @@ void message_record(const struct message *message, enum message_end end)
     /* An MTA abandons a message whose recipients were all refused. */
     if (message->refused.count > 0 && transaction_refuses(&message->transaction, &message->verdict))
         end = END_REFUSED;
+    assert(end != END_ACCEPTED || !transaction_refuses(&message->transaction, &message->verdict));
     counters_add_message(message, end);
     maillog_write(message, end);
 }

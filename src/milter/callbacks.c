@@ -6,7 +6,8 @@
 
 static bool over_tcp;
 
-/* What a callback returns to go on. Where no reply was agreed, any other value is an error. */
+/* What a callback returns to go on. If the step was negotiated to get no reply, libmilter logs any
+ * other value as an error. */
 static sfsistat go_on(SMFICTX *context, unsigned long no_reply_flag)
 {
     const struct connection *connection = smfi_getpriv(context);

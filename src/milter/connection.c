@@ -8,7 +8,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* Answers fetched at HELO do not serve a MAIL command that is long in coming. */
+/* Answers that were fetched at HELO are dropped if MAIL comes later than this. */
 #define HELO_ANSWERS_LAST (5 * SECOND)
 
 struct connection *connection_of(SMFICTX *context)
@@ -83,7 +83,7 @@ void connection_greet(SMFICTX *context, const char *helo)
     arena_free(&arena);
 }
 
-/* Takes up a reloaded configuration, unless it needs what this connection does not show us. */
+/* Takes up a reloaded configuration, unless it needs steps or macros that were not negotiated. */
 static void follow_reloads(struct connection *connection)
 {
     const struct config *latest = service_config();

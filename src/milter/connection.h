@@ -26,7 +26,7 @@ struct connection {
 
 /* Makes it if need be. NULL without memory. */
 struct connection *connection_of(SMFICTX *context);
-/* These two need the message, if there was one, to have ended. */
+/* End the message, if there is one, before these two. */
 void connection_greet(SMFICTX *context, const char *helo);
 void connection_close(SMFICTX *context);
 

@@ -19,7 +19,7 @@
 
 /* libmilter's default of 64 KB drops the connection on a longer header. */
 enum { MAX_PACKET = 16 << 20 };
-enum { COMMAND_CLOSE = -1 }; /* any other command is a descriptor to hand over */
+enum { COMMAND_CLOSE = -1 }; /* any other command is a descriptor for accept() to return */
 
 static int dummy_listener = -1; /* what libmilter takes for its listening socket; always readable */
 static int closed_connection;   /* a connection whose peer has closed it */
@@ -44,7 +44,8 @@ static PRINTF_LIKE(1, 0) void log_complaint(const char *format, va_list args)
     log_message(LEVEL_WARNING, "libmilter: %s", storage);
 }
 
-/* The labels give them the C library's names. A fortified libmilter calls the second. */
+/* The asm labels export them under the C library's names. A fortified libmilter calls the second.
+ */
 EXPORTED void divert_syslog(int priority, const char *format, ...) __asm__("syslog")
     PRINTF_LIKE(2, 3);
 EXPORTED void divert_checked_syslog(int priority, int flag, const char *format,

@@ -1,17 +1,16 @@
 /*
  * Runs libmilter on a socket of ours. This is the one home of the workarounds for its main loop.
  *
- * The program defines sigwait() and accept(), so that libmilter calls these and not the C
- * library's. The first parks its signal thread, which would stop the daemon on SIGHUP. The second
- * lets us hand it connections, which mends three faults:
+ * BEWARE: this module overrides sigwait(), accept() and syslog() of the C library, for the whole
+ * program. libmilter then calls ours:
  *
- *  - Its pool adds a thread only on a new event, so ready sessions queue behind callbacks that
- *    block. shim_add_worker() hands it a session that ends at once, as such an event.
- *  - It cannot stop accepting and still serve open sessions. shim_stop_accepting() does.
- *  - Out of descriptors, it spins. Ours pauses.
- *
- * It also defines syslog(), which brings libmilter's complaints into our log, where they cannot
- * block a worker.
+ *  - sigwait() never returns. libmilter's signal thread would stop the daemon on SIGHUP.
+ *  - accept() lets us choose the connections that libmilter gets, which mends three faults:
+ *     - Its pool adds a thread only on a new event, so ready sessions queue behind callbacks that
+ *       block. shim_add_worker() gives it a connection that is already closed, as such an event.
+ *     - It cannot stop accepting and still serve open sessions. shim_stop_accepting() does.
+ *     - Out of descriptors, it spins. Ours pauses.
+ *  - syslog() brings its complaints into our log, where they cannot block a worker.
  *
  * Every thread but the main one must have signals blocked. After shim_start(), safe from any
  * thread.

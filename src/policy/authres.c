@@ -66,7 +66,8 @@ bool authres_bears_id(struct span value, struct span authserv_id)
     if (!dns_name_set_idn(&ours, strbuf_span(&scanner.name)))
         return false;
 
-    /* Readers differ on where the identifier ends, so try each place where one might end it. */
+    /* Programs that read this header differ on where the identifier ends, so compare at each place.
+     */
     scanner = (struct scanner){.rest = value, .name = STRBUF_ON(storage)};
     for (unsigned conversions = 0; conversions < MAX_CONVERSIONS && add_run(&scanner);) {
         const struct span candidate = strbuf_span(&scanner.name);

@@ -1,5 +1,5 @@
 /*
- * The DMARC policy that applies to a domain. A pure function of the answers at hand.
+ * The DMARC policy that applies to a domain. Nothing here waits or keeps state.
  */
 #ifndef SPFGATE_POLICY_DMARC_H
 #define SPFGATE_POLICY_DMARC_H

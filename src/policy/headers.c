@@ -2,6 +2,8 @@
 
 #include "config/template.h"
 
+#include <assert.h>
+
 enum {
     FOLD_WIDTH = 72, /* with the tab, 80 columns */
     MAX_LINE = 998,
@@ -9,7 +11,7 @@ enum {
     MAX_NAME = 255,
 };
 
-/* These end a value, start a comment or make a key, for a reader that ignores quotes. */
+/* For a program that ignores quotes, these end a value, start a comment or make a key. */
 #define MISLEADING ";=()\"\\"
 
 /* Adds `text`, cut to `max` bytes, with a question mark for each byte that could mislead. */
@@ -55,7 +57,7 @@ static void add_value(struct strbuf *out, struct span harmless, bool bare)
     strbuf_adds(out, bare ? "" : "\"");
 }
 
-/* Takes the value out of `value`, and leaves that empty for the next. */
+/* Adds "key=value" to Received-SPF, folding before it if need be, and empties `value`. */
 static void add_pair(struct strbuf *out, struct span key, struct strbuf *value)
 {
     const struct span so_far = strbuf_span(out);
@@ -168,6 +170,7 @@ static void write_authentication_results(struct strbuf *out, const struct transa
 
 static struct strbuf start_header(struct headers *headers, struct span name)
 {
+    assert(headers->count < HEADERS_MAX);
     struct header *header = &headers->items[headers->count++];
     struct strbuf copy = STRBUF_ON(header->name);
     strbuf_add(&copy, name);

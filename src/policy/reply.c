@@ -2,6 +2,8 @@
 
 #include "config/template.h"
 
+#include <assert.h>
+
 const char *reply_meaning(enum spf_result result)
 {
     static const char *const templates[SPF_RESULT_COUNT] = {
@@ -74,6 +76,7 @@ void reply_compose(struct smtp_reply *reply, const struct transaction *transacti
     const bool temporary = verdict->action == ACTION_DEFER;
     char storage[256];
     struct strbuf own = STRBUF_ON(storage);
+    assert(verdict_refuses(verdict) && transaction->checks.done[verdict->identity]);
     if (verdict->cause == CAUSE_LENGTH) {
         reply_set(reply, 550, "5.5.2", "The sender address or HELO name is too long");
         return;

@@ -4,6 +4,10 @@
 #include "spf/ptr.h"
 #include "util/escape.h"
 
+#include <assert.h>
+
+/* Section numbers in this file are those of RFC 7208. */
+
 enum { SHOWN_PART = 100 };
 
 enum match { NO_MATCH, MATCH, FAILED /* with the error in walk.error */ };
@@ -14,7 +18,7 @@ struct walk {
     struct spf_outcome *outcome;
     struct spf_macro_values values;
     enum spf_result error;
-    bool guessing; /* an answer was missing: the walk now only collects questions */
+    bool incomplete; /* an answer was missing, so the rest of the walk only asks ahead */
     bool client_name_counted;
 };
 
@@ -42,7 +46,7 @@ static PRINTF_LIKE(2, 3) void note(const struct frame *frame, const char *format
     va_end(args);
 }
 
-/* Says which record and term caused the error, and why. */
+/* Sets the problem: the term, the record that holds it, and the cause. */
 static PRINTF_LIKE(3, 4) enum match
     fail(const struct frame *frame, enum spf_result error, const char *format, ...)
 {
@@ -77,11 +81,12 @@ static enum match fail_lookup(const struct frame *frame, enum dns_type type, str
 static const struct dns_answer *ask(struct walk *walk, enum dns_type type, struct span name)
 {
     const struct dns_answer *answer =
-        dns_lookup(walk->source, type, name, walk->guessing ? DNS_AHEAD : DNS_NEEDED);
-    walk->guessing |= answer == NULL;
+        dns_lookup(walk->source, type, name, walk->incomplete ? DNS_AHEAD : DNS_NEEDED);
+    walk->incomplete |= answer == NULL;
     return answer;
 }
 
+/* Section 4.6.4: the limit on terms that need DNS. */
 static bool count_lookup(const struct frame *frame)
 {
     struct walk *walk = frame->walk;
@@ -97,6 +102,7 @@ static bool count_lookup(const struct frame *frame)
     return false;
 }
 
+/* Section 4.6.4: the limit on lookups that find no record. */
 static enum match count_void(const struct frame *frame, enum dns_type type)
 {
     struct walk *walk = frame->walk;
@@ -112,13 +118,13 @@ static enum match count_void(const struct frame *frame, enum dns_type type)
 
 static enum match from_ptr_status(const struct frame *frame, enum spf_ptr_status status)
 {
-    frame->walk->guessing |= status == PTR_MISSING;
+    frame->walk->incomplete |= status == PTR_MISSING;
     if (status == PTR_OUT_OF_TIME)
         return fail(frame, SPF_TEMPERROR, "the lookup of the client's name did not end in time");
     return status == PTR_FOUND ? MATCH : NO_MATCH;
 }
 
-/* Readies walk.values for text that `uses` them. */
+/* Sets the values of %{d} and, if `uses` has it, of %{p} (section 7.3). */
 static enum spf_ptr_status prepare_macros(const struct frame *frame, unsigned uses)
 {
     struct walk *walk = frame->walk;
@@ -128,23 +134,23 @@ static enum spf_ptr_status prepare_macros(const struct frame *frame, unsigned us
         return PTR_NOT_FOUND;
     const enum spf_ptr_status status = spf_ptr_find(walk->source, &walk->request->client,
                                                     frame->domain, true, &walk->values.client_name);
-    walk->guessing |= status == PTR_MISSING;
+    walk->incomplete |= status == PTR_MISSING;
     return status;
 }
 
-/* RFC 8616 section 4. */
+/* RFC 8616 section 4: a term with %{s} or %{l} matches nothing if the local part is not ASCII. */
 static bool needs_ascii_local_part(const struct walk *walk, const struct spf_term *term)
 {
     return (term->uses & USES_LOCAL_PART) != 0 && !span_all(walk->values.local_part, is_ascii);
 }
 
-/* Gives MATCH if the term is to go on with `target`, which is empty if it is no valid name. */
+/* Section 4.8. MATCH means that `target` is set; it is empty if the expansion is no valid name. */
 static enum match expand_macros(const struct frame *frame, struct dns_name *target)
 {
     struct walk *walk = frame->walk;
     const struct spf_term *term = frame->term;
     /* A name made from the sender is not revealed to DNS before it is needed. */
-    if (walk->guessing)
+    if (walk->incomplete)
         return NO_MATCH;
     if (needs_ascii_local_part(walk, term)) {
         note(frame, "the local part is not ASCII");
@@ -158,7 +164,7 @@ static enum match expand_macros(const struct frame *frame, struct dns_name *targ
     }
     if (from_ptr_status(frame, prepare_macros(frame, term->uses)) == FAILED)
         return FAILED;
-    if (walk->guessing)
+    if (walk->incomplete)
         return NO_MATCH;
     if (spf_macro_expand_name(spf_term_spec(frame->record, term), &walk->values, target) ==
         EXPANSION_NO_MEMORY)
@@ -166,7 +172,7 @@ static enum match expand_macros(const struct frame *frame, struct dns_name *targ
     return MATCH;
 }
 
-/* Counts the term and finds its target, as expand_macros() does. */
+/* Counts the term as a lookup, and sets `target` as expand_macros() does. */
 static enum match find_target(const struct frame *frame, struct dns_name *target)
 {
     const struct span spec = spf_term_spec(frame->record, frame->term);
@@ -185,7 +191,7 @@ static enum match find_target(const struct frame *frame, struct dns_name *target
     return MATCH;
 }
 
-/* A term's own query. Gives MATCH if `answer` has records. */
+/* A term's own query, which may be void. MATCH means that `answer` has records. */
 static enum match query(const struct frame *frame, enum dns_type type, struct span name,
                         const struct dns_answer **answer)
 {
@@ -203,6 +209,7 @@ static bool has_client(const struct frame *frame, const struct dns_answer *addre
     return spf_addresses_match(addresses, client, frame->term->prefixes[client->family]);
 }
 
+/* Section 5.3. */
 static enum match match_a(const struct frame *frame, struct span target)
 {
     const struct dns_answer *answer;
@@ -211,6 +218,7 @@ static enum match match_a(const struct frame *frame, struct span target)
     return found == MATCH && !has_client(frame, answer) ? NO_MATCH : found;
 }
 
+/* Section 5.4, with the limit on MX hosts of section 4.6.4. */
 static enum match match_mx(const struct frame *frame, struct span target)
 {
     const enum dns_type type = spf_address_type(&frame->walk->request->client);
@@ -236,6 +244,7 @@ static enum match match_mx(const struct frame *frame, struct span target)
     return NO_MATCH;
 }
 
+/* Section 5.5. */
 static enum match match_ptr(const struct frame *frame, struct span target)
 {
     struct span name;
@@ -246,7 +255,7 @@ static enum match match_ptr(const struct frame *frame, struct span target)
     return status == PTR_VOID ? count_void(frame, DNS_PTR) : from_ptr_status(frame, status);
 }
 
-/* Evaluates the target of an include or a redirect, which must have a record. */
+/* Sections 5.2 and 6.1: the target of an include or a redirect must have a record. */
 static enum spf_result descend(const struct frame *frame, struct span target)
 {
     struct frame inner = {.walk = frame->walk,
@@ -269,20 +278,31 @@ static bool is_error(enum spf_result result)
     return result == SPF_TEMPERROR || result == SPF_PERMERROR;
 }
 
-static enum match match_by_dns(const struct frame *frame)
+/* Section 5.2: only a pass matches, and errors end the whole check. */
+static enum match match_include(const struct frame *frame, struct span target)
+{
+    const enum spf_result result = descend(frame, target);
+    if (is_error(result))
+        return FAILED;
+    return result == SPF_PASS ? MATCH : NO_MATCH;
+}
+
+/* Section 5.7: the query is for A, also if the client uses IPv6. */
+static enum match match_exists(const struct frame *frame, struct span target)
 {
     const struct dns_answer *answer;
+    return query(frame, DNS_A, target, &answer);
+}
+
+static enum match match_by_dns(const struct frame *frame)
+{
     struct dns_name name;
     const enum match ready = find_target(frame, &name);
     if (ready != MATCH)
         return ready;
     const struct span target = dns_name_span(&name);
-    if (frame->term->kind == TERM_INCLUDE) {
-        const enum spf_result result = descend(frame, target);
-        if (is_error(result))
-            return FAILED;
-        return result == SPF_PASS ? MATCH : NO_MATCH;
-    }
+    if (frame->term->kind == TERM_INCLUDE)
+        return match_include(frame, target);
     if (target.len == 0) {
         note(frame, "not a valid name");
         return NO_MATCH;
@@ -291,10 +311,9 @@ static enum match match_by_dns(const struct frame *frame)
         return match_a(frame, target);
     if (frame->term->kind == TERM_MX)
         return match_mx(frame, target);
-    if (frame->walk->guessing)
+    if (frame->walk->incomplete) /* ptr and exists are never asked ahead */
         return NO_MATCH;
-    return frame->term->kind == TERM_PTR ? match_ptr(frame, target)
-                                         : query(frame, DNS_A, target, &answer);
+    return frame->term->kind == TERM_PTR ? match_ptr(frame, target) : match_exists(frame, target);
 }
 
 static void enter_term(struct frame *frame, const struct spf_term *term)
@@ -312,9 +331,9 @@ static void enter_term(struct frame *frame, const struct spf_term *term)
 static enum match match_mechanism(const struct frame *frame)
 {
     const struct spf_term *term = frame->term;
-    if (term->kind == TERM_IP4 || term->kind == TERM_IP6)
+    if (term->kind == TERM_IP4 || term->kind == TERM_IP6) /* section 5.6 */
         return ip_in_network(&frame->walk->request->client, &term->network) ? MATCH : NO_MATCH;
-    return term->kind == TERM_ALL ? MATCH : match_by_dns(frame);
+    return term->kind == TERM_ALL ? MATCH /* section 5.1 */ : match_by_dns(frame);
 }
 
 static bool can_expand(const struct frame *frame, unsigned uses)
@@ -346,12 +365,12 @@ static void explain(const struct frame *frame)
     }
 }
 
-/* The current term has matched. */
+/* Section 4.6.2: the current term has matched, so its qualifier is the result. */
 static enum spf_result decide(const struct frame *frame)
 {
     struct walk *walk = frame->walk;
     const enum spf_result result = frame->term->qualifier;
-    if (frame->included || walk->guessing)
+    if (frame->included || walk->incomplete)
         return result;
     escape_into(walk->outcome->mechanism, sizeof walk->outcome->mechanism,
                 spf_term_text(frame->record, frame->term));
@@ -363,6 +382,7 @@ static enum spf_result decide(const struct frame *frame)
     return result;
 }
 
+/* Section 4.7: no term has matched. */
 static enum spf_result by_default(const struct frame *frame)
 {
     struct spf_outcome *outcome = frame->walk->outcome;
@@ -377,6 +397,7 @@ static void leave_term(const struct frame *frame, enum spf_step_outcome outcome)
         frame->step->outcome = outcome;
 }
 
+/* Section 6.1. */
 static enum spf_result follow_redirect(struct frame *frame)
 {
     struct dns_name target;
@@ -407,6 +428,7 @@ static enum spf_result check_terms(struct frame *frame)
     return record->redirect != NULL ? follow_redirect(frame) : by_default(frame);
 }
 
+/* Sections 4.5 and 4.6: several records, or a syntax error anywhere in one, are a permerror. */
 static enum spf_result check_record(struct frame *frame)
 {
     const struct spf_record *record = frame->record;
@@ -428,6 +450,7 @@ static enum spf_result check_record(struct frame *frame)
     return SPF_PERMERROR;
 }
 
+/* Section 4.4: a DNS failure is a temperror, and a name without a record gives none. */
 static enum spf_result fetch_and_check(struct frame *frame)
 {
     if (frame->record != NULL)
@@ -496,10 +519,11 @@ bool spf_check(const struct spf_request *request, const struct dns_source *sourc
 
     if (valid) {
         outcome->result = check_domain(&frame);
-    } else {
+    } else { /* section 4.3 */
         outcome->result = SPF_NONE;
         enter_record(&frame);
         note(&frame, "not a domain name that can have a record");
     }
-    return !walk.guessing;
+    assert(walk.incomplete || is_error(outcome->result) == (outcome->problem[0] != '\0'));
+    return !walk.incomplete;
 }

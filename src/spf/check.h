@@ -1,5 +1,6 @@
 /*
- * check_host() of RFC 7208: a pure function of a request and the DNS answers at hand.
+ * check_host() of RFC 7208. The outcome depends only on the request and the DNS answers at hand.
+ * Safe from any thread.
  *
  * It never waits. At the first missing answer it walks on as if that term had not matched, only to
  * name further questions as DNS_AHEAD, and reports that it is incomplete. A complete run has used

@@ -4,7 +4,7 @@
 
 enum {
     MAX_PIECE = 1 << 20,
-    /* The longest name, a final dot, and the byte before them, which shows if a label starts. */
+    /* Room for the longest name, a final dot, and one byte that tells whether a label was cut. */
     TAIL_SIZE = DNS_NAME_MAX + 2,
 };
 
@@ -126,7 +126,7 @@ static bool splits(const struct macro *macro, char c)
     return (uint8_t)c < sizeof macro->splits_at && macro->splits_at[(uint8_t)c];
 }
 
-/* The parts that the macro keeps: the last ones, which in reverse are the first. */
+/* The parts that a number, as in %{d2}, keeps: the rightmost, or with "r" the leftmost. */
 static struct span kept_parts(const struct macro *macro, struct span value)
 {
     size_t parts = 0;

@@ -1,6 +1,6 @@
 /*
- * The client's validated names (RFC 7208 section 5.5), for `ptr` and %{p}. Pure functions of the
- * answers at hand; they never ask ahead.
+ * The client's validated names (RFC 7208 section 5.5), for `ptr` and %{p}. Nothing here waits,
+ * asks ahead or keeps state.
  */
 #ifndef SPFGATE_SPF_PTR_H
 #define SPFGATE_SPF_PTR_H
@@ -12,10 +12,10 @@ enum { SPF_MAX_HOSTS = 10 }; /* of one MX or PTR answer */
 
 enum spf_ptr_status {
     PTR_FOUND,
-    PTR_NOT_FOUND, /* which is also what failures of DNS amount to here */
+    PTR_NOT_FOUND, /* also after a DNS failure, which section 5.5 counts as no match */
     PTR_VOID,
     PTR_MISSING,     /* an answer is not at hand */
-    PTR_OUT_OF_TIME, /* or given up on our side */
+    PTR_OUT_OF_TIME, /* the time limit or overload ended a lookup */
 };
 
 enum dns_type spf_address_type(const struct ip *client);

@@ -50,7 +50,7 @@ enum spf_fault {
 struct spf_term {
     uint16_t start;
     uint16_t end;
-    uint16_t spec_start; /* the domain-spec, empty if there is none; or the bad byte */
+    uint16_t spec_start; /* the domain-spec, which may be empty; in an invalid term, the bad byte */
     uint16_t spec_end;
     uint8_t kind;      /* enum spf_term_kind */
     uint8_t qualifier; /* enum spf_result */
@@ -77,11 +77,11 @@ bool spf_is_record(struct span text);
 /* `text` satisfies spf_is_record() and is at most SPF_RECORD_MAX long. NULL without memory. */
 struct spf_record *spf_record_parse(struct span text);
 
-/* A dns_txt_parser: parses the answer's SPF record, once for all who will read it. */
+/* A dns_txt_parser: stores the parsed SPF record in the answer, once for all who will read it. */
 bool spf_record_attach(struct dns_answer *answer);
-/* An annotated TXT answer with these records, framed as in dns/answer.h. Returns one reference. */
+/* A TXT answer with these records, framed as in dns/answer.h, and parsed. Returns one reference. */
 struct dns_answer *spf_record_answer(struct span records);
-/* The record in an annotated answer, or NULL if it has none. */
+/* The record that spf_record_attach() found, or NULL if the answer has none. */
 const struct spf_record *spf_record_of(const struct dns_answer *answer);
 
 struct span spf_term_text(const struct spf_record *record, const struct spf_term *term);

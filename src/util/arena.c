@@ -62,7 +62,7 @@ const char *arena_printf(struct arena *arena, const char *format, ...)
 
 void *arena_extend(struct arena *arena, void *array, size_t count, size_t element_size)
 {
-    /* The capacity is the next power of two, so it needs no field of its own. */
+    /* The capacity is `count` rounded up to a power of two, so it need not be stored. */
     if ((count & (count - 1)) != 0)
         return array;
     void *larger = arena_alloc(arena, (count > 0 ? count * 2 : 1) * element_size);

@@ -1,5 +1,6 @@
 #include "util/ipset.h"
 
+#include <assert.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -87,6 +88,7 @@ static void insert(struct ipset *set, struct arena *arena, struct ip_range range
         end++;
     if (start > 0 && absorb(&set->ranges[start - 1], &range))
         range = set->ranges[--start];
+    assert(start <= end && end <= set->count);
     const size_t following = set->count - end;
     if (start == end && !append(set, arena, range))
         return;

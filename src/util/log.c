@@ -83,7 +83,7 @@ static void add_text_value(struct strbuf *line, const struct log_field *field)
     } else if (!span_has(field->text, ' ')) {
         escape_add_cut(line, field->text, "\"\\", MAX_VALUE);
     } else {
-        /* With '=' escaped, a reader that ignores the quotes still finds no key in here. */
+        /* With '=' escaped, a program that ignores the quotes still finds no key in this value. */
         strbuf_addc(line, '"');
         escape_add_cut(line, field->text, "\"\\=", MAX_VALUE);
         strbuf_addc(line, '"');

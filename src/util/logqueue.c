@@ -11,7 +11,8 @@
 #include <unistd.h>
 
 enum { QUEUE_LINES = 8192, QUEUE_BYTES = 1 << 20, RECHECK_MS = 200, NO_CHANGE = -2 };
-/* A pause after each write lets a busy daemon pay for one wake-up and write for many lines. */
+/* The writer pauses after each batch, so that under load one wake-up and one write serve many
+ * lines. */
 #define GATHER_TIME (2 * MILLISECOND)
 
 struct batch {
@@ -56,7 +57,7 @@ static void write_lines(int fd, struct span lines)
     }
 }
 
-/* Not syslog(), which the daemon takes over from its libraries. */
+/* vsyslog(), because the daemon overrides syslog(): see milter/libmilter_shim.h. */
 static PRINTF_LIKE(2, 3) void send_to_syslog(int priority, const char *format, ...)
 {
     va_list args;

@@ -1,5 +1,6 @@
 #include "util/strbuf.h"
 
+#include <assert.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -46,6 +47,7 @@ static size_t make_room(struct strbuf *buf, size_t wanted)
 {
     if (buf->overflow || wanted == 0)
         return 0;
+    assert(buf->len <= buf->limit);
     size_t room = buf->limit - buf->len < wanted ? buf->limit - buf->len : wanted;
     if (buf->len + room >= buf->capacity)
         grow(buf, buf->len + room + 1);
