@@ -14,6 +14,7 @@ packages_of() {
         echo check python3-pytest python3-pytest-xdist python3-yaml python3-authres strace mandoc \
             m4 logrotate systemd binutils git ;;
     deb) echo debhelper fakeroot build-essential lintian ;;
+    coverage) echo gcovr ;;
     fuzz) echo clang libclang-rt-dev ;;
     lint) echo clang clang-format clang-tidy flake8 shellcheck libspf2-dev ;;
     bench) packages_of demo

@@ -8,7 +8,7 @@ import subprocess
 import sys
 import xml.etree.ElementTree as ElementTree
 
-from rig import BUILD, ROOT
+from rig import BUILD, CHECKED, ROOT
 
 # Most tests wait more than they compute.
 WORKERS = min(2 * os.cpu_count(), 8)
@@ -18,7 +18,7 @@ def run_unit_tests():
     report = BUILD / "unit.tap"
     report.write_text("")
     status = subprocess.run(
-        [BUILD / "asan/unit"], env={**os.environ, "CK_TAP_LOG_FILE_NAME": str(report)}
+        [CHECKED / "unit"], env={**os.environ, "CK_TAP_LOG_FILE_NAME": str(report)}
     ).returncode
     lines = report.read_text(errors="replace").splitlines()
     failed = sum(line.startswith("not ok ") for line in lines)

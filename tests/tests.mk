@@ -1,6 +1,6 @@
 # The targets for tests, the demo, fuzzing, benchmarks and lint. The top Makefile includes this.
 
-.PHONY: test demo fuzz bench lint format test-programs fuzz-programs bench-programs
+.PHONY: test coverage demo fuzz bench lint format test-programs fuzz-programs bench-programs
 
 PY = PYTHONDONTWRITEBYTECODE=1 PYTHONPATH=tests $(PYTHON)
 UNIT = $(call objects,$(wildcard tests/unit/*.c))
@@ -42,6 +42,20 @@ test:
 	@$(SUBMAKE) VARIANT=asan test-programs
 	@$(SUBMAKE) VARIANT=tsan all
 	@$(PY) tests/run.py $(ARGS)
+
+# The tests run the coverage build in the place of the ASan build.
+coverage:
+	@$(PACKAGES) install build test deb coverage
+	@$(PY) -m rig.debs test
+	@$(SUBMAKE) all
+	@$(SUBMAKE) VARIANT=coverage CC=gcc test-programs
+	@$(SUBMAKE) VARIANT=tsan all
+	@find $(BUILD)/coverage -name '*.gcda' -delete
+	@SPFGATE_TEST_VARIANT=coverage $(PY) tests/run.py $(ARGS)
+	@mkdir -p $(BUILD)/coverage/html
+	@gcovr --filter src/ --txt - --print-summary --html-details $(BUILD)/coverage/html/index.html \
+		--root . $(BUILD)/coverage
+	@echo "Line by line: $(BUILD)/coverage/html/index.html"
 
 demo:
 	@$(PACKAGES) install build demo

@@ -1,10 +1,13 @@
 """What the system tests, the demo and the benchmark stand on."""
 
+import os
 import time
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = ROOT / "build"
+# The build with AddressSanitizer, which most tests run.
+CHECKED = BUILD / os.environ.get("SPFGATE_TEST_VARIANT", "asan")
 
 
 def wait_for(condition, what="a condition", patience=30):

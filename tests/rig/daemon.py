@@ -6,10 +6,10 @@ import re
 import subprocess
 from pathlib import Path
 
-from rig import BUILD, wait_for
+from rig import BUILD, CHECKED, wait_for
 from rig.milter import Milter
 
-RELEASE, ASAN, TSAN = BUILD / "spfgate", BUILD / "asan/spfgate", BUILD / "tsan/spfgate"
+RELEASE, ASAN, TSAN = BUILD / "spfgate", CHECKED / "spfgate", BUILD / "tsan/spfgate"
 
 
 def config_value(value):

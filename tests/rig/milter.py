@@ -29,6 +29,13 @@ NO_REPLY = {
     b"N": 0x40000,
     b"B": 0x80000,
 }
+# By command: the number of its stage in a request for macros, and the MTA's own choice for it.
+MACRO_STAGES = {
+    b"C": (0, "j {daemon_name}"),
+    b"M": (2, "i {auth_authen} {mail_addr} {mail_mailer}"),
+    b"R": (3, "i {rcpt_addr}"),
+    b"E": (5, "i"),
+}
 
 
 def open_socket(spec):
@@ -79,13 +86,17 @@ class Outcome:
 class Milter:
     """One connection. Commands return the refusal, or None to go on."""
 
-    def __init__(self, spec, offered_steps=0x1FFFFF):
+    def __init__(self, spec, offered_steps=0x1FFFFF, offered_actions=0x1FF):
         self.socket = open_socket(spec)
         self.stream = self.socket.makefile("rb")
-        self.send(b"O", struct.pack("!3I", 6, 0x1FF, offered_steps))
+        self.send(b"O", struct.pack("!3I", 6, offered_actions, offered_steps))
         data = self.receive()[1]
         _, self.actions, self.steps = struct.unpack("!3I", data[:12])
-        self.wanted_macros = re.findall(r"[!-~]+", data[12:].decode())
+        self.macro_lists = {
+            stage[0]: names.decode()
+            for stage, names in re.findall(rb"(?s)\0\0\0(.)([^\0]*)\0", data[12:])
+        }
+        self.wanted_macros = " ".join(self.macro_lists.values()).split()
 
     def __enter__(self):
         return self
@@ -113,7 +124,9 @@ class Milter:
         return text.replace("%%", "%")
 
     def macros(self, command, macros):
-        pairs = [text for pair in macros.items() for text in pair]
+        """Sends those that the milter has asked for at this stage, as an MTA does."""
+        wanted = self.macro_lists.get(*MACRO_STAGES[command]).split()
+        pairs = [text for pair in macros.items() if pair[0] in wanted for text in pair]
         self.send(b"D", command + strings(*pairs))
 
     def step(self, command, data=b""):
@@ -132,7 +145,7 @@ class Milter:
 
     def begin_mail(self, sender, macros=None):
         """Send MAIL without waiting; verdict() reads the reply."""
-        self.macros(b"M", {"{mail_mailer}": "smtp", **(macros or {})})
+        self.macros(b"M", macros or {})
         self.send(b"M", strings(sender))
 
     def mail(self, sender, macros=None):
@@ -150,8 +163,12 @@ class Milter:
         if not outcome.recipients:
             self.send(b"A")
             return dataclasses.replace(outcome, reply=refusal)
+        return self.content(outcome)
+
+    def content(self, outcome):
+        """From DATA to the end, with the headers of `outcome`."""
         self.step(b"T")
-        for header in headers:
+        for header in outcome.headers:
             self.step(b"L", strings(*header))
         self.macros(b"E", {"i": "QUEUE1"})
         self.send(b"E")

@@ -53,12 +53,13 @@ def only(make):
     return lambda dns, query: query.send(make(query))
 
 
+# Each with REJECTED, which is the right outcome, or the cause that the temperror must name.
 FAULTS = {
-    "silence": (lambda dns, query: None, TEMPERROR),
+    "silence": (lambda dns, query: None, "timed out"),
     "loss": (lambda dns, query: len(dns.queries) > 2 and dns.answer(query), REJECTED),
-    "servfail": (only(lambda query: query.packet(flags=SERVFAIL)), TEMPERROR),
-    "refused": (only(lambda query: query.packet(flags=REFUSED)), TEMPERROR),
-    "formerr": (only(lambda query: query.packet(flags=FORMERR)), TEMPERROR),
+    "servfail": (only(lambda query: query.packet(flags=SERVFAIL)), "SERVFAIL"),
+    "refused": (only(lambda query: query.packet(flags=REFUSED)), "was refused"),
+    "formerr": (only(lambda query: query.packet(flags=FORMERR)), "was refused"),
     "formerr-to-edns": (
         lambda dns, query: query.send(struct.pack("!6H", query.id, 0x8181, 0, 0, 0, 0))
         if query.edns
@@ -67,17 +68,17 @@ FAULTS = {
     ),
     "referral": (
         only(lambda query: query.packet([], [record("example", "NS", "ns.example")])),
-        TEMPERROR,
+        "does not recurse",
     ),
     "tcp-works": (over_tcp(NameServer.answer), REJECTED),
     "tcp-drips": (over_tcp(lambda dns, query: drip(dns, query, 9999)), REJECTED),
-    "tcp-stalls": (over_tcp(lambda dns, query: drip(dns, query, 20)), TEMPERROR),
-    "tcp-closes": (over_tcp(lambda dns, query: query.tcp.shutdown(socket.SHUT_RDWR)), TEMPERROR),
-    "tcp-wrong-id": (over_tcp(only(lambda query: forgery(query, id=query.id ^ 1))), TEMPERROR),
-    "tcp-truncated": (only(lambda query: forgery(query, flags=TRUNCATED)), TEMPERROR),
+    "tcp-stalls": (over_tcp(lambda dns, query: drip(dns, query, 20)), "timed out"),
+    "tcp-closes": (over_tcp(lambda dns, query: query.tcp.shutdown(socket.SHUT_RDWR)), "malformed"),
+    "tcp-wrong-id": (over_tcp(only(lambda query: forgery(query, id=query.id ^ 1))), "malformed"),
+    "tcp-truncated": (only(lambda query: forgery(query, flags=TRUNCATED)), "malformed"),
     "endless-aliases": (
         only(lambda query: query.packet([record(query.name, "CNAME", "a." + query.name)])),
-        TEMPERROR,
+        "CNAME loop",
     ),
     "unrelated-record": (
         only(
@@ -92,16 +93,16 @@ FAULTS = {
     ),
     "only-unrelated": (
         only(lambda query: query.packet([record("other.example", "TXT", "v=spf1 +all")])),
-        TEMPERROR,
+        "malformed",
     ),
-    "cut-packet": (only(lambda query: forgery(query)[:-3]), TEMPERROR),
+    "cut-packet": (only(lambda query: forgery(query)[:-3]), "malformed"),
     "garbage": (first(lambda query: b"\xff" * 40), REJECTED),
     "empty-packet": (first(lambda query: b""), REJECTED),
     "wrong-id": (first(lambda query: forgery(query, id=query.id ^ 1)), REJECTED),
     "wrong-question": (first(lambda query: forgery(query, name="other.example")), REJECTED),
     "wrong-question-nxdomain": (
         only(lambda query: query.packet(flags=NXDOMAIN, name="x.example")),
-        TEMPERROR,
+        "timed out",
     ),
     "wrong-source": (from_elsewhere, REJECTED),
 }
@@ -111,12 +112,9 @@ FAULTS = {
 def test_a_fault_gives_the_right_result_or_temperror(serve, dns, fault):
     script, expected = FAULTS[fault]
     dns.script = lambda query: script(dns, query)
-    assert (
-        serve(dns=QUICK if expected == TEMPERROR else {"timeout": 2})
-        .send("<u@fail.example>")
-        .result
-        == expected
-    )
+    outcome = serve(dns=QUICK if expected == "timed out" else {}).send("<u@fail.example>")
+    assert outcome.result == (REJECTED if expected == REJECTED else TEMPERROR)
+    assert expected in outcome.reply
 
 
 def test_closed_ports_fail_without_waiting(serve, using):
@@ -283,6 +281,22 @@ def test_a_dead_server_is_passed_over_until_it_returns(serve, dns, using, fault)
     wait_for(lambda: daemon.send(next(names)) and servers_up(daemon) == [True, True])
     assert daemon.send("<u@softfail.example>").result == "softfail"
     assert "TXT softfail.example" not in second.asked()
+
+
+def test_after_servfail_the_next_server_is_asked_at_once(serve, dns, using):
+    dns.script = lambda query: query.send(query.packet(flags=SERVFAIL))
+    servers = [dns.address, using(NameServer(dns.zone)).address]
+    # The check would run out of time before the timer for the next try.
+    daemon = serve(dns={"servers": servers, "timeout": 600}, limits={"time": 1.9})
+    assert daemon.send("<u@pass.example>").result == "pass"
+
+
+def test_answers_fetched_at_helo_do_not_serve_a_late_mail_command(serve, dns):
+    dns.zone["brief.example"] = {"TXT": "v=spf1 -all", "ttl": 1}
+    with serve().session(helo="brief.example") as milter:
+        time.sleep(5.2)
+        dns.zone["brief.example"] = {"TXT": "v=spf1 +all"}
+        assert milter.message("<>").result == "pass"
 
 
 def test_a_silent_domain_marks_no_server_dead(serve, dns, using):

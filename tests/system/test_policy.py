@@ -4,6 +4,8 @@ import codecs
 
 import pytest
 
+from rig.milter import Outcome, strings
+
 REJECTED, DEFERRED = "550 5.7.23", "451 4.7.23"
 POSTMASTER = {"name": "postmaster", "recipient": ["postmaster@", "abuse@"], "policy": "accept"}
 EXEMPT, OTHER = "<Postmaster@example.org>", "<r@example.org>"
@@ -27,6 +29,11 @@ def test_tag(serve, subjects, tagged):
     outcome = daemon.send("<u@softfail.example>", headers=headers)
     assert (outcome.values("Subject"), outcome.values("X-Flag")) == (tagged, ["softfail"])
     assert daemon.send("<u@pass.example>", headers=headers).headers[2:] == headers
+
+
+def test_a_subject_is_tagged_in_place_while_forged_headers_are_left(serve):
+    daemon = serve(policy="tag", headers={"remove_forged": False})
+    assert daemon.send("<u@none.example>").values("Subject") == ["[SPF:none] hi"]
 
 
 def test_tag_with_only_a_header(serve):
@@ -235,6 +242,13 @@ def test_a_message_whose_recipients_are_all_refused_is_logged_once(serve):
         (line["action"], line["outcome"], line["refused_recipients"])
         for line in daemon.transactions()
     ] == [("reject", "refused", "2")]
+
+
+def test_content_that_follows_only_refused_recipients_is_refused(serve):
+    with serve(rules=[POSTMASTER]).session() as milter:
+        assert milter.mail("<u@fail.example>") is None
+        assert milter.step(b"R", strings(OTHER)).startswith(REJECTED)
+        assert milter.content(Outcome()).result == REJECTED
 
 
 def test_a_recipient_rule_comes_before_a_later_skip(serve):

@@ -232,6 +232,16 @@ def test_an_mta_that_can_skip_nothing(serve):
         assert milter.message("<u@pass.example>").result == "pass"
 
 
+@pytest.mark.parametrize("dry_run, expected", [(False, "451 4.3.0"), (True, "pass")])
+def test_a_message_whose_headers_cannot_be_edited_is_deferred(serve, dry_run, expected):
+    daemon = serve(dry_run=dry_run)
+    with Milter(daemon.socket, offered_actions=0) as milter:
+        milter.connect("192.0.2.1")
+        assert milter.message("<u@pass.example>", headers=FORGED).result == expected
+    line = daemon.transactions()[0]
+    assert (line["action"], line["reason"]) == ("defer", "internal_failure")
+
+
 def test_libmilters_complaints_come_into_our_log(serve):
     daemon = serve()
     with Milter(daemon.socket) as milter:

@@ -6,7 +6,7 @@ import subprocess
 import pytest
 import yaml
 
-from rig import BUILD, ROOT
+from rig import CHECKED, ROOT
 from rig.daemon import Daemon
 from rig.nameserver import NXDOMAIN, TIMEOUT, TYPES, NameServer, rdata, resolve
 
@@ -82,7 +82,7 @@ def answer_line(zone, kind, name):
 @each_case
 def test_evaluator(case, zone):
     with subprocess.Popen(
-        [BUILD / "asan/evaluate", case["host"], case["mailfrom"], case["helo"]],
+        [CHECKED / "evaluate", case["host"], case["mailfrom"], case["helo"]],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         text=True,

@@ -11,11 +11,12 @@ static const struct {
     const char *name;
     const struct unit_test *tests;
 } suites[] = {
-    {"text", text_tests},     {"address", address_tests},   {"message", message_tests},
-    {"cache", cache_tests},   {"session", session_tests},   {"server", server_tests},
-    {"zone", zone_tests},     {"record", record_tests},     {"macro", macro_tests},
-    {"check", check_tests},   {"ahead", ahead_tests},       {"audit", audit_tests},
-    {"config", config_tests}, {"envelope", envelope_tests}, {"transaction", transaction_tests},
+    {"text", text_tests},         {"address", address_tests},   {"message", message_tests},
+    {"cache", cache_tests},       {"session", session_tests},   {"server", server_tests},
+    {"zone", zone_tests},         {"record", record_tests},     {"macro", macro_tests},
+    {"check", check_tests},       {"ahead", ahead_tests},       {"audit", audit_tests},
+    {"config", config_tests},     {"envelope", envelope_tests}, {"transaction", transaction_tests},
+    {"decision", decision_tests},
 };
 
 static struct arena scratch;

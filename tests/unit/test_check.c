@@ -238,6 +238,18 @@ START_TEST(terms_with_a_local_part_beyond_ascii_match_nothing)
     world_close(&world);
 }
 
+START_TEST(a_failed_ptr_lookup_is_no_match_and_not_void)
+{
+    struct world world;
+    struct spf_outcome outcome;
+    const struct spf_request request = request_from(V4);
+    open_with(&world, "ptr ptr ptr -all");
+    world.troubles = "timeout:1.2.0.192.in-addr.arpa";
+    ck_assert(spf_check(&request, &world.source, &outcome));
+    ck_assert(outcome.result == SPF_FAIL && outcome.voids == 0);
+    world_close(&world);
+}
+
 /* What follows "TXT example.com;" among the questions. */
 static const char *const ahead[][2] = {
     {"a:late.example mx:v4.example include:own.example",
@@ -270,6 +282,7 @@ const struct unit_test check_tests[] = {
     TABLE(only_a_proper_domain_is_looked_up, domains),
     TABLE(a_fail_is_explained_by_its_own_record, explanations),
     SINGLE(terms_with_a_local_part_beyond_ascii_match_nothing),
+    SINGLE(a_failed_ptr_lookup_is_no_match_and_not_void),
     TABLE(asking_ahead_keeps_to_plain_terms_and_stops_where_the_walk_must, ahead),
     {0},
 };

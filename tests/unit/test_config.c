@@ -184,6 +184,8 @@ static const char *const mistakes[][2] = {
     {"rules = { skip = true; };", "f:1: error: rules: found a group; write a list of rules"},
     {"rules = ({ recipient = \"a@\"; skip = true; });",
      "f:1: error: rules: a rule with recipient may set only policy"},
+    {"rules = ({ recipient = \"a@\"; evaluate_as = \"192.0.2.1\"; });",
+     "f:1: error: rules: a rule with recipient may set only policy"},
     {"rules = ({ skip = true; }\n{ skip = true; });", "f:2: error: missing comma"},
     {"rules = ({ dmarc = \"strict\"; skip = true; });",
      "f:1: error: rules.dmarc: \"strict\" is not a DMARC policy"},

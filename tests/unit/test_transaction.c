@@ -86,14 +86,12 @@ START_TEST(an_envelope_gets_its_reply_or_headers)
 {
     char storage[1024];
     struct strbuf outcome = STRBUF_ON(storage);
-    struct config_report report;
     struct engine engine;
     struct dns_session session;
     struct arena arena = {0};
     struct dns_zone *zone = zone_of(zone_text);
     struct transaction transaction = {
-        .config = config_parse(&(struct config_source){.path = "f"}, span_of(cases[_i].settings),
-                               &report),
+        .config = config_of(cases[_i].settings),
         .session = &session,
         .envelope = {.client = ip_of("192.0.2.1"),
                      .helo = span_of(cases[_i].helo),
@@ -108,7 +106,31 @@ START_TEST(an_envelope_gets_its_reply_or_headers)
     engine_stop(&engine);
     dns_zone_free(zone);
     config_release(transaction.config);
-    config_report_free(&report);
+    arena_free(&arena);
+}
+
+/* Nothing answers this resolver, so each call ends only when the time limit has been used up. */
+START_TEST(all_recipients_share_one_time_limit)
+{
+    struct arena arena = {0};
+    struct dns_session session;
+    const struct mailbox recipient = mailbox_parse(&arena, SPAN("r@example.org"), NULL);
+    struct transaction transaction = {
+        .config = config_of("limits = { time = 3600; };"
+                            "rules = ({ recipient = 'r@'; authorized_by = 'a.example'; });"),
+        .session = &session,
+        .envelope = {.client = ip_of("192.0.2.1"), .sender = recipient},
+        .elapsed = 3600 * SECOND - 20 * MILLISECOND};
+    dns_session_init(&session, dns_resolver_new(spf_record_attach));
+    dns_resolver_configure(session.resolver, &(struct dns_limits){10, 10},
+                           &transaction.config->cache);
+    ck_assert_int_eq(transaction_decide(&transaction, NULL).action, ACTION_DEFER);
+    ck_assert_int_eq(transaction_decide(&transaction, &recipient).action, ACTION_DEFER);
+    ck_assert_int_ge(transaction.elapsed, 3600 * SECOND);
+    ck_assert_uint_eq(session.queries, 1);
+    dns_session_clear(&session);
+    dns_resolver_free(session.resolver);
+    config_release(transaction.config);
     arena_free(&arena);
 }
 
@@ -137,6 +159,7 @@ START_TEST(the_dmarc_policy_is_found_by_walking_up)
 
 const struct unit_test transaction_tests[] = {
     TABLE(an_envelope_gets_its_reply_or_headers, cases),
+    SINGLE(all_recipients_share_one_time_limit),
     TABLE(the_dmarc_policy_is_found_by_walking_up, dmarc_cases),
     {0},
 };

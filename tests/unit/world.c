@@ -30,16 +30,30 @@ struct spf_request request_from(const char *client)
                                 .max_voids = SPF_MAX_VOIDS};
 }
 
+static bool has_trouble(const struct world *world, const char *kind, struct span name)
+{
+    for (struct span rest = span_of(world->troubles); rest.len > 0;) {
+        struct span word = span_word(&rest);
+        if (span_is(span_cut(&word, ':'), kind) && span_equal(word, name))
+            return true;
+    }
+    return span_is(span_cut(&name, '.'), kind);
+}
+
 static const struct dns_answer *lookup(const struct dns_source *source,
                                        const struct dns_question *question, enum dns_need need)
 {
     struct world *world = source->context;
     strbuf_addf(&world->asked, "%s%s %.*s;", need == DNS_AHEAD ? "?" : "",
                 dns_type_name(question->type), SPAN_ARG(question->name));
-    if (span_starts_nocase(question->name, "late."))
+    if (has_trouble(world, "late", question->name))
         return NULL;
-    if (span_starts_nocase(question->name, "timeout."))
+    if (has_trouble(world, "timeout", question->name))
         return dns_answer_failure(DNS_TIMEOUT);
+    if (has_trouble(world, "overload", question->name)) {
+        world->basis.overloaded |= need == DNS_NEEDED;
+        return dns_answer_failure(DNS_OVERLOADED);
+    }
     struct dns_answer *answer = dns_zone_answer(world->zone, question);
     ck_assert(world->answer_count < WORLD_MAX_ANSWERS);
     ck_assert(question->type != DNS_TXT || spf_record_attach(answer));
@@ -49,7 +63,9 @@ static const struct dns_answer *lookup(const struct dns_source *source,
 void world_open(struct world *world, const char *zone)
 {
     world->zone = zone_of(zone);
-    world->source = (struct dns_source){.lookup = lookup, .context = world};
+    world->source = (struct dns_source){.lookup = lookup, .context = world, .basis = &world->basis};
+    world->basis = (struct dns_basis){0};
+    world->troubles = "";
     world->asked = strbuf_growing(1 << 20);
     world->answer_count = 0;
 }
@@ -60,4 +76,20 @@ void world_close(struct world *world)
         dns_answer_release(world->answers[--world->answer_count]);
     dns_zone_free(world->zone);
     strbuf_free(&world->asked);
+}
+
+const struct config *config_of(const char *text)
+{
+    char storage[512];
+    struct strbuf messages = STRBUF_ON(storage);
+    struct config_report report;
+    char *quoted = (char *)repeated(text, "", 0, "\n");
+    for (char *c = strchr(quoted, '\''); c != NULL; c = strchr(c, '\''))
+        *c = '"';
+    const struct config *config =
+        config_parse(&(struct config_source){.path = "f"}, span_of(quoted), &report);
+    config_report_format(&messages, &report);
+    config_report_free(&report);
+    ck_assert_msg(config != NULL, "%s", storage);
+    return config;
 }

@@ -1,0 +1,257 @@
+/* The verdict for a table of settings, envelopes and states of DNS. */
+#include "unit.h"
+#include "world.h"
+
+#include "policy/decision.h"
+
+static const char zone_text[] = "pass.test TXT \"v=spf1 ip4:192.0.2.1 -all\"\n"
+                                "fail.test TXT \"v=spf1 ip4:198.51.100.1 -all\"\n"
+                                "soft.test TXT \"v=spf1 ~all\"\n"
+                                "neutral.test TXT \"v=spf1 ?all\"\n"
+                                "nomail.test TXT \"v=spf1 exp=why.test -all\"\n"
+                                "twice.test TXT \"v=spf1 -all\"\n"
+                                "twice.test TXT \"v=spf1 -all a\"\n"
+                                "broken.test TXT \"v=spf1 -all x\"\n"
+                                "none.test A 192.0.2.1\n"
+                                "other.test A 192.0.2.2\n"
+                                "_dmarc.fail.test TXT \"v=DMARC1; p=reject\"\n"
+                                "_dmarc.pass.test TXT \"v=DMARC1; p=reject\"\n";
+
+/* Settings are written with single quotes. */
+#define RULES(rules) "rules = (" rules ");"
+#define SKIP(conditions) "{ name = 'skip'; skip = true; " conditions " }"
+#define ACCEPT(conditions) "{ name = 'accept'; policy = 'accept'; " conditions " }"
+#define STRICT(conditions) "{ name = 'strict'; policy = 'reject'; " conditions " }"
+#define AS(conditions) "{ name = 'as'; evaluate_as = '198.51.100.1'; " conditions " }"
+#define SENDER(actions) "policy = { mail_from = { " actions " }; };"
+#define GUESS(record) "best_guess = 'v=spf1 " record "';" SENDER("none = 'reject';")
+
+static const struct {
+    const char *settings;
+    const char *envelope; /* the sender; then any of client=, helo=, rcpt=, name=, resolve=, auth */
+    const char *troubles; /* see world.h */
+    const char *verdict;  /* the action, both results, and what else applies; or "incomplete" */
+} cases[] = {
+    /* The policy. */
+    {"", "u@pass.test", "", "accept pass/"},
+    {"", "u@fail.test", "", "reject fail/"},
+    {"", "u@soft.test", "", "accept softfail/"},
+    {"", "u@pass.test", "timeout:pass.test", "defer temperror/"},
+    {"", "u@pass.test", "late:pass.test", "incomplete"},
+    {"", "<> helo=fail.test", "", "reject fail/fail"},
+    {"", "u%pass.test helo=pass.test", "", "accept permerror/pass"},
+    {"", "u@pass.test helo=fail.test", "", "reject pass/fail identity=helo"},
+    {"", "u@fail.test helo=pass.test", "", "reject fail/pass"},
+    {"", "u@fail.test helo=pass.test", "late:pass.test", "incomplete"},
+    {"", "u@pass.test helo=fail.test", "late:pass.test", "incomplete"},
+    {"", "u@pass.test helo=fail.test", "timeout:pass.test", "reject temperror/fail identity=helo"},
+    {"", "u@pass.test helo=fail.test", "timeout:fail.test", "accept pass/temperror"},
+    {"check_helo = false;", "u@pass.test helo=fail.test", "", "accept pass/"},
+    {"policy = 'tag';", "u@pass.test helo=fail.test", "", "tag pass/fail"},
+
+    /* Trust. */
+    {"", "u@fail.test client=127.0.0.1", "", "accept / reason=trusted_networks"},
+    {"", "u@fail.test auth", "", "accept / reason=trust_authenticated"},
+    {"trust_authenticated = false;", "u@fail.test auth", "", "reject fail/"},
+    {"", "u@fail.test client=", "", "accept / reason=no_client_address"},
+    {RULES(STRICT("")), "u@fail.test auth", "", "accept / reason=trust_authenticated"},
+    {RULES(AS("")), "u@pass.test auth", "", "reject fail/ rule=as as=198.51.100.1"},
+    {RULES(AS("")), "u@fail.test client=", "", "accept pass/ rule=as as=198.51.100.1"},
+
+    /* The best guess. */
+    {GUESS("a"), "u@none.test", "", "accept none/ reason=best_guess"},
+    {GUESS("a"), "u@other.test", "", "reject none/"},
+    {GUESS("a:late.test"), "u@none.test", "", "incomplete"},
+    {GUESS("a:timeout.test"), "u@none.test", "", "defer none/ reason=rule_unanswered"},
+    {GUESS("a:timeout.test"), "u@none.test helo=fail.test", "", "reject none/fail identity=helo"},
+    {GUESS("all"), "u@fail.test", "", "reject fail/"},
+    {"best_guess = 'v=spf1 a:late.test';", "u@none.test", "", "accept none/"},
+
+    /* Overload. */
+    {SENDER("temperror = 'accept';"), "u@overload.test", "", "defer temperror/ reason=overload"},
+    {SENDER("temperror = 'reject';"), "u@overload.test", "", "defer temperror/ reason=overload"},
+    {SENDER("temperror = 'reject';"), "u@timeout.test", "", "reject temperror/"},
+    {"", "u@pass.test helo=overload.test", "", "defer pass/temperror reason=overload"},
+    {"", "u@fail.test helo=overload.test", "", "reject fail/temperror"},
+    {RULES(SKIP("authorized_by = 'overload.test';")), "u@fail.test", "",
+     "defer fail/ reason=overload"},
+    {RULES(STRICT("authorized_by = 'overload.test';") "," SKIP("")), "u@fail.test", "",
+     "accept / rule=skip reason=skip"},
+
+    /* Conditions. */
+    {RULES(SKIP("authorized_by = 'pass.test';")), "u@fail.test", "",
+     "accept / rule=skip reason=skip"},
+    {RULES(SKIP("authorized_by = ['soft.test', 'neutral.test', 'none.test', 'broken.test'];")),
+     "u@fail.test", "", "reject fail/"},
+    {RULES(ACCEPT("authorized_by = ['timeout.test', 'late.test', 'pass.test', 'soft.test'];")),
+     "u@fail.test", "", "accept fail/ rule=accept"},
+    {RULES(ACCEPT("authorized_by = ['late.test', 'soft.test'];")), "u@pass.test", "", "incomplete"},
+    {RULES(ACCEPT("sends_no_mail = true;")), "u@nomail.test", "", "accept fail/ rule=accept"},
+    {RULES(STRICT("sends_no_mail = true;")), "u@soft.test", "", "accept softfail/"},
+    {RULES(STRICT("sends_no_mail = true;")), "u@twice.test", "", "accept permerror/"},
+    {RULES(STRICT("sends_no_mail = true;")), "u@broken.test", "", "accept permerror/"},
+    {RULES(STRICT("sends_no_mail = false;")), "u@none.test", "", "reject none/ rule=strict"},
+    {RULES(STRICT("sends_no_mail = false;")), "u@timeout.test", "", "defer temperror/"},
+    {RULES(ACCEPT("helo = 'none.test';")), "u@fail.test helo=none.test", "",
+     "accept fail/none rule=accept"},
+    {RULES(ACCEPT("helo = 'other.test';")), "u@fail.test helo=other.test", "", "reject fail/none"},
+    {RULES(ACCEPT("helo = 'other.test';")), "u@fail.test helo=none.test", "", "reject fail/none"},
+    {RULES(ACCEPT("sender = 'postmaster@';")), "<> helo=fail.test", "", "reject fail/fail"},
+    {RULES(ACCEPT("sender = '<>';")), "u%x helo=fail.test", "",
+     "reject permerror/fail identity=helo"},
+    {RULES(ACCEPT("client_name = '.test';")), "u@fail.test name=a.test resolve=TEMP", "",
+     "accept fail/ rule=accept"},
+    {RULES(ACCEPT("client_name = '.test';")), "u@fail.test resolve=FAIL", "", "reject fail/"},
+    {RULES(ACCEPT("sender = 'v@'; authorized_by = 'late.test';")), "u@fail.test", "",
+     "reject fail/"},
+
+    /* A rule that DNS cannot answer. */
+    {RULES(SKIP("authorized_by = 'timeout.test';")), "u@fail.test", "",
+     "defer fail/ reason=rule_unanswered"},
+    {RULES(SKIP("authorized_by = 'timeout.test';")), "u@pass.test", "", "accept pass/"},
+    {RULES(ACCEPT("client_name = '.test';")), "u@fail.test resolve=TEMP", "",
+     "defer fail/ reason=rule_unanswered"},
+    {RULES(STRICT("authorized_by = 'timeout.test';")), "u@fail.test", "", "reject fail/"},
+    {RULES(STRICT("authorized_by = 'timeout.test';")), "u@pass.test", "", "accept pass/"},
+    {RULES(AS("authorized_by = 'timeout.test';")), "u@fail.test", "",
+     "defer fail/ reason=rule_unanswered"},
+    {RULES("{ authorized_by = 'timeout.test'; }," AS("")), "u@pass.test", "",
+     "defer fail/ rule=as as=198.51.100.1 reason=rule_unanswered"},
+    {RULES(STRICT("") "," SKIP("authorized_by = 'timeout.test';")), "u@fail.test", "",
+     "reject fail/ rule=strict"},
+    {RULES(SKIP("sender = 'v@';") "," STRICT("authorized_by = 'timeout.test';") "," SKIP(
+         "sender = 'w@';")),
+     "u@fail.test", "", "reject fail/"},
+    {RULES(STRICT("authorized_by = 'timeout.test';") "," SKIP("sender = 'v@';") "," SKIP(
+         "authorized_by = 'timeout.test';")),
+     "u@fail.test", "", "defer fail/ reason=rule_unanswered"},
+    {RULES(SKIP("authorized_by = 'timeout.test';") "," SKIP("sender = 'v@';")), "u@fail.test", "",
+     "defer fail/ reason=rule_unanswered"},
+    {"best_guess = 'v=spf1 a:late.test';" RULES(
+         "{ authorized_by = 'timeout.test';" SENDER("none = 'tag';") "}," STRICT("")),
+     "u@none.test", "", "incomplete"},
+
+    /* DMARC is looked up only if it could change the action. */
+    {RULES(ACCEPT("dmarc = 'reject';")), "u@fail.test", "", "accept fail/ rule=accept"},
+    {RULES(ACCEPT("dmarc = 'none';")), "u@fail.test", "", "reject fail/"},
+    {RULES(ACCEPT("dmarc = 'reject';")), "u@fail.test", "late:_dmarc.fail.test", "incomplete"},
+    {RULES(ACCEPT("dmarc = 'reject';")), "u@pass.test", "late:_dmarc.pass.test", "accept pass/"},
+    {RULES(ACCEPT("dmarc = 'reject';")), "u@fail.test", "timeout:_dmarc.fail.test",
+     "defer fail/ reason=rule_unanswered"},
+    {RULES(ACCEPT("dmarc = 'reject'; sender = 'v@';")), "u@fail.test", "late:_dmarc.fail.test",
+     "reject fail/"},
+    {RULES(STRICT("dmarc = 'reject';")), "u@fail.test", "late:_dmarc.fail.test", "reject fail/"},
+    {RULES(STRICT("dmarc = 'reject';") "," SKIP("")), "u@pass.test", "",
+     "reject pass/ rule=strict"},
+    {RULES(SKIP("dmarc = 'reject';")), "u@pass.test", "", "accept / rule=skip reason=skip"},
+    {RULES("{ dmarc = 'reject'; evaluate_as = '198.51.100.1'; policy = 'accept'; }"), "u@pass.test",
+     "", "accept fail/ rule=rule-1 as=198.51.100.1"},
+    /* The first proposal checks one address, and the second another. */
+    {RULES("{ dmarc = 'reject'; }," AS("")), "u@fail.test helo=fail.test", "",
+     "reject fail/fail rule=rule-1"},
+
+    /* Recipients. */
+    {RULES(ACCEPT("recipient = 'abuse@';")), "u@fail.test", "", "reject fail/"},
+    {RULES(ACCEPT("recipient = 'abuse@';")), "u@fail.test rcpt=r@x.test", "", "reject fail/"},
+    {RULES(ACCEPT("recipient = 'abuse@';")), "u@fail.test rcpt=abuse@x.test", "",
+     "accept fail/ rule=accept"},
+    {RULES(STRICT("recipient = 'ceo@';") "," SKIP("")), "u@soft.test rcpt=ceo@x.test", "",
+     "reject softfail/ rule=strict"},
+    {RULES(ACCEPT("recipient = 'abuse@';") "," AS("")), "u@fail.test rcpt=abuse@x.test", "",
+     "accept pass/ rule=accept as=198.51.100.1"},
+};
+
+static const char *resolve_macro(void *value, const char *name)
+{
+    return strcmp(name, "{client_resolve}") == 0 ? value : NULL;
+}
+
+static struct envelope envelope_of(struct arena *arena, const char *text, struct span *recipient)
+{
+    struct span rest = span_of(text);
+    struct envelope envelope = {.client = ip_of("192.0.2.1"),
+                                .sender = mailbox_parse(arena, span_word(&rest), NULL),
+                                .macro = resolve_macro};
+    while (rest.len > 0) {
+        struct span word = span_word(&rest);
+        if (span_take(&word, "client=") && !ip_parse(word, &envelope.client))
+            envelope.client = (struct ip){IP_NONE};
+        envelope.authenticated |= span_is(word, "auth");
+        envelope.helo = span_take(&word, "helo=") ? word : envelope.helo;
+        envelope.client_name = span_take(&word, "name=") ? word : envelope.client_name;
+        *recipient = span_take(&word, "rcpt=") ? word : *recipient;
+        if (span_take(&word, "resolve="))
+            envelope.macro_context = (char *)arena_copy(arena, word).ptr;
+    }
+    return envelope;
+}
+
+static void describe(struct strbuf *out, const struct verdict *verdict, const struct checks *checks,
+                     const struct envelope *envelope)
+{
+    strbuf_addf(out, "%s %s/%s", config_action_names[verdict->action],
+                checks_result_name(checks, IDENTITY_MAIL_FROM).ptr,
+                checks_result_name(checks, IDENTITY_HELO).ptr);
+    if (verdict->identity == IDENTITY_HELO)
+        strbuf_adds(out, " identity=helo");
+    if (verdict->rule != NULL)
+        strbuf_addf(out, " rule=%s", verdict->rule->name);
+    if (!ip_equal(&checks->address, &envelope->client))
+        strbuf_addf(out, " as=%s", IP_TEXT(&checks->address));
+    if (verdict_reason(verdict)[0] != '\0')
+        strbuf_addf(out, " reason=%s", verdict_reason(verdict));
+}
+
+START_TEST(settings_envelope_and_dns_give_the_verdict)
+{
+    char storage[256];
+    struct strbuf found = STRBUF_ON(storage);
+    struct arena arena = {0};
+    struct world world;
+    struct checks checks = {0};
+    struct span recipient = SPAN("");
+    const struct envelope envelope = envelope_of(&arena, cases[_i].envelope, &recipient);
+    const struct mailbox mailbox = mailbox_parse(&arena, recipient, NULL);
+    struct facts facts = {config_of(cases[_i].settings), &envelope, NULL, &world.source};
+    world_open(&world, zone_text);
+    world.troubles = cases[_i].troubles;
+    struct decision decision = decide(&facts, &checks);
+    facts.recipient = &mailbox;
+    if (recipient.len > 0)
+        decision = decide(&facts, &checks);
+    describe(&found, &decision.verdict, &checks, &envelope);
+    ck_assert_str_eq(decision.complete ? storage : "incomplete", cases[_i].verdict);
+    world_close(&world);
+    config_release(facts.config);
+    arena_free(&arena);
+}
+
+static const struct {
+    const char *settings;
+    const char *envelope;
+    bool needs_check;
+} before_mail[] = {
+    {"", "<>", true},
+    {"", "<> client=127.0.0.1", false},
+    {RULES(ACCEPT("")), "<>", true},
+    {RULES(SKIP("sender = 'u@';")), "<>", false},
+    {RULES(SKIP("client = '192.0.2.1';")), "<>", false},
+    {RULES(SKIP("client = '192.0.2.2';")), "<>", true},
+};
+
+START_TEST(a_check_is_sure_only_if_nothing_might_skip_it)
+{
+    struct arena arena = {0};
+    struct span recipient = SPAN("");
+    const struct envelope envelope = envelope_of(&arena, before_mail[_i].envelope, &recipient);
+    const struct facts facts = {config_of(before_mail[_i].settings), &envelope, NULL, NULL};
+    ck_assert_int_eq(decision_needs_check(&facts), before_mail[_i].needs_check);
+    config_release(facts.config);
+    arena_free(&arena);
+}
+
+const struct unit_test decision_tests[] = {
+    TABLE(settings_envelope_and_dns_give_the_verdict, cases),
+    TABLE(a_check_is_sure_only_if_nothing_might_skip_it, before_mail),
+    {0},
+};
