@@ -67,6 +67,7 @@ const struct setting config_table[] = {
 
     {NAMED("dns.servers", dns_servers, list, "[]"), .list_kind = LIST_SERVERS},
     {ROW(dns.timeout, duration, "5"), .min = 10 * MILLISECOND, .max = 60 * MINUTE},
+    {ROW(dns.transport, word, "\"auto\""), WORDS(dns_transport_setting_names)},
 
     {ROW(cache.size, size, "\"64M\""),
      .max = SIZE_MAX > UINT32_MAX ? INT64_C(64) << 30 : INT32_MAX},

@@ -2,70 +2,70 @@
 
 #include "util/system.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <unistd.h>
 
-enum { LENGTH_PREFIX = 2, PACKETS_PER_TURN = 8 };
-
-bool dns_channel_is_open(const struct dns_channel *channel)
-{
-    return channel->state != CHANNEL_UNUSED && channel->state != CHANNEL_FAILED;
-}
+enum {
+    LENGTH_PREFIX = 2,
+    PACKETS_PER_TURN = 8,
+    MAX_PARTIAL_BYTES = 2 << 20, /* of all the replies that one server has sent only in part */
+};
 
 void dns_channel_close(struct dns_channel *channel)
 {
-    if (dns_channel_is_open(channel))
+    if (channel->state != CHANNEL_CLOSED)
         close(channel->fd);
+    channel->server->partial_bytes -= channel->received.len;
     strbuf_free(&channel->received);
-    channel->state = CHANNEL_UNUSED;
+    channel->state = CHANNEL_CLOSED;
 }
 
-static void fail(struct dns_channel *channel, enum dns_status status)
+static void fail(struct dns_channel *channel, enum dns_status status, struct dns_event *event)
 {
     dns_channel_close(channel);
-    channel->state = CHANNEL_FAILED;
-    channel->failure = status;
-    channel->server->failures += status != DNS_OVERLOADED;
+    event->kind = EVENT_ERROR;
+    event->error = status;
 }
 
-static void fail_by_errno(struct dns_channel *channel)
+static void fail_by_errno(struct dns_channel *channel, struct dns_event *event)
 {
     /* EAGAIN from connect() means that the local ports have run out. */
-    if (system_is_exhausted(errno) || errno == EAGAIN) {
-        fail(channel, DNS_OVERLOADED);
-        return;
-    }
-    /* A server that refuses only TCP is still good for most questions. */
-    if (channel->state == CHANNEL_UDP)
-        dns_server_unreachable(channel->server);
-    fail(channel, DNS_UNREACHABLE);
+    fail(channel, system_is_exhausted(errno) || errno == EAGAIN ? DNS_OVERLOADED : DNS_UNREACHABLE,
+         event);
 }
 
-static bool open_socket(struct dns_channel *channel, enum dns_channel_state state)
+static void open_socket(struct dns_channel *channel, enum dns_channel_state state,
+                        struct dns_event *event)
 {
     const struct endpoint *address = &channel->server->address;
     const int type = state == CHANNEL_UDP ? SOCK_DGRAM : SOCK_STREAM;
-    dns_channel_close(channel);
     channel->fd = socket(address->any.sa_family, type | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    channel->received = strbuf_growing(LENGTH_PREFIX + UINT16_MAX);
     if (channel->fd >= 0)
         channel->state = state;
     if (channel->fd < 0 ||
-        (connect(channel->fd, &address->any, address->size) != 0 && errno != EINPROGRESS)) {
-        fail_by_errno(channel);
-        return false;
-    }
-    channel->id = (uint16_t)system_random();
-    channel->received = strbuf_growing(LENGTH_PREFIX + UINT16_MAX);
-    return true;
+        (connect(channel->fd, &address->any, address->size) != 0 && errno != EINPROGRESS))
+        fail_by_errno(channel, event);
 }
 
-static void transmit(struct dns_channel *channel, const struct dns_query *query)
+static void add_transmission(struct dns_channel *channel, bool edns, usec_t now)
 {
+    assert(channel->count < DNS_MAX_TRANSMISSIONS);
+    channel->transmissions[channel->count++] =
+        (struct dns_transmission){(uint16_t)system_random(), edns, now};
+}
+
+/* Sends the latest transmission. */
+static void transmit(struct dns_channel *channel, const struct dns_query *query,
+                     struct dns_event *event)
+{
+    const struct dns_transmission *latest = &channel->transmissions[channel->count - 1];
     char storage[LENGTH_PREFIX + DNS_QUERY_MAX + 1];
     struct strbuf framed = STRBUF_ON(storage);
     strbuf_add(&framed, SPAN("\0\0"));
-    if (!dns_query_encode(query, channel->id, !channel->without_edns, &framed)) {
-        fail(channel, DNS_OVERLOADED);
+    if (!dns_query_encode(query, latest->id, latest->edns, &framed)) {
+        fail(channel, DNS_OVERLOADED, event);
         return;
     }
     const size_t len = framed.len - LENGTH_PREFIX;
@@ -76,17 +76,28 @@ static void transmit(struct dns_channel *channel, const struct dns_query *query)
     channel->server->queries++;
     const ssize_t sent = send(channel->fd, bytes.ptr, bytes.len, MSG_NOSIGNAL);
     if (sent < 0)
-        fail_by_errno(channel);
+        fail_by_errno(channel, event);
     else if ((size_t)sent < bytes.len) /* a new connection has room for far more than a query */
-        fail(channel, DNS_OVERLOADED);
+        fail(channel, DNS_OVERLOADED, event);
 }
 
-void dns_channel_send(struct dns_channel *channel, const struct dns_query *query, usec_t now)
+void dns_channel_send_udp(struct dns_channel *channel, const struct dns_query *query, bool edns,
+                          usec_t now, struct dns_event *event)
 {
-    if (channel->state == CHANNEL_UNUSED && open_socket(channel, CHANNEL_UDP))
-        channel->sent_at = now;
+    event->kind = EVENT_NONE;
+    add_transmission(channel, edns, now);
+    if (channel->state == CHANNEL_CLOSED)
+        open_socket(channel, CHANNEL_UDP, event);
     if (channel->state == CHANNEL_UDP)
-        transmit(channel, query);
+        transmit(channel, query, event);
+}
+
+void dns_channel_send_tcp(struct dns_channel *channel, usec_t now, struct dns_event *event)
+{
+    assert(channel->state == CHANNEL_CLOSED);
+    event->kind = EVENT_NONE;
+    add_transmission(channel, false, now);
+    open_socket(channel, CHANNEL_CONNECTING, event);
 }
 
 struct pollfd dns_channel_watch(const struct dns_channel *channel)
@@ -95,72 +106,60 @@ struct pollfd dns_channel_watch(const struct dns_channel *channel)
                            .events = channel->state == CHANNEL_CONNECTING ? POLLOUT : POLLIN};
 }
 
-static bool take_packet(struct dns_channel *channel, struct span packet,
-                        const struct dns_query *query, usec_t now, struct dns_reply *reply)
+static void take_packet(struct dns_channel *channel, struct span packet,
+                        const struct dns_query *query, struct dns_event *event)
 {
-    const bool over_udp = channel->state == CHANNEL_UDP;
-    dns_reply_decode(packet, query, channel->id, reply);
-    if (reply->kind == REPLY_ANSWER || reply->kind == REPLY_ALIAS) {
-        dns_server_answered(channel->server, now - channel->sent_at);
-        dns_channel_close(channel);
-        return true;
+    for (unsigned i = 0; i < channel->count; i++) {
+        dns_reply_decode(packet, query, channel->transmissions[i].id, &event->reply);
+        if (event->reply.kind != REPLY_UNRELATED) {
+            event->kind = EVENT_REPLY;
+            event->answered = channel->transmissions[i];
+            event->reply_size = packet.len;
+            return;
+        }
     }
-    if (reply->kind == REPLY_NO_EDNS && !channel->without_edns) {
-        channel->without_edns = true;
-        dns_channel_close(channel);
-        dns_channel_send(channel, query, now);
-    } else if (reply->kind == REPLY_NO_EDNS || reply->kind == REPLY_FAILURE) {
-        fail(channel, reply->failure);
-    } else if (!over_udp) {
-        fail(channel, DNS_MALFORMED);
-    } else if (reply->kind == REPLY_TRUNCATED) {
-        open_socket(channel, CHANNEL_CONNECTING);
-    }
-    return false;
+    if (channel->state == CHANNEL_TCP)
+        fail(channel, DNS_MALFORMED, event);
 }
 
-/* Gives the message once all of it has come. */
-static bool reassemble(struct dns_channel *channel, struct span *packet)
+static void take_tcp_bytes(struct dns_channel *channel, struct span bytes,
+                           const struct dns_query *query, struct dns_event *event)
 {
-    if (packet->len == 0) {
-        fail(channel, DNS_MALFORMED);
-        return false;
-    }
     struct strbuf *received = &channel->received;
-    strbuf_add(received, span_head(*packet, received->limit - received->len));
-    if (received->overflow) {
-        fail(channel, DNS_OVERLOADED);
-        return false;
-    }
-    if (received->len < LENGTH_PREFIX)
-        return false;
-    const size_t len = (size_t)(uint8_t)received->data[0] << 8 | (uint8_t)received->data[1];
-    *packet = span_head(span_skip(strbuf_span(received), LENGTH_PREFIX), len);
-    return packet->len == len;
+    channel->server->partial_bytes -= received->len;
+    strbuf_add(received, span_head(bytes, received->limit - received->len));
+    channel->server->partial_bytes += received->len;
+    const struct span message = span_skip(strbuf_span(received), LENGTH_PREFIX);
+    const size_t len = received->len < LENGTH_PREFIX
+                           ? SIZE_MAX
+                           : (size_t)(uint8_t)received->data[0] << 8 | (uint8_t)received->data[1];
+    if (message.len >= len)
+        take_packet(channel, span_head(message, len), query, event);
+    else if (received->overflow || channel->server->partial_bytes > MAX_PARTIAL_BYTES)
+        fail(channel, DNS_OVERLOADED, event);
+    else if (bytes.len == 0) /* the server has closed the connection */
+        fail(channel, DNS_UNREACHABLE, event);
 }
 
-bool dns_channel_advance(struct dns_channel *channel, const struct dns_query *query, usec_t now,
-                         struct dns_reply *reply)
+void dns_channel_advance(struct dns_channel *channel, const struct dns_query *query,
+                         struct dns_event *event)
 {
-    char buffer[UINT16_MAX];
+    char buffer[LENGTH_PREFIX + UINT16_MAX];
+    event->kind = EVENT_NONE;
     if (channel->state == CHANNEL_CONNECTING) {
         channel->state = CHANNEL_TCP;
-        transmit(channel, query); /* which also reports a failed connection */
-        return false;
+        transmit(channel, query, event); /* which also reports a failed connection */
+        return;
     }
-    for (int i = 0; i < PACKETS_PER_TURN; i++) {
-        if (channel->state != CHANNEL_UDP && channel->state != CHANNEL_TCP)
-            break;
+    for (int i = 0; i < PACKETS_PER_TURN && event->kind == EVENT_NONE; i++) {
         const ssize_t got = recv(channel->fd, buffer, sizeof buffer, 0);
-        if (got < 0) {
-            if (errno != EAGAIN && errno != EINTR)
-                fail_by_errno(channel);
+        if (got < 0 && (errno == EAGAIN || errno == EINTR))
             break;
-        }
-        struct span packet = {buffer, (size_t)got};
-        if ((channel->state == CHANNEL_UDP || reassemble(channel, &packet)) &&
-            take_packet(channel, packet, query, now, reply))
-            return true;
+        if (got < 0)
+            fail_by_errno(channel, event);
+        else if (channel->state == CHANNEL_UDP)
+            take_packet(channel, (struct span){buffer, (size_t)got}, query, event);
+        else
+            take_tcp_bytes(channel, (struct span){buffer, (size_t)got}, query, event);
     }
-    return false;
 }

@@ -2,81 +2,104 @@
 
 #include <stdlib.h>
 
-enum { FEWEST_TRIES = 4 };
-#define LONGEST_INTERVAL (2 * SECOND)
-#define SUSPECT_INTERVAL (100 * MILLISECOND)
+#define SUSPECT_WAIT (100 * MILLISECOND)
 
-/* If a socket or memory was lacking, that is the failure, since a server's would be cached. */
+/* A lack of sockets or memory is reported first, since a server's failure would be cached. */
 static void give_up(struct dns_exchange *exchange)
 {
-    enum dns_status status = DNS_STATUS_COUNT;
-    for (size_t i = 0; i < exchange->channel_count; i++) {
-        struct dns_channel *channel = &exchange->channels[i];
-        if (channel->state == CHANNEL_FAILED &&
-            (status >= DNS_STATUS_COUNT || channel->failure == DNS_OVERLOADED))
-            status = channel->failure;
-        channel->server->failures += dns_channel_is_open(channel);
+    enum dns_status status = DNS_TIMEOUT;
+    for (size_t i = 0; i < exchange->count; i++) {
+        struct dns_attempt *attempt = &exchange->attempts[i];
+        if (status == DNS_TIMEOUT || attempt->failure == DNS_OVERLOADED)
+            status = attempt->failure;
+        attempt->server->failures += attempt->state == ATTEMPT_RUNNING;
     }
-    exchange->answer = dns_answer_failure(status < DNS_STATUS_COUNT ? status : DNS_TIMEOUT);
+    exchange->answer = dns_answer_failure(status);
 }
 
-static bool is_passed_over(const struct dns_exchange *exchange, const struct dns_channel *channel)
+/* The first server that has not been asked and is worth asking, or NULL. */
+static struct dns_attempt *next_server(struct dns_exchange *exchange)
 {
-    if (channel->server->health != SERVER_DOWN || dns_channel_is_open(channel))
-        return false;
-    for (size_t i = 0; i < exchange->channel_count; i++)
-        if (exchange->channels[i].server->health != SERVER_DOWN)
-            return true;
-    return false;
+    struct dns_attempt *down = NULL;
+    bool all_down = true;
+    for (size_t i = 0; i < exchange->count; i++) {
+        struct dns_attempt *attempt = &exchange->attempts[i];
+        const bool is_down = attempt->server->health == SERVER_DOWN;
+        all_down &= is_down;
+        if (attempt->state == ATTEMPT_UNUSED && !is_down)
+            return attempt;
+        if (attempt->state == ATTEMPT_UNUSED && down == NULL)
+            down = attempt;
+    }
+    return all_down ? down : NULL;
 }
 
-/* Sends to the next server that is worth asking, and gives up if there is none. */
-static void try_next(struct dns_exchange *exchange, usec_t now)
+static void start_attempt(struct dns_exchange *exchange, struct dns_attempt *attempt, usec_t now)
 {
-    const size_t count = exchange->channel_count;
-    /* Two rounds: if the servers that were up fail in the first, those that are down get the
-     * second. */
-    for (size_t tried = 0; tried / 2 < count; tried++) {
-        struct dns_channel *channel = &exchange->channels[exchange->turn++ % count];
-        if (is_passed_over(exchange, channel))
-            continue;
-        dns_channel_send(channel, &exchange->query, now);
-        if (channel->state == CHANNEL_FAILED)
-            continue;
-        const bool hurry = channel->server->health == SERVER_SUSPECT && exchange->turn < count;
-        const usec_t wait = clock_min(exchange->interval, hurry ? SUSPECT_INTERVAL : NEVER);
-        exchange->next_timer = clock_min(now + wait, exchange->deadline);
-        return;
+    const struct dns_goal *goal = &exchange->goal;
+    usec_t wait =
+        clock_min(dns_server_usual_wait(attempt->server, goal->timeout), goal->longest_first_wait);
+    dns_attempt_send(attempt, goal, now);
+    if (attempt->server->health == SERVER_SUSPECT && next_server(exchange) != NULL)
+        wait = clock_min(wait, SUSPECT_WAIT);
+    exchange->latest = attempt;
+    exchange->next_server_at = now + wait;
+}
+
+/* Makes the tries that are due and sets the timer, or gives up. */
+static void proceed(struct dns_exchange *exchange, usec_t now)
+{
+    struct dns_attempt *next;
+    bool running = false;
+    while ((next = next_server(exchange)) != NULL &&
+           (now >= exchange->next_server_at || exchange->latest->failure != DNS_TIMEOUT))
+        start_attempt(exchange, next, now);
+    exchange->next_timer =
+        next != NULL ? clock_min(exchange->next_server_at, exchange->deadline) : exchange->deadline;
+    for (size_t i = 0; i < exchange->count; i++) {
+        struct dns_attempt *attempt = &exchange->attempts[i];
+        const usec_t earliest = attempt->failure == DNS_TIMEOUT ? exchange->next_server_at : 0;
+        if (now >= clock_max(attempt->next_try, earliest))
+            dns_attempt_send(attempt, &exchange->goal, now);
+        exchange->next_timer =
+            clock_min(exchange->next_timer, clock_max(attempt->next_try, earliest));
+        running |= attempt->state == ATTEMPT_RUNNING;
     }
-    give_up(exchange);
+    if (!running && next_server(exchange) != NULL)
+        exchange->next_timer = exchange->next_server_at = now;
+    else if (!running)
+        give_up(exchange);
 }
 
 struct dns_exchange *dns_exchange_start(const struct dns_question *question,
                                         struct dns_server *const *servers, size_t server_count,
-                                        usec_t timeout, usec_t now)
+                                        const struct dns_exchange_options *options, usec_t now)
 {
     struct dns_exchange *exchange =
-        calloc(1, sizeof *exchange + server_count * sizeof *exchange->channels);
+        calloc(1, sizeof *exchange + server_count * sizeof *exchange->attempts);
     if (exchange == NULL)
         return NULL;
-    for (int down = 0; down <= 1; down++)
-        for (size_t i = 0; i < server_count; i++)
-            if ((servers[i]->health == SERVER_DOWN) == down)
-                exchange->channels[exchange->channel_count++].server = dns_server_hold(servers[i]);
-    const usec_t tries = server_count < FEWEST_TRIES ? FEWEST_TRIES : (usec_t)server_count + 1;
-    exchange->interval = clock_min(timeout / tries, LONGEST_INTERVAL);
-    exchange->deadline = now + timeout;
-    dns_name_set(&exchange->name, question->name);
-    dns_query_init(&exchange->query, question);
-    try_next(exchange, now);
+    for (; exchange->count < server_count; exchange->count++)
+        dns_attempt_init(&exchange->attempts[exchange->count],
+                         dns_server_hold(servers[exchange->count]));
+    /* Every server must have its turn in time to answer. */
+    const usec_t turn = options->timeout / (usec_t)(server_count + 1);
+    exchange->goal =
+        (struct dns_goal){.timeout = options->timeout,
+                          .longest_first_wait = clock_min(options->longest_first_wait, turn),
+                          .tcp_only = options->tcp_only};
+    exchange->deadline = now + options->timeout;
+    dns_name_set(&exchange->goal.name, question->name);
+    dns_query_init(&exchange->goal.query, question);
+    proceed(exchange, now);
     return exchange;
 }
 
 void dns_exchange_free(struct dns_exchange *exchange)
 {
-    for (size_t i = 0; i < exchange->channel_count; i++) {
-        dns_channel_close(&exchange->channels[i]);
-        dns_server_release(exchange->channels[i].server);
+    for (size_t i = 0; i < exchange->count; i++) {
+        dns_attempt_close(&exchange->attempts[i]);
+        dns_server_release(exchange->attempts[i].server);
     }
     free(exchange);
 }
@@ -84,54 +107,53 @@ void dns_exchange_free(struct dns_exchange *exchange)
 size_t dns_exchange_watch(const struct dns_exchange *exchange, struct pollfd *fds)
 {
     size_t count = 0;
-    for (size_t i = 0; i < exchange->channel_count; i++)
-        if (dns_channel_is_open(&exchange->channels[i]))
-            fds[count++] = dns_channel_watch(&exchange->channels[i]);
+    for (size_t i = 0; i < exchange->count; i++)
+        count += dns_attempt_watch(&exchange->attempts[i], fds + count);
     return count;
 }
 
-static void accept_reply(struct dns_exchange *exchange, size_t winner,
+static void accept_reply(struct dns_exchange *exchange, struct dns_attempt *winner,
                          const struct dns_reply *reply, usec_t now)
 {
-    for (size_t i = 0; i < exchange->channel_count; i++) {
-        struct dns_channel *channel = &exchange->channels[i];
-        const bool silent = channel->state == CHANNEL_UDP;
-        if (i < winner &&
-            (silent || (channel->state == CHANNEL_FAILED && channel->failure != DNS_OVERLOADED))) {
-            channel->server->failures += silent;
-            dns_server_missed(channel->server, dns_name_span(&exchange->name));
+    for (struct dns_attempt *attempt = exchange->attempts;
+         attempt < exchange->attempts + exchange->count; attempt++) {
+        if (attempt < winner && attempt->state != ATTEMPT_UNUSED &&
+            attempt->failure != DNS_OVERLOADED) {
+            attempt->server->failures += attempt->state == ATTEMPT_RUNNING;
+            dns_server_missed(attempt->server, dns_name_span(&exchange->goal.name));
         }
-        dns_channel_close(channel);
+        dns_attempt_close(attempt);
+        dns_attempt_init(attempt, attempt->server);
     }
     if (reply->kind == REPLY_ANSWER) {
         exchange->answer = reply->answer;
         return;
     }
-    exchange->query = reply->next;
-    exchange->turn = winner;
-    try_next(exchange, now);
+    exchange->goal.query = reply->next;
+    start_attempt(exchange, winner, now);
+    proceed(exchange, now);
 }
 
 size_t dns_exchange_advance(struct dns_exchange *exchange, const struct pollfd *fds, usec_t now)
 {
-    const size_t latest = (exchange->turn - 1) % exchange->channel_count;
-    size_t ready[DNS_MAX_SERVERS];
-    size_t ready_count = 0;
-    size_t watched = 0;
-    for (size_t i = 0; i < exchange->channel_count; i++)
-        if (dns_channel_is_open(&exchange->channels[i]) && fds[watched++].revents != 0)
-            ready[ready_count++] = i;
-
-    for (size_t i = 0; i < ready_count; i++) {
+    struct pollfd unused[DNS_EXCHANGE_SOCKETS];
+    const size_t watched = dns_exchange_watch(exchange, unused);
+    bool due = now >= exchange->next_timer;
+    for (size_t i = 0; i < watched; i++)
+        due |= fds[i].revents != 0;
+    for (size_t i = 0; due && i < exchange->count; i++) {
+        struct dns_attempt *attempt = &exchange->attempts[i];
+        const size_t own = dns_attempt_watch(attempt, unused);
         struct dns_reply reply;
-        if (dns_channel_advance(&exchange->channels[ready[i]], &exchange->query, now, &reply)) {
-            accept_reply(exchange, ready[i], &reply, now);
+        if (dns_attempt_advance(attempt, fds, &exchange->goal, now, &reply)) {
+            accept_reply(exchange, attempt, &reply, now);
             return watched;
         }
+        fds += own;
     }
     if (now >= exchange->deadline)
         give_up(exchange);
-    else if (now >= exchange->next_timer || exchange->channels[latest].state == CHANNEL_FAILED)
-        try_next(exchange, now);
+    else if (due)
+        proceed(exchange, now);
     return watched;
 }

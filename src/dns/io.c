@@ -27,7 +27,7 @@ struct dns_io {
     struct job *jobs;
     size_t job_count;
     size_t capacity;
-    struct pollfd *fds; /* OWN_FDS, and DNS_MAX_SERVERS for each job there is room for */
+    struct pollfd *fds; /* OWN_FDS, and DNS_EXCHANGE_SOCKETS for each job there is room for */
 };
 
 static bool make_room(struct dns_io *io)
@@ -39,7 +39,8 @@ static bool make_room(struct dns_io *io)
     if (jobs == NULL)
         return false;
     io->jobs = jobs;
-    struct pollfd *fds = realloc(io->fds, (OWN_FDS + capacity * DNS_MAX_SERVERS) * sizeof *fds);
+    struct pollfd *fds =
+        realloc(io->fds, (OWN_FDS + capacity * DNS_EXCHANGE_SOCKETS) * sizeof *fds);
     if (fds == NULL)
         return false;
     io->fds = fds;
@@ -76,8 +77,11 @@ static void start_job(struct dns_io *io, struct dns_request *request,
                       size_t count, usec_t now)
 {
     struct job job = {.request = request};
+    const struct dns_exchange_options options = {.timeout = io->serverlist.timeout,
+                                                 .longest_first_wait = NEVER,
+                                                 .tcp_only = io->serverlist.tcp_only};
     if (count > 0 && make_room(io))
-        job.exchange = dns_exchange_start(question, servers, count, io->serverlist.timeout, now);
+        job.exchange = dns_exchange_start(question, servers, count, &options, now);
     if (job.exchange == NULL)
         finish(io, request, dns_answer_failure(DNS_OVERLOADED), now);
     else if (!reap(io, job, now))

@@ -1,7 +1,10 @@
 #include "dns/message.h"
 
-/* ldns defines its own bool unless <stdbool.h> comes first, as it does through the line above. */
+#include "util/system.h"
+
+/* ldns defines its own bool unless <stdbool.h> comes first, as it does here. */
 #include <ldns/ldns.h>
+#include <stdlib.h>
 #include <string.h>
 
 enum {
@@ -12,9 +15,11 @@ enum {
     FLAG_AUTHORITATIVE = 0x0400,
     FLAG_RECURSIVE = 0x0080,
     FLAG_RCODE = 0x000f,
-    RCODE_BAD_VERSION = 16,
     SOA_NUMBERS_BEFORE_MINIMUM = 16,
-    MAX_DECODED = 2 << 20,
+    MAX_DECODED = 1 << 17,
+    /* Of an MX or PTR answer, whose names may be 16 times as large once decompressed. SPF uses ten.
+     */
+    MAX_HOSTS = 100,
 };
 
 enum section { ANSWER, AUTHORITY, ADDITIONAL, SECTION_COUNT };
@@ -47,8 +52,9 @@ struct sections {
 
 static uint32_t lower_ttl(uint32_t a, uint32_t b)
 {
-    /* RFC 2181 section 8: a value with the top bit set counts as zero. */
-    return b > INT32_MAX ? 0 : (a < b ? a : b);
+    /* RFC 8767 section 4: a TTL with its top bit set is a large one, not 0 as it once was. Every
+     * minimum here starts from INT32_MAX. */
+    return a < b ? a : b;
 }
 
 static struct span take(struct cursor *cursor, size_t count)
@@ -228,11 +234,45 @@ static bool read_sections(struct cursor cursor, struct sections *sections)
     return at_end(&cursor) || sections->counts[ANSWER] > 0 || sections->has_soa;
 }
 
+/* The keyed hashes of the records taken so far, in an open table that is never full. */
+struct record_set {
+    uint64_t *hashes;
+    size_t size;
+    size_t count;
+};
+
+static bool record_set_add(struct record_set *set, struct span record)
+{
+    const uint64_t hash = system_hash(record) | 1;
+    size_t slot = (size_t)((hash >> 1) % set->size);
+    while (set->hashes[slot] != 0 && set->hashes[slot] != hash)
+        slot = (slot + 1) % set->size;
+    const bool is_new = set->hashes[slot] == 0;
+    set->hashes[slot] = hash;
+    set->count += is_new;
+    return is_new;
+}
+
+/* RFC 2181 section 5: identical records count once. Names are compared decompressed. */
+static bool add_record(struct span packet, const struct record *record, struct record_set *taken,
+                       struct strbuf *records)
+{
+    const size_t start = records->len;
+    const bool is_host = record->type == DNS_MX || record->type == DNS_PTR;
+    if (!dns_rdata_decode(packet, record->rdata, (enum dns_type)record->type, records))
+        return false;
+    const bool is_new =
+        record_set_add(taken, is_host ? span_skip(strbuf_span(records), start) : record->rdata);
+    if (!records->overflow && (!is_new || (is_host && taken->count > MAX_HOSTS)))
+        strbuf_rewind(records, start);
+    return true;
+}
+
 enum hop { HOP_RECORDS, HOP_ALIAS, HOP_NOTHING, HOP_MALFORMED };
 
 /* Collects the records at query->name, or else moves the query on to that name's CNAME. */
 static enum hop read_hop(const struct sections *sections, struct dns_query *query,
-                         struct strbuf *records)
+                         struct record_set *taken, struct strbuf *records)
 {
     struct cursor cursor = sections->answers;
     struct dns_wire_name alias = {0};
@@ -241,7 +281,7 @@ static enum hop read_hop(const struct sections *sections, struct dns_query *quer
         if (record.class != LDNS_RR_CLASS_IN || !same_name(&record.owner, &query->name))
             continue;
         if (record.type == (uint32_t)query->type) {
-            if (!dns_rdata_decode(cursor.packet, record.rdata, query->type, records))
+            if (!add_record(cursor.packet, &record, taken, records))
                 return HOP_MALFORMED;
             query->ttl = lower_ttl(query->ttl, record.ttl);
         } else if (record.type == DNS_CNAME) {
@@ -282,11 +322,18 @@ static void read_answer(const struct sections *sections, const struct dns_query 
     struct dns_query *end = &reply->next;
     char storage[1024];
     struct strbuf records = strbuf_new(storage, sizeof storage, MAX_DECODED);
+    struct record_set taken = {.size = 2 * (size_t)sections->counts[ANSWER] + 1};
     enum hop hop;
+    taken.hashes = calloc(taken.size, sizeof *taken.hashes);
+    if (taken.hashes == NULL) {
+        answer(reply, dns_answer_failure(DNS_OVERLOADED));
+        return;
+    }
     *end = *query;
     do
-        hop = read_hop(sections, end, &records);
+        hop = read_hop(sections, end, &taken, &records);
     while (hop == HOP_ALIAS && end->cnames <= DNS_MAX_CNAMES);
+    free(taken.hashes);
 
     const bool denied = no_name || sections->has_soa;
     /* Records for other names or types do not show that ours is absent. */
@@ -312,13 +359,6 @@ static void read_answer(const struct sections *sections, const struct dns_query 
 static bool is_error(uint32_t rcode)
 {
     return rcode != LDNS_RCODE_NOERROR && rcode != LDNS_RCODE_NXDOMAIN;
-}
-
-static void read_error(uint32_t rcode, struct dns_reply *reply)
-{
-    fail(reply, rcode == LDNS_RCODE_SERVFAIL ? DNS_SERVER_FAILURE : DNS_REFUSED);
-    if (rcode == LDNS_RCODE_FORMERR || rcode == LDNS_RCODE_NOTIMPL || rcode == RCODE_BAD_VERSION)
-        reply->kind = REPLY_NO_EDNS;
 }
 
 static bool take_same_question(struct cursor *cursor, const struct dns_query *query)
@@ -354,7 +394,7 @@ void dns_reply_decode(struct span packet, const struct dns_query *query, uint16_
     else if (!is_error(sections.rcode) && !read_sections(cursor, &sections))
         fail(reply, DNS_MALFORMED);
     else if (is_error(sections.rcode))
-        read_error(sections.rcode, reply);
+        fail(reply, sections.rcode == LDNS_RCODE_SERVFAIL ? DNS_SERVER_FAILURE : DNS_REFUSED);
     else
         read_answer(&sections, query, reply);
 }

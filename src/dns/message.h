@@ -27,7 +27,6 @@ struct dns_query {
 enum dns_reply_kind {
     REPLY_UNRELATED, /* not a reply to this query: ignore it */
     REPLY_TRUNCATED, /* ask over TCP */
-    REPLY_NO_EDNS,   /* the server may understand a query without EDNS */
     REPLY_FAILURE,   /* this server cannot help */
     REPLY_ALIAS,     /* a CNAME chain that ends in a name to ask for */
     REPLY_ANSWER,

@@ -1,13 +1,16 @@
 #include "dns/serverlist.h"
 
+#include "dns/resolvconf.h"
 #include "util/log.h"
 #include "util/system.h"
 #include "util/textfile.h"
 
-#include <errno.h>
+#include <stdlib.h>
 
 enum { MAX_RESOLV_CONF = 1 << 20 };
 #define LOOK_INTERVAL SECOND
+
+const char *const dns_transport_setting_names[] = {"auto", "tcp"};
 
 void dns_serverlist_init(struct dns_serverlist *serverlist, const char *resolv_conf)
 {
@@ -82,35 +85,39 @@ static void follow_resolv_conf(struct dns_serverlist *serverlist, bool forced)
         return;
     struct textfile_error error;
     struct strbuf text = strbuf_growing(MAX_RESOLV_CONF);
-    struct dns_addresses addresses;
     const bool read = !exists || textfile_read(serverlist->resolv_conf, &text, &error);
     if (!read)
         log_message(LEVEL_WARNING, "%s: %s", serverlist->resolv_conf, error.cause);
-    dns_addresses_parse(&addresses, strbuf_span(&text));
+    const struct dns_resolv_conf conf =
+        dns_resolv_conf_parse(strbuf_span(&text), span_of(getenv("RES_OPTIONS")));
     strbuf_free(&text);
-    const bool installed = (read || serverlist->count == 0) && install(serverlist, &addresses);
+    const bool installed = (read || serverlist->count == 0) && install(serverlist, &conf.servers);
+    if (installed)
+        serverlist->use_vc = conf.use_vc;
     /* No file has this size, so the next look reads the file again. */
     serverlist->file_seen = read && installed ? file : (struct stat){.st_size = -1};
 }
 
 void dns_serverlist_update(struct dns_serverlist *serverlist, usec_t now)
 {
-    struct dns_addresses configured;
+    struct dns_options options;
     pthread_mutex_lock(&serverlist->lock);
     const bool changed = serverlist->options_changed;
     const bool due = changed || now >= serverlist->next_look;
     if (due)
-        configured = serverlist->options.servers;
+        options = serverlist->options;
     serverlist->options_changed = false;
-    serverlist->timeout = serverlist->options.timeout;
     pthread_mutex_unlock(&serverlist->lock);
     if (!due)
         return;
     serverlist->next_look = now + LOOK_INTERVAL;
-    if (configured.count > 0)
-        install(serverlist, &configured);
+    if (options.servers.count > 0)
+        install(serverlist, &options.servers);
     else
         follow_resolv_conf(serverlist, changed);
+    serverlist->timeout = options.timeout;
+    serverlist->tcp_only =
+        options.transport == DNS_USE_TCP || (options.servers.count == 0 && serverlist->use_vc);
 }
 
 size_t dns_serverlist_stats(struct dns_serverlist *serverlist,

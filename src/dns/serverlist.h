@@ -12,9 +12,14 @@
 
 #include <sys/stat.h>
 
+enum dns_transport_setting { DNS_USE_ANY, DNS_USE_TCP, DNS_USE_COUNT };
+
+extern const char *const dns_transport_setting_names[DNS_USE_COUNT];
+
 struct dns_options {
     struct dns_addresses servers; /* none: those of resolv.conf */
     usec_t timeout;               /* for one question, retries included */
+    unsigned transport;           /* enum dns_transport_setting */
 };
 
 struct dns_server_stats {
@@ -30,10 +35,12 @@ struct dns_serverlist {
     struct dns_server *servers[DNS_MAX_SERVERS];
     size_t count;
     usec_t timeout;
+    bool tcp_only;
 
     /* The rest is private. */
     const char *resolv_conf;
     struct stat file_seen;
+    bool use_vc; /* of resolv.conf, while its servers are in use */
     usec_t next_look;
     pthread_mutex_t lock; /* guards what follows, and changes to `servers` */
     struct dns_options options;

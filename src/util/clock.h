@@ -29,6 +29,11 @@ static inline usec_t clock_min(usec_t a, usec_t b)
     return a < b ? a : b;
 }
 
+static inline usec_t clock_max(usec_t a, usec_t b)
+{
+    return a > b ? a : b;
+}
+
 static inline double clock_seconds(usec_t duration)
 {
     return (double)duration / (double)SECOND;

@@ -15,7 +15,7 @@ from rig.nameserver import FORMERR, NXDOMAIN, REFUSED, SERVFAIL, TRUNCATED, Name
 
 REJECTED, TEMPERROR = "550 5.7.23", "451 4.7.24"
 QUICK = {"timeout": 0.8}
-# With these, nothing is sent twice and nothing times out while a test runs.
+# With these, nothing is sent twice for two seconds, and nothing times out while a test runs.
 PATIENT = {"dns": {"timeout": 600}, "limits": {"time": 600}}
 
 
@@ -73,7 +73,7 @@ FAULTS = {
     "tcp-works": (over_tcp(NameServer.answer), REJECTED),
     "tcp-drips": (over_tcp(lambda dns, query: drip(dns, query, 9999)), REJECTED),
     "tcp-stalls": (over_tcp(lambda dns, query: drip(dns, query, 20)), "timed out"),
-    "tcp-closes": (over_tcp(lambda dns, query: query.tcp.shutdown(socket.SHUT_RDWR)), "malformed"),
+    "tcp-closes": (over_tcp(lambda dns, query: query.tcp.shutdown(socket.SHUT_RDWR)), "not reach"),
     "tcp-wrong-id": (over_tcp(only(lambda query: forgery(query, id=query.id ^ 1))), "malformed"),
     "tcp-truncated": (only(lambda query: forgery(query, flags=TRUNCATED)), "malformed"),
     "endless-aliases": (
@@ -117,7 +117,7 @@ def test_a_fault_gives_the_right_result_or_temperror(serve, dns, fault):
     assert expected in outcome.reply
 
 
-def test_closed_ports_fail_without_waiting(serve, using):
+def test_closed_ports_fail_without_waiting_for_the_timeout(serve, using):
     assert (
         serve(dns={"servers": f"127.0.0.1:{free_port()}", "timeout": 600}, limits={"time": 600})
         .send("<u@fail.example>")
@@ -231,7 +231,7 @@ def test_a_failure_is_soon_forgotten(serve, dns):
     daemon = serve()
     dns.script = lambda query: query.send(query.packet(flags=SERVFAIL))
     assert [daemon.send("<u@pass.example>").result for _ in range(2)] == [TEMPERROR] * 2
-    assert len(dns.queries) == 1
+    assert [query.edns for query in dns.queries] == [True, False]
     dns.script = dns.answer
     time.sleep(5)
     assert daemon.send("<u@pass.example>").result == "pass"

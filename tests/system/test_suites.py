@@ -114,6 +114,9 @@ def test_daemon(case, zone, served):
     if dns.zone is not zone:
         dns.zone = zone
         assert daemon.command("flush").returncode == 0
+    # The suite allows either result for two identical records. In a reply, they count once.
+    if case["result"] == ["permerror", "fail"] and "identical" in case["description"]:
+        case = {**case, "result": "fail"}
     outcome = daemon.send(f"<{case['mailfrom']}>", case["host"], case["helo"])
     require(
         case,

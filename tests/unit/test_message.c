@@ -24,7 +24,11 @@ static const struct {
 } replies[] = {
     {BYTES(HEAD(OK, "\1", "\0", "\0") TXT(SAME, TTL_60)), REPLY_ANSWER, DNS_FOUND, 60},
     {BYTES(HEAD(OK, "\1", "\0", "\0") TXT("\1A\1B\0", TTL_60)), REPLY_ANSWER, DNS_FOUND, 60},
-    {BYTES(HEAD(OK, "\1", "\0", "\0") TXT(SAME, "\xff\xff\xff\xff")), REPLY_ANSWER, DNS_FOUND, 0},
+    {BYTES(HEAD(OK, "\1", "\0", "\0") TXT(SAME, "\xff\xff\xff\xff")), REPLY_ANSWER, DNS_FOUND,
+     INT32_MAX},
+    {BYTES(HEAD(OK, "\3", "\0", "\0") TXT(SAME, TTL_60) TXT("\1A\1B\0", "\0\0\0\1")
+               TXT(SAME, TTL_60)),
+     REPLY_ANSWER, DNS_FOUND, 1},
     /* Chains, in any order, and records that are not on them. */
     {BYTES(HEAD(OK, "\2", "\0", "\0") TXT(OTHER, TTL_60) CNAME(SAME, OTHER)), REPLY_ANSWER,
      DNS_FOUND, 30},
@@ -45,8 +49,8 @@ static const struct {
     {BYTES(HEAD(OK, "\0", "\0", "\0") TXT(SAME, TTL_60)), REPLY_FAILURE, DNS_MALFORMED, 0},
     {BYTES(HEAD("\x81\x82", "\0", "\0", "\0")), REPLY_FAILURE, DNS_SERVER_FAILURE, 0},
     {BYTES(HEAD("\x81\x85", "\0", "\0", "\0")), REPLY_FAILURE, DNS_REFUSED, 0},
-    {BYTES("\x12\x34\x81\x81\0\0\0\0\0\0\0\0"), REPLY_NO_EDNS, 0, 0},
-    {BYTES(HEAD(OK, "\0", "\0", "\1") "\0\0\x29\4\0\1\0\0\0\0\0"), REPLY_NO_EDNS, 0, 0},
+    {BYTES("\x12\x34\x81\x81\0\0\0\0\0\0\0\0"), REPLY_FAILURE, DNS_REFUSED, 0},
+    {BYTES(HEAD(OK, "\0", "\0", "\1") "\0\0\x29\4\0\1\0\0\0\0\0"), REPLY_FAILURE, DNS_REFUSED, 0},
     {BYTES(HEAD("\x83\x80", "\1", "\0", "\0") SAME "\0"), REPLY_TRUNCATED, 0, 0},
     {BYTES(HEAD("\x81\0", "\0", "\0", "\0")), REPLY_FAILURE, DNS_REFERRAL, 0},
     {BYTES(HEAD("\x85\0", "\0", "\0", "\0")), REPLY_ANSWER, DNS_NO_DATA, 0},

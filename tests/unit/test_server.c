@@ -1,6 +1,7 @@
 /* Name servers: where they come from, and when they count as down. */
 #include "unit.h"
 
+#include "dns/resolvconf.h"
 #include "dns/serverlist.h"
 #include "util/system.h"
 
@@ -11,26 +12,78 @@ static const char *const resolv_confs[][2] = {
     {"nameserver 192.0.2.1\nnameserver\t2001:db8::1 # six\n", "192.0.2.1:53 [2001:db8::1]:53 "},
     {"\n# nameserver 192.0.2.9\n; a nameserver\nnameserver 192.0.2.1", "192.0.2.1:53 "},
     {"nameserver banana\noptions rotate\nnameserver 192.0.2.2\n", "192.0.2.2:53 "},
-    {"nameserver fe80::1%1\n", "[fe80::1%1]:53 "},
+    {"nameserver fe80::1%1\nnameserver fe80::2%nowhere\n", "[fe80::1%1]:53 [fe80::2]:53 "},
     {"search example.org\n", "127.0.0.1:53 "},
+    {" nameserver 192.0.2.1\nNAMESERVER 192.0.2.2\nnameserver 192.0.2.3#x\nnameserver [::1]\n",
+     "127.0.0.1:53 "},
+    {"nameserver 127.2\nnameserver 0x7f.0.0.010\nnameserver ::1\nnameserver 192.0.2.4\n",
+     "127.0.0.2:53 127.0.0.8:53 [::1]:53 "},
+    {"options ndots:2 use-vc\noptions edns0\n", "127.0.0.1:53 tcp"},
+    {"#options use-vc\n options use-vc\n", "127.0.0.1:53 "},
 };
 
 START_TEST(resolv_conf_is_read_as_the_c_library_does)
 {
     char storage[128];
     struct strbuf text = STRBUF_ON(storage);
-    struct dns_addresses addresses;
-    dns_addresses_parse(&addresses, span_of(resolv_confs[_i][0]));
-    for (size_t i = 0; i < addresses.count; i++) {
-        endpoint_format(&text, &addresses.items[i]);
+    const struct dns_resolv_conf conf =
+        dns_resolv_conf_parse(span_of(resolv_confs[_i][0]), SPAN(""));
+    for (size_t i = 0; i < conf.servers.count; i++) {
+        endpoint_format(&text, &conf.servers.items[i]);
         strbuf_addc(&text, ' ');
     }
+    strbuf_adds(&text, conf.use_vc ? "tcp" : "");
     ck_assert_str_eq(storage, resolv_confs[_i][1]);
+    ck_assert(dns_resolv_conf_parse(span_of(resolv_confs[_i][0]), SPAN("rotate use-vc")).use_vc);
+}
+
+static struct dns_server *new_server(void)
+{
+    return dns_server_new(&(struct endpoint){.any.sa_family = AF_INET});
+}
+
+/* The replies' times in milliseconds: every `period`th is `slow`, and the rest are `fast`. */
+static const struct {
+    unsigned count;
+    unsigned period;
+    int fast;
+    int slow;
+    int wait;
+} paces[] = {
+    {0, 1, 0, 0, 400},      {3, 1, 0, 1000, 1500},   {100, 1, 0, 1, 50},      {100, 1, 0, 50, 75},
+    {100, 20, 1, 300, 450}, {100, 70, 50, 4000, 75}, {100, 1, 0, 4000, 2000},
+};
+
+START_TEST(the_wait_for_a_reply_follows_the_slow_replies_but_not_one_outlier)
+{
+    struct dns_server *server = new_server();
+    for (unsigned i = 1; i <= paces[_i].count; i++)
+        dns_server_answered(server, (i % paces[_i].period == 0 ? paces[_i].slow : paces[_i].fast) *
+                                        MILLISECOND);
+    ck_assert_int_eq(dns_server_usual_wait(server, 5 * SECOND), paces[_i].wait * MILLISECOND);
+    dns_server_release(server);
+}
+
+START_TEST(a_path_that_has_worked_is_given_up_for_two_domains_in_a_row_and_for_a_while)
+{
+    struct dns_server *server = new_server();
+    dns_server_path_worked(server, PATH_LARGE);
+    dns_server_path_failed(server, PATH_EDNS, SPAN("a.example"), DNS_TIMEOUT, 0);
+    dns_server_path_worked(server, PATH_EDNS);
+    dns_server_path_failed(server, PATH_EDNS, SPAN("b.example"), DNS_TIMEOUT, 0);
+    dns_server_path_failed(server, PATH_EDNS, SPAN("x.b.example"), DNS_TIMEOUT, 0);
+    dns_server_path_failed(server, PATH_LARGE, SPAN("a.example"), DNS_TIMEOUT, 0);
+    dns_server_path_worked(server, PATH_EDNS); /* which says nothing of large replies */
+    ck_assert_int_eq(dns_server_transport(server, 0), TRANSPORT_EDNS);
+    dns_server_path_failed(server, PATH_LARGE, SPAN("b.example"), DNS_TIMEOUT, 0);
+    ck_assert_int_eq(dns_server_transport(server, 599 * SECOND), TRANSPORT_PLAIN);
+    ck_assert_int_eq(dns_server_transport(server, 600 * SECOND), TRANSPORT_EDNS);
+    dns_server_release(server);
 }
 
 START_TEST(one_domain_cannot_take_a_server_down)
 {
-    struct dns_server *server = dns_server_new(&(struct endpoint){.any.sa_family = AF_INET});
+    struct dns_server *server = new_server();
     dns_server_missed(server, SPAN("silent.example"));
     dns_server_missed(server, SPAN("mail.silent.example"));
     ck_assert(server->health == SERVER_SUSPECT && !dns_server_wants_probe(server, 0));
@@ -63,6 +116,8 @@ START_TEST(a_server_that_stays_keeps_its_counters)
 
 const struct unit_test server_tests[] = {
     TABLE(resolv_conf_is_read_as_the_c_library_does, resolv_confs),
+    TABLE(the_wait_for_a_reply_follows_the_slow_replies_but_not_one_outlier, paces),
+    SINGLE(a_path_that_has_worked_is_given_up_for_two_domains_in_a_row_and_for_a_while),
     SINGLE(one_domain_cannot_take_a_server_down),
     SINGLE(a_server_that_stays_keeps_its_counters),
     {0},
