@@ -1,12 +1,26 @@
 #include "policy/authres.h"
 
 #include "dns/name.h"
+#include "util/escape.h"
 
 enum { MAX_CANDIDATE = 1024, MAX_CONVERSIONS = 16 };
 
-static bool is_name_character(char c)
+/* Spaces, controls and invisible marks, which a reader may strip or not show. */
+static bool is_blank_code_point(uint32_t c)
 {
-    return is_alnum(c) || !is_ascii(c) || c == '.' || c == '-' || c == '_';
+    return c <= 0xA0 || c == 0xAD || c == 0x1680 || c == 0x180E || (c >= 0x2000 && c <= 0x200F) ||
+           (c >= 0x2028 && c <= 0x202F) || (c >= 0x205F && c <= 0x206F) || c == 0x3000 ||
+           c == 0xFEFF;
+}
+
+/* The length of the character that starts `text` if it may be part of a name, or else 0. */
+static size_t name_character(struct span text)
+{
+    uint32_t code_point = 0;
+    if (text.len > 0 && is_ascii(text.ptr[0]))
+        return is_alnum(text.ptr[0]) || span_has(SPAN(".-_"), text.ptr[0]);
+    const size_t length = text.len > 0 ? utf8_decode(text, &code_point) : 0;
+    return is_blank_code_point(code_point) ? 0 : length;
 }
 
 /* `text` starts with the opening parenthesis. */
@@ -27,14 +41,15 @@ static struct span after_comment(struct span text)
 struct scanner {
     struct span rest;
     bool quoted;
-    struct strbuf name; /* the name characters so far, with all else left out */
+    bool needs_conversion; /* the name is not ASCII */
+    struct strbuf name;    /* the name characters so far, with all else left out */
 };
 
 /* Adds the next run of name characters. Fails at the end of the identifier. */
 static bool add_run(struct scanner *scanner)
 {
     struct span *rest = &scanner->rest;
-    while (rest->len > 0 && !is_name_character(rest->ptr[0])) {
+    while (rest->len > 0 && name_character(*rest) == 0) {
         const char c = rest->ptr[0];
         if (c == ';' && !scanner->quoted)
             return false;
@@ -43,13 +58,17 @@ static bool add_run(struct scanner *scanner)
             continue;
         }
         scanner->quoted ^= c == '"';
-        *rest = span_skip(*rest,
-                          c == '\\' && rest->len > 1 && !is_name_character(rest->ptr[1]) ? 2 : 1);
+        *rest = span_skip(*rest, 1);
+        if (c == '\\' && name_character(*rest) == 0)
+            *rest = span_skip(*rest, 1);
     }
-    const struct span run = span_head(*rest, span_run(*rest, is_name_character));
-    strbuf_add(&scanner->name, run);
-    *rest = span_skip(*rest, run.len);
-    return run.len > 0 && !scanner->name.overflow;
+    size_t run = 0;
+    for (size_t length; (length = name_character(span_skip(*rest, run))) > 0;)
+        run += length;
+    strbuf_add(&scanner->name, span_head(*rest, run));
+    scanner->needs_conversion |= !span_all(span_head(*rest, run), is_ascii);
+    *rest = span_skip(*rest, run);
+    return run > 0 && !scanner->name.overflow;
 }
 
 bool authres_bears_id(struct span value, struct span authserv_id)
@@ -66,15 +85,13 @@ bool authres_bears_id(struct span value, struct span authserv_id)
     if (!dns_name_set_idn(&ours, strbuf_span(&scanner.name)))
         return false;
 
-    /* Programs that read this header differ on where the identifier ends, so compare at each place.
-     */
+    /* Readers of this header differ on where the identifier ends, so compare at each place. */
     scanner = (struct scanner){.rest = value, .name = STRBUF_ON(storage)};
-    for (unsigned conversions = 0; conversions < MAX_CONVERSIONS && add_run(&scanner);) {
-        const struct span candidate = strbuf_span(&scanner.name);
-        if (dns_name_set_idn(&theirs, candidate) &&
-            span_equal(dns_name_span(&theirs), dns_name_span(&ours)))
+    for (unsigned conversions = 0; add_run(&scanner); conversions += scanner.needs_conversion)
+        if (conversions == MAX_CONVERSIONS ||
+            (dns_name_set_idn(&theirs, strbuf_span(&scanner.name)) &&
+             span_equal(dns_name_span(&theirs), dns_name_span(&ours))))
             return true;
-        conversions += !span_all(candidate, is_ascii);
-    }
-    return false;
+    /* Conversion drops some characters, so text that is too much to convert may still be ours. */
+    return scanner.name.overflow && scanner.needs_conversion;
 }

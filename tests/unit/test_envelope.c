@@ -91,9 +91,22 @@ START_TEST(our_identifier_is_known_in_any_spelling)
                      identifiers[_i].ours);
 }
 
+/* A comment, a no-break space in UTF-8 and in Latin-1, a soft hyphen, a zero-width space, an
+ * ideographic space, a byte-order mark, and a variation selector alone and spaced. */
+static const char *const paddings[] = {"(pad) ", "\u00a0", "\xa0",   "\u00ad", "\u200b",
+                                       "\u3000", "\ufeff", "\ufe0f", "\ufe0f "};
+
 START_TEST(padding_does_not_hide_our_identifier)
 {
-    ck_assert(authres_bears_id(span_of(repeated("", "(pad) ", 200000, OURS ";")), SPAN(OURS)));
+    static const size_t counts[] = {1, 20, 400, 200000};
+    for (size_t i = 0; i < COUNT_OF(counts); i++) {
+        ck_assert(
+            authres_bears_id(span_of(repeated("", paddings[_i], counts[i], OURS ";")), SPAN(OURS)));
+        ck_assert(
+            authres_bears_id(span_of(repeated(OURS, paddings[_i], counts[i], ";")), SPAN(OURS)));
+    }
+    ck_assert(
+        !authres_bears_id(span_of(repeated("", paddings[_i], 2, "other.example;")), SPAN(OURS)));
 }
 
 static const char *const subjects[][2] = {
@@ -124,7 +137,7 @@ START_TEST(a_tag_does_not_make_a_line_too_long)
 const struct unit_test envelope_tests[] = {
     TABLE(the_domain_is_the_one_that_the_mta_will_use, senders),
     TABLE(our_identifier_is_known_in_any_spelling, identifiers),
-    SINGLE(padding_does_not_hide_our_identifier),
+    TABLE(padding_does_not_hide_our_identifier, paddings),
     TABLE(a_subject_is_tagged_once, subjects),
     SINGLE(a_tag_does_not_make_a_line_too_long),
     {0},
