@@ -8,6 +8,7 @@
 #include <fcntl.h>
 #include <stdatomic.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <syslog.h>
 #include <time.h>
 #include <unistd.h>
@@ -42,6 +43,19 @@ static int open_file(const char *path, uid_t owner)
     return fd;
 }
 
+static bool ends_mid_line(const char *path)
+{
+    struct stat file;
+    char last = '\n';
+    if (stat(path, &file) != 0 || !S_ISREG(file.st_mode) || file.st_size == 0)
+        return false;
+    const int fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK | O_NOCTTY);
+    const bool cut = fd >= 0 && pread(fd, &last, 1, file.st_size - 1) == 1 && last != '\n';
+    if (fd >= 0)
+        close(fd);
+    return cut;
+}
+
 bool log_open(const struct log_options *options, uid_t owner, struct strbuf *error)
 {
     const bool to_syslog = span_is_nocase(span_of(options->to), "syslog");
@@ -56,7 +70,7 @@ bool log_open(const struct log_options *options, uid_t owner, struct strbuf *err
         if (fd < 0)
             return system_fail(error, "cannot open the log %s", options->to);
     }
-    if (!logqueue_direct(fd))
+    if (!logqueue_direct(fd, !to_syslog && !to_stderr && ends_mid_line(options->to)))
         return system_fail(error, "cannot start the log writer");
     atomic_store(&with_time, !to_syslog && !to_stderr);
     return true;

@@ -27,6 +27,8 @@ static pthread_cond_t work = PTHREAD_COND_INITIALIZER;
 static struct batch *filling; /* NULL until the writer runs */
 static bool writer_idle;
 static atomic_int next_fd = NO_CHANGE;
+static atomic_bool next_ends_mid_line;
+static bool ends_mid_line; /* the destination, as a full disk leaves it; for the writer only */
 static atomic_uint_fast64_t dropped;
 
 /* Gives up only when the destination is being replaced. */
@@ -41,15 +43,18 @@ static bool wait_writable(int fd)
 
 static void write_lines(int fd, struct span lines)
 {
-    while (lines.len > 0 && wait_writable(fd)) {
+    if (ends_mid_line && lines.len > 0 && wait_writable(fd) && write(fd, "\n", 1) == 1)
+        ends_mid_line = false;
+    for (bool may_write = !ends_mid_line; may_write && lines.len > 0 && wait_writable(fd);) {
         /* Whole lines of at most PIPE_BUF bytes neither block nor mix with other writers'. */
         struct span chunk = span_head(lines, PIPE_BUF);
         chunk = span_head(chunk, span_find_last(chunk, '\n') + 1);
         const ssize_t written = write(fd, chunk.ptr, chunk.len);
-        if (written > 0)
+        may_write = written > 0 || (written < 0 && (errno == EINTR || errno == EAGAIN));
+        if (written > 0) {
+            ends_mid_line = chunk.ptr[written - 1] != '\n';
             lines = span_skip(lines, (size_t)written);
-        else if (written == 0 || (errno != EINTR && errno != EAGAIN))
-            break;
+        }
     }
     while (lines.len > 0) {
         span_cut(&lines, '\n');
@@ -103,6 +108,7 @@ static void *run_writer(void *unused)
             if (fd >= 0)
                 close(fd);
             fd = replacement;
+            ends_mid_line = atomic_load(&next_ends_mid_line);
         }
         deliver(fd, batch);
         clock_sleep(GATHER_TIME);
@@ -119,9 +125,10 @@ static void unlock_and_wake(void)
         pthread_cond_signal(&work);
 }
 
-bool logqueue_direct(int fd)
+bool logqueue_direct(int fd, bool mid_line)
 {
     pthread_mutex_lock(&lock);
+    atomic_store(&next_ends_mid_line, mid_line);
     const int unused = atomic_exchange(&next_fd, fd);
     if (unused >= 0)
         close(unused);

@@ -11,8 +11,9 @@
 
 enum { LOGQUEUE_SYSLOG = -1 };
 
-/* Takes over `fd` (or LOGQUEUE_SYSLOG) and starts the writer on the first call. */
-bool logqueue_direct(int fd);
+/* Takes over `fd` (or LOGQUEUE_SYSLOG) and starts the writer on the first call. With `mid_line`,
+ * the destination's last line was cut, and is ended first. */
+bool logqueue_direct(int fd, bool mid_line);
 /* `line` holds no line end. `priority` is syslog's, with the facility. */
 void logqueue_add(int priority, struct span line);
 /* Waits until all is written, or for `timeout`. */
