@@ -214,17 +214,18 @@ static struct spf_node *visit(struct surveyor *surveyor, struct span domain,
     node->has_type_99 = obsolete != NULL && obsolete->count > 0;
     node->ttl = answer->ttl;
     node->txt_records = arena_copy(&survey->arena, answer->records);
-    const struct spf_record *published = spf_record_of(answer);
-    if (published == NULL)
+    struct spf_record published;
+    if (!spf_record_of(answer, &published))
         return node;
 
-    node->record = spf_record_parse(arena_copy(&survey->arena, published->text));
-    node->branches = arena_alloc(&survey->arena, published->count * sizeof *node->branches);
+    node->record = spf_record_parse(arena_copy(&survey->arena, published.text));
+    if (node->record != NULL)
+        node->branches = arena_alloc(&survey->arena, node->record->count * sizeof *node->branches);
     survey->arena.failed |= node->record == NULL;
     if (survey->arena.failed)
         return NULL;
     node->state = NODE_FOUND;
-    node->record->is_one_of_several = published->is_one_of_several;
+    node->record->is_one_of_several = published.is_one_of_several;
     survey_terms(surveyor, &(struct path){above, node});
     return node;
 }

@@ -58,6 +58,8 @@ static const char *grounds_of(const struct verdict *verdict)
     };
     static const char *const causes[] = {
         [CAUSE_UNANSWERED] = ", not reject: DNS failed on an exception that might apply",
+        [CAUSE_PTR] = ", not reject: DNS failed on the client's name, which the record asks for",
+        [CAUSE_STALE] = ": DNS failed, and an expired answer may only lead to accept",
         [CAUSE_OVERLOAD] = ", because of overload",
         [CAUSE_LENGTH] = ", because the envelope is too long",
     };

@@ -24,10 +24,47 @@ void config_list_seal(struct list *list, enum list_kind kind)
         qsort(list->items, list->count, sizeof *list->items, compare_items);
 }
 
+bool config_list_may_be_long(enum list_kind kind)
+{
+    return kind == LIST_NETWORKS || list_is_sorted(kind);
+}
+
+bool config_list_is_empty(const struct list *list)
+{
+    bool empty = list->count + list->networks.count == 0;
+    for (size_t i = 0; empty && i < list->file_count; i++)
+        empty = config_list_is_empty(list->files[i]);
+    return empty;
+}
+
+static bool has_range(const struct list *list, struct ip_range range)
+{
+    bool found = ipset_covers(&list->networks, &(struct ipset){&range, 1});
+    for (size_t i = 0; !found && i < list->file_count; i++)
+        found = has_range(list->files[i], range);
+    return found;
+}
+
+bool config_list_has_ip(const struct list *list, const struct ip *ip)
+{
+    return has_range(list, (struct ip_range){*ip, *ip});
+}
+
+bool config_list_has_whole_family(const struct list *list)
+{
+    bool found = ipset_has_some_whole_family(&list->networks);
+    for (size_t i = 0; !found && i < list->file_count; i++)
+        found = config_list_has_whole_family(list->files[i]);
+    return found;
+}
+
 bool config_list_has_item(const struct list *list, struct span item)
 {
-    return list->count > 0 &&
-           bsearch(&item, list->items, list->count, sizeof item, compare_items) != NULL;
+    bool found = list->count > 0 &&
+                 bsearch(&item, list->items, list->count, sizeof item, compare_items) != NULL;
+    for (size_t i = 0; !found && i < list->file_count; i++)
+        found = config_list_has_item(list->files[i], item);
+    return found;
 }
 
 bool config_list_has_host(const struct list *list, struct span name)
@@ -72,10 +109,22 @@ static bool covers_item(const struct list *list, struct span item, enum list_kin
                : config_list_has_host(list, item);
 }
 
+static bool names_file(const struct list *list, const struct list *file)
+{
+    for (size_t i = 0; i < list->file_count; i++)
+        if (list->files[i] == file)
+            return true;
+    return false;
+}
+
 bool config_list_covers(const struct list *list, const struct list *part, enum list_kind kind)
 {
-    for (size_t i = 0; i < part->count; i++)
-        if (!covers_item(list, part->items[i], kind))
-            return false;
-    return ipset_covers(&list->networks, &part->networks);
+    bool covers = true;
+    for (size_t i = 0; covers && i < part->count; i++)
+        covers = covers_item(list, part->items[i], kind);
+    for (size_t i = 0; covers && i < part->networks.count; i++)
+        covers = has_range(list, part->networks.ranges[i]);
+    for (size_t i = 0; covers && i < part->file_count; i++)
+        covers = names_file(list, part->files[i]) || config_list_covers(list, part->files[i], kind);
+    return covers;
 }

@@ -7,6 +7,7 @@
 #include "util/textfile.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 enum { MAX_LIST_FILE = 64 << 20, MAX_ENTRY = 512, MAX_DOMAINS = 100, MAX_MACROS = 100 };
 
@@ -197,6 +198,37 @@ static void add_file(const struct filler *filler, const char *path)
     strbuf_free(&text);
 }
 
+struct shared_file {
+    struct shared_file *next;
+    const char *path;
+    enum list_kind kind;
+    struct list entries;
+};
+
+/* Reads the file only if no list of this kind has named it before. */
+static void add_shared_file(const struct filler *filler, const char *path)
+{
+    struct reader *reader = filler->reader;
+    struct arena *arena = &reader->config->arena;
+    struct list *list = filler->list;
+    struct shared_file *file = reader->shared_files;
+    while (file != NULL && (file->kind != filler->kind || strcmp(file->path, path) != 0))
+        file = file->next;
+    if (file == NULL && (file = arena_alloc(arena, sizeof *file)) != NULL) {
+        *file =
+            (struct shared_file){.next = reader->shared_files, .path = path, .kind = filler->kind};
+        reader->shared_files = file;
+        add_file(&(struct filler){reader, filler->node, &file->entries, filler->kind}, path);
+        config_list_seal(&file->entries, filler->kind);
+    }
+    const struct list **files =
+        arena_extend(arena, list->files, list->file_count, sizeof(const struct list *));
+    if (file != NULL && files != NULL) {
+        files[list->file_count++] = &file->entries;
+        list->files = files;
+    }
+}
+
 /* "file:PATH", with a relative path taken from the configuration's directory. */
 static struct span absolute_file_entry(struct reader *reader, struct span path)
 {
@@ -222,7 +254,8 @@ static void read_element(struct filler filler, const config_setting_t *node)
         return;
     if (span_take_nocase(&entry, "file:")) {
         entry = absolute_file_entry(filler.reader, span_trim(entry));
-        add_file(&filler, span_skip(entry, SPAN("file:").len).ptr);
+        const char *path = span_skip(entry, SPAN("file:").len).ptr;
+        (config_list_may_be_long(filler.kind) ? add_shared_file : add_file)(&filler, path);
     } else {
         add_entry(&filler, entry);
     }

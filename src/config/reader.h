@@ -14,6 +14,7 @@ enum { MAX_SETTINGS = 96 };
 struct reader {
     struct config *config;
     struct config_report *report;
+    struct shared_file *shared_files; /* the list files read so far; see listread.c */
     /* For each row of the settings table: where it was given, or 0, and whether with an error. */
     unsigned lines[MAX_SETTINGS];
     bool wrong[MAX_SETTINGS];

@@ -58,7 +58,7 @@ const struct setting config_table[] = {
     {ROW(headers.include_local_part, flag, "false")},
 
     {ROW(limits.time, duration, "20"), .min = MILLISECOND, .max = 60 * MINUTE},
-    {ROW(limits.lookups, number, "10"), .min = 1, .max = 100},
+    {ROW(limits.lookups, number, "10"), .min = 1, .max = SPF_LOOKUPS_CEILING},
     {ROW(limits.void_lookups, number, "2"), .max = 100},
     {ROW(limits.waiting, number, "2000"), .min = 1, .max = 100000},
     {ROW(limits.questions, number, "5000"), .min = 1, .max = 100000},

@@ -91,7 +91,7 @@ static void find_obstacle(const struct config *config, const struct rule *rule, 
     for (size_t i = 0; i < CONDITION_COUNT && why->len == 0; i++) {
         const struct rule_condition *condition = rule->conditions[i];
         if (condition != NULL && !config_condition_forms[i].is_flag &&
-            condition->list.count + condition->list.networks.count == 0)
+            config_list_is_empty(&condition->list))
             strbuf_addf(why, "its %s list is empty", config_condition_forms[i].name);
     }
     if (why->len == 0 && !rule_has_evaluate_as(rule)) {

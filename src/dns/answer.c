@@ -84,7 +84,24 @@ size_t dns_answer_hosts(const struct dns_answer *answer, enum dns_type type, str
 
 size_t dns_answer_size(const struct dns_answer *answer)
 {
-    return dns_failed(answer) ? 0 : sizeof *answer + answer->records.len + answer->parsed_size;
+    return sizeof *answer + answer->records.len + answer->parsed_size;
+}
+
+struct dns_answer *dns_answer_copy_to(void *place, const struct dns_answer *answer)
+{
+    struct dns_answer *copy = place;
+    char *after = (char *)(copy + 1);
+    *copy = (struct dns_answer){.status = answer->status,
+                                .ttl = answer->ttl,
+                                .count = answer->count,
+                                .parsed_size = answer->parsed_size};
+    if (answer->parsed != NULL)
+        copy->parsed = memcpy(after, answer->parsed, answer->parsed_size);
+    if (answer->records.len > 0)
+        copy->records = (struct span){
+            memcpy(after + answer->parsed_size, answer->records.ptr, answer->records.len),
+            answer->records.len};
+    return copy;
 }
 
 struct dns_answer *dns_answer_new(enum dns_status status, uint32_t ttl, struct span records)

@@ -1,7 +1,8 @@
 /*
  * Questions, answers, and the source that joins them: all that the evaluator knows of DNS.
  *
- * An answer is immutable once shared, and counts its references atomically. Failures are answers
+ * An answer is immutable once shared. One on the heap counts its references atomically; the cache
+ * keeps copies, which it only lends. Failures are answers
  * too, and are never mistaken for absence.
  */
 #ifndef SPFGATE_DNS_ANSWER_H
@@ -57,6 +58,7 @@ struct dns_answer {
 enum dns_need {
     DNS_NEEDED, /* the result depends on it */
     DNS_AHEAD,  /* the result may turn out to depend on it; the source need not ask */
+    DNS_HINT,   /* asks nothing; any answer will do, however old, since no result will rest on it */
 };
 
 /* What a source notes about the DNS_NEEDED answers that it has given. */
@@ -73,7 +75,9 @@ struct dns_source {
     const struct dns_answer *(*lookup)(const struct dns_source *source,
                                        const struct dns_question *question, enum dns_need need);
     void *context;
-    unsigned budget; /* questions asked ahead are counted separately for each value of this */
+    unsigned budget;       /* questions asked ahead are counted separately for each value of this */
+    bool insists_on_fresh; /* an expired answer serves only once DNS has failed, not while it is
+                              slow */
     struct dns_basis *basis;
 };
 
@@ -114,6 +118,9 @@ size_t dns_answer_hosts(const struct dns_answer *answer, enum dns_type type, str
 
 /* The memory that it takes, with what was parsed from it. */
 size_t dns_answer_size(const struct dns_answer *answer);
+
+/* Copies it into dns_answer_size() bytes at `place`, which is aligned like a pointer. */
+struct dns_answer *dns_answer_copy_to(void *place, const struct dns_answer *answer);
 
 /* Returns one reference. Without memory it is the DNS_OVERLOADED failure. */
 struct dns_answer *dns_answer_new(enum dns_status status, uint32_t ttl, struct span records);

@@ -3,6 +3,8 @@
 #define LONGEST_WAIT (2 * SECOND)
 /* After a closed port; it doubles each time. */
 #define RESTART_PAUSE (250 * MILLISECOND)
+/* A resolver answers all repetitions of a slow question together, in any order. */
+#define REORDER_WAIT (100 * MILLISECOND)
 
 enum {
     PLAIN_REPLY_MAX = 512,
@@ -27,10 +29,18 @@ static void close_tcp(struct dns_attempt *attempt)
     attempt->tcp_on_trial = false;
 }
 
+static void drop_held_reply(struct dns_attempt *attempt)
+{
+    if (attempt->held.kind == EVENT_REPLY && attempt->held.reply.kind == REPLY_ANSWER)
+        dns_answer_release(attempt->held.reply.answer);
+    attempt->held.kind = EVENT_NONE;
+}
+
 void dns_attempt_close(struct dns_attempt *attempt)
 {
     dns_channel_close(&attempt->udp);
     close_tcp(attempt);
+    drop_held_reply(attempt);
     attempt->next_try = NEVER;
 }
 
@@ -154,27 +164,47 @@ void dns_attempt_send(struct dns_attempt *attempt, const struct dns_goal *goal, 
         try_tcp_instead(attempt, goal, now);
 }
 
-/* An answer has come. What did the tries before it show about the path to the server? */
+/* Whether a quick answer to a later try shows that the queries with EDNS went unanswered. If this
+ * answer was slow too, the domain explains why they had none yet. */
+static bool suggests_blocked_path(const struct dns_attempt *attempt, const struct dns_goal *goal,
+                                  const struct dns_event *event, usec_t arrived_at)
+{
+    return !event->answered.edns && attempt->udp.count == DNS_MAX_TRANSMISSIONS &&
+           attempt->failure == DNS_TIMEOUT &&
+           arrived_at - event->answered.sent_at <=
+               dns_server_usual_wait(attempt->server, goal->timeout);
+}
+
+/* What did the tries before this answer show about the path to the server? */
 static void learn_from_answer(const struct dns_attempt *attempt, const struct dns_goal *goal,
-                              const struct dns_event *event, usec_t now)
+                              const struct dns_event *event, usec_t arrived_at)
 {
     struct dns_server *server = attempt->server;
     const struct span name = dns_name_span(&goal->name);
-    const usec_t took = now - event->answered.sent_at;
     const enum dns_path edns_path = event->reply_size > PLAIN_REPLY_MAX ? PATH_LARGE : PATH_EDNS;
-    /* If this answer was slow too, the domain explains why the earlier queries had none yet. */
-    const bool unanswered = attempt->udp.count == DNS_MAX_TRANSMISSIONS &&
-                            attempt->failure == DNS_TIMEOUT &&
-                            took <= dns_server_usual_wait(server, goal->timeout);
+    const bool blocked = suggests_blocked_path(attempt, goal, event, arrived_at);
     if (event->answered.edns)
         dns_server_path_worked(server, edns_path);
     else if (attempt->edns_error != DNS_FOUND)
-        dns_server_path_failed(server, PATH_EDNS, name, attempt->edns_error, now);
-    else if (unanswered && !attempt->udp_replied)
-        dns_server_path_failed(server, PATH_UDP, name, DNS_TIMEOUT, now);
-    else if (unanswered && attempt->udp.transmissions[0].edns)
-        dns_server_path_failed(server, edns_path, name, DNS_TIMEOUT, now);
-    dns_server_answered(server, took);
+        dns_server_path_failed(server, PATH_EDNS, name, attempt->edns_error, arrived_at);
+    else if (blocked && !attempt->udp_replied)
+        dns_server_path_failed(server, PATH_UDP, name, DNS_TIMEOUT, arrived_at);
+    else if (blocked && attempt->udp.transmissions[0].edns)
+        dns_server_path_failed(server, edns_path, name, DNS_TIMEOUT, arrived_at);
+    dns_server_answered(server, arrived_at - event->answered.sent_at);
+}
+
+/* Before the path is blamed, the replies to the earlier queries get a moment to follow. */
+static bool hold_reply(struct dns_attempt *attempt, const struct dns_goal *goal,
+                       const struct dns_event *event, usec_t now)
+{
+    if (!suggests_blocked_path(attempt, goal, event, now) || now + REORDER_WAIT >= goal->deadline)
+        return false;
+    close_tcp(attempt);
+    drop_held_reply(attempt);
+    attempt->held = *event;
+    attempt->next_try = now + REORDER_WAIT;
+    return true;
 }
 
 static void on_udp_setback(struct dns_attempt *attempt, const struct dns_goal *goal,
@@ -206,7 +236,8 @@ static bool advance_channel(struct dns_attempt *attempt, struct dns_channel *cha
     const bool over_udp = channel == &attempt->udp;
     struct dns_event event;
     dns_channel_advance(channel, &goal->query, &event);
-    if (event.kind == EVENT_ERROR)
+    const bool holding = attempt->held.kind == EVENT_REPLY;
+    if (event.kind == EVENT_ERROR && !holding)
         (over_udp ? on_udp_error : on_tcp_error)(attempt, event.error, now);
     if (event.kind != EVENT_REPLY)
         return false;
@@ -215,10 +246,14 @@ static bool advance_channel(struct dns_attempt *attempt, struct dns_channel *cha
         dns_server_path_worked(attempt->server, PATH_UDP);
     }
     if (event.reply.kind == REPLY_ANSWER || event.reply.kind == REPLY_ALIAS) {
+        if (hold_reply(attempt, goal, &event, now))
+            return false;
         learn_from_answer(attempt, goal, &event, now);
         *reply = event.reply;
         return true;
     }
+    if (holding)
+        return false;
     if (over_udp)
         on_udp_setback(attempt, goal, &event, now);
     else
@@ -243,6 +278,12 @@ bool dns_attempt_advance(struct dns_attempt *attempt, const struct pollfd *fds,
     const bool tcp_ready = attempt->tcp.state != CHANNEL_CLOSED && fds[has_udp].revents != 0;
     if (has_udp && fds[0].revents != 0 && advance_channel(attempt, &attempt->udp, goal, now, reply))
         return true;
+    if (attempt->held.kind == EVENT_REPLY && now >= attempt->next_try) {
+        learn_from_answer(attempt, goal, &attempt->held, attempt->next_try - REORDER_WAIT);
+        *reply = attempt->held.reply;
+        attempt->held.kind = EVENT_NONE;
+        return true;
+    }
     return tcp_ready && attempt->tcp.state != CHANNEL_CLOSED &&
            advance_channel(attempt, &attempt->tcp, goal, now, reply);
 }

@@ -20,6 +20,7 @@ struct dns_goal {
     struct dns_name name; /* of the question; the query's differs after a CNAME */
     struct dns_query query;
     usec_t timeout;
+    usec_t deadline;
     usec_t longest_first_wait; /* before the query is sent again, here or to the next server */
     bool tcp_only;
 };
@@ -37,6 +38,7 @@ struct dns_attempt {
     struct dns_channel tcp;
     enum dns_transport transport; /* for the next try */
     enum dns_status edns_error;   /* with which the server answered EDNS; DNS_FOUND if none */
+    struct dns_event held; /* an answer that is passed on at next_try, unless a better one comes */
     bool udp_replied;
     bool needs_tcp; /* the reply does not fit UDP, or the settings want TCP */
     bool tcp_on_trial;

@@ -54,8 +54,9 @@ static void proceed(struct dns_exchange *exchange, usec_t now)
     while ((next = next_server(exchange)) != NULL &&
            (now >= exchange->next_server_at || exchange->latest->failure != DNS_TIMEOUT))
         start_attempt(exchange, next, now);
-    exchange->next_timer =
-        next != NULL ? clock_min(exchange->next_server_at, exchange->deadline) : exchange->deadline;
+    exchange->next_timer = next != NULL
+                               ? clock_min(exchange->next_server_at, exchange->goal.deadline)
+                               : exchange->goal.deadline;
     for (size_t i = 0; i < exchange->count; i++) {
         struct dns_attempt *attempt = &exchange->attempts[i];
         const usec_t earliest = attempt->failure == DNS_TIMEOUT ? exchange->next_server_at : 0;
@@ -86,9 +87,9 @@ struct dns_exchange *dns_exchange_start(const struct dns_question *question,
     const usec_t turn = options->timeout / (usec_t)(server_count + 1);
     exchange->goal =
         (struct dns_goal){.timeout = options->timeout,
+                          .deadline = now + options->timeout,
                           .longest_first_wait = clock_min(options->longest_first_wait, turn),
                           .tcp_only = options->tcp_only};
-    exchange->deadline = now + options->timeout;
     dns_name_set(&exchange->goal.name, question->name);
     dns_query_init(&exchange->goal.query, question);
     proceed(exchange, now);
@@ -151,7 +152,7 @@ size_t dns_exchange_advance(struct dns_exchange *exchange, const struct pollfd *
         }
         fds += own;
     }
-    if (now >= exchange->deadline)
+    if (now >= exchange->goal.deadline)
         give_up(exchange);
     else if (due)
         proceed(exchange, now);

@@ -22,7 +22,6 @@ struct dns_exchange {
 
     /* The rest is private. */
     struct dns_goal goal;
-    usec_t deadline;
     usec_t next_server_at;
     struct dns_attempt *latest; /* to be started */
     size_t count;

@@ -77,9 +77,10 @@ static void start_job(struct dns_io *io, struct dns_request *request,
                       size_t count, usec_t now)
 {
     struct job job = {.request = request};
-    const struct dns_exchange_options options = {.timeout = io->serverlist.timeout,
-                                                 .longest_first_wait = NEVER,
-                                                 .tcp_only = io->serverlist.tcp_only};
+    const struct dns_exchange_options options = {
+        .timeout = io->serverlist.timeout,
+        .longest_first_wait = request != NULL ? dns_request_resend_within(request) : NEVER,
+        .tcp_only = io->serverlist.tcp_only};
     if (count > 0 && make_room(io))
         job.exchange = dns_exchange_start(question, servers, count, &options, now);
     if (job.exchange == NULL)

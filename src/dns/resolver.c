@@ -1,5 +1,6 @@
 #include "dns/resolver.h"
 
+#include "dns/share.h"
 #include "util/system.h"
 
 #include <assert.h>
@@ -7,7 +8,13 @@
 #include <string.h>
 #include <unistd.h>
 
-enum { REQUEST_BUCKETS = 1024, RESERVED_SHARE = 4 /* a quarter is kept for needed questions */ };
+enum {
+    REQUEST_BUCKETS = 1024,
+    RESERVED_SHARE = 4, /* a quarter of limits.questions is kept for needed questions */
+    HELD_BYTES = 8 << 20,
+    USUAL_HELD_BYTES = 16 << 10, /* for one waiter; real policies need less */
+    SUBSCRIPTION_OVERHEAD = 128, /* what a session keeps beside a subscription and its name */
+};
 
 struct dns_request {
     LIST_ENTRY(dns_request) bucket;
@@ -15,6 +22,8 @@ struct dns_request {
     LIST_HEAD(, dns_subscription) subscriptions;
     struct dns_question question;
     usec_t asked_at;
+    usec_t resend_within;
+    uint64_t client;
     char name[];
 };
 
@@ -29,6 +38,10 @@ struct dns_resolver {
     struct dns_limits limits;
     struct dns_resolver_stats stats;
     bool wakeup_due;
+    size_t held_bytes;
+    struct dns_shares questions_by_client;
+    struct dns_shares waiting_by_client;
+    struct dns_shares waiting_by_question;
     STAILQ_HEAD(, dns_request) untaken;
     struct request_list requests[REQUEST_BUCKETS];
 };
@@ -85,45 +98,87 @@ struct dns_resolver_stats dns_resolver_stats(struct dns_resolver *resolver)
     return stats;
 }
 
-static struct dns_request *start_request(struct dns_resolver *resolver,
-                                         const struct dns_question *question, enum dns_need need)
+/* Half of the room is kept for active waiters of the usual size. */
+static bool may_hold(const struct dns_resolver *resolver, const struct dns_waiter *waiter,
+                     size_t more)
+{
+    const bool usual = waiter->held_bytes + more <= USUAL_HELD_BYTES;
+    if (waiter->parked && !usual)
+        return false;
+    return resolver->held_bytes + more <= (usual && !waiter->parked ? HELD_BYTES : HELD_BYTES / 2);
+}
+
+static void hold(struct dns_resolver *resolver, struct dns_waiter *waiter, size_t bytes)
+{
+    resolver->held_bytes += bytes;
+    waiter->held_bytes += bytes;
+}
+
+static size_t held_size(const struct dns_answer *answer)
+{
+    return answer == NULL || dns_failed(answer) ? 0 : dns_answer_size(answer);
+}
+
+static unsigned free_places(unsigned limit, unsigned taken)
+{
+    return limit > taken ? limit - taken : 0;
+}
+
+static bool may_ask(const struct dns_resolver *resolver, const struct dns_ask *ask)
 {
     const unsigned limit = resolver->limits.questions;
-    if (resolver->stats.questions >=
-        (need == DNS_NEEDED ? limit : limit - limit / RESERVED_SHARE)) {
-        resolver->stats.refused_questions += need == DNS_NEEDED;
+    const unsigned room =
+        free_places(ask->need == DNS_NEEDED ? limit : limit - limit / RESERVED_SHARE,
+                    resolver->stats.questions);
+    return room > 0 && dns_shares_allow(&resolver->questions_by_client, ask->client, room);
+}
+
+static struct dns_request *start_request(struct dns_resolver *resolver, const struct dns_ask *ask,
+                                         struct request_list *bucket)
+{
+    const struct span name = ask->question->name;
+    if (!may_ask(resolver, ask)) {
+        resolver->stats.refused_questions += ask->need == DNS_NEEDED;
         return NULL;
     }
-    struct dns_request *request = calloc(1, sizeof *request + question->name.len);
+    struct dns_request *request = calloc(1, sizeof *request + name.len);
     if (request == NULL) {
         resolver->stats.exhausted++;
         return NULL;
     }
-    memcpy(request->name, question->name.ptr, question->name.len);
-    request->question = (struct dns_question){question->type, {request->name, question->name.len}};
+    memcpy(request->name, name.ptr, name.len);
+    request->question = (struct dns_question){ask->question->type, {request->name, name.len}};
+    request->asked_at = ask->now;
+    request->resend_within = ask->resend_within > 0 ? ask->resend_within : NEVER;
+    request->client = ask->client;
     resolver->stats.questions++;
+    dns_shares_take(&resolver->questions_by_client, ask->client);
     resolver->wakeup_due |= STAILQ_EMPTY(&resolver->untaken);
     STAILQ_INSERT_TAIL(&resolver->untaken, request, queue);
+    LIST_INSERT_HEAD(bucket, request, bucket);
     return request;
 }
 
-bool dns_resolver_ask(struct dns_resolver *resolver, const struct dns_question *question,
-                      enum dns_need need, struct dns_subscription *subscription, usec_t now)
+static struct dns_request *join_or_start(struct dns_resolver *resolver, const struct dns_ask *ask)
 {
     struct request_list *bucket =
-        &resolver->requests[dns_question_hash(question) % REQUEST_BUCKETS];
-    pthread_mutex_lock(&resolver->lock);
+        &resolver->requests[dns_question_hash(ask->question) % REQUEST_BUCKETS];
     struct dns_request *request = LIST_FIRST(bucket);
-    while (request != NULL && !dns_question_equal(&request->question, question))
+    while (request != NULL && !dns_question_equal(&request->question, ask->question))
         request = LIST_NEXT(request, bucket);
-    if (request == NULL) {
-        request = start_request(resolver, question, need);
-        if (request != NULL) {
-            request->asked_at = now;
-            LIST_INSERT_HEAD(bucket, request, bucket);
-        }
-    }
+    return request != NULL ? request : start_request(resolver, ask, bucket);
+}
+
+bool dns_resolver_ask(struct dns_resolver *resolver, const struct dns_ask *ask,
+                      struct dns_subscription *subscription)
+{
+    const size_t bytes = SUBSCRIPTION_OVERHEAD + ask->question->name.len;
+    pthread_mutex_lock(&resolver->lock);
+    const bool has_room = subscription == NULL || may_hold(resolver, subscription->waiter, bytes);
+    struct dns_request *request = has_room ? join_or_start(resolver, ask) : NULL;
+    resolver->stats.exhausted += !has_room && ask->need == DNS_NEEDED;
     if (request != NULL && subscription != NULL) {
+        hold(resolver, subscription->waiter, bytes);
         subscription->asked_at = request->asked_at;
         LIST_INSERT_HEAD(&request->subscriptions, subscription, link);
     }
@@ -141,41 +196,78 @@ void dns_resolver_send(struct dns_resolver *resolver)
         system_pipe_wake(resolver->wakeup[1], 0);
 }
 
-void dns_resolver_unsubscribe(struct dns_resolver *resolver, struct dns_subscription *subscription)
+void dns_resolver_unsubscribe(struct dns_resolver *resolver, struct dns_subscription *subscription,
+                              const struct dns_question *question)
 {
     pthread_mutex_lock(&resolver->lock);
-    if (subscription->answer == NULL)
+    const size_t bytes =
+        SUBSCRIPTION_OVERHEAD + question->name.len + held_size(subscription->answer);
+    assert(subscription->waiter->held_bytes >= bytes);
+    resolver->held_bytes -= bytes;
+    subscription->waiter->held_bytes -= bytes;
+    if (subscription->delivery == DELIVERY_PENDING)
         LIST_REMOVE(subscription, link);
     pthread_mutex_unlock(&resolver->lock);
+    dns_answer_release(subscription->answer);
 }
 
-bool dns_resolver_restrict(struct dns_resolver *resolver, struct dns_waiter *waiter, size_t largest)
+bool dns_resolver_set_parked(struct dns_resolver *resolver, struct dns_waiter *waiter, bool parked)
 {
     pthread_mutex_lock(&resolver->lock);
-    const bool withheld = waiter->withheld;
-    waiter->withheld = false;
-    waiter->largest = largest;
+    waiter->parked = parked;
+    const bool within_bounds = may_hold(resolver, waiter, 0);
     pthread_mutex_unlock(&resolver->lock);
-    return withheld;
+    return within_bounds;
 }
 
-bool dns_resolver_begin_waiting(struct dns_resolver *resolver)
+/* A question has a share only among those who need one. */
+static uint64_t question_holder(const struct dns_waiter *waiter, uint64_t question_hash)
 {
+    return waiter->client != 0 ? question_hash : 0;
+}
+
+static void leave_place(struct dns_resolver *resolver, struct dns_waiter *waiter)
+{
+    if (waiter->waits_for == 0)
+        return;
+    assert(resolver->stats.waiting > 0);
+    resolver->stats.waiting--;
+    dns_shares_return(&resolver->waiting_by_client, waiter->client);
+    dns_shares_return(&resolver->waiting_by_question, question_holder(waiter, waiter->waits_for));
+    waiter->waits_for = 0;
+}
+
+bool dns_resolver_begin_waiting(struct dns_resolver *resolver, struct dns_waiter *waiter,
+                                uint64_t question_hash)
+{
+    const uint64_t question = question_holder(waiter, question_hash |= 1);
+    const bool had_place = waiter->waits_for != 0;
+    if (waiter->waits_for == question_hash)
+        return true;
     pthread_mutex_lock(&resolver->lock);
-    const bool admitted = resolver->stats.waiting < resolver->limits.waiting;
-    if (admitted)
+    leave_place(resolver, waiter);
+    const unsigned room = free_places(resolver->limits.waiting, resolver->stats.waiting);
+    const bool admitted = (had_place || (room > 0 && dns_shares_allow(&resolver->waiting_by_client,
+                                                                      waiter->client, room))) &&
+                          dns_shares_allow(&resolver->waiting_by_question, question, room);
+    if (admitted) {
         resolver->stats.waiting++;
-    else
+        dns_shares_take(&resolver->waiting_by_client, waiter->client);
+        dns_shares_take(&resolver->waiting_by_question, question);
+        waiter->waits_for = question_hash;
+    } else {
         resolver->stats.refused_waits++;
+    }
     pthread_mutex_unlock(&resolver->lock);
     return admitted;
 }
 
-void dns_resolver_end_waiting(struct dns_resolver *resolver)
+void dns_resolver_end_waiting(struct dns_resolver *resolver, struct dns_waiter *waiter)
 {
+    if (waiter->waits_for == 0)
+        return;
     pthread_mutex_lock(&resolver->lock);
-    assert(resolver->stats.waiting > 0);
-    resolver->stats.waiting--;
+    leave_place(resolver, waiter);
     pthread_mutex_unlock(&resolver->lock);
 }
 
@@ -216,13 +308,22 @@ const struct dns_question *dns_request_question(const struct dns_request *reques
     return &request->question;
 }
 
-static void deliver(struct dns_subscription *subscription, struct dns_answer *answer)
+usec_t dns_request_resend_within(const struct dns_request *request)
+{
+    return request->resend_within;
+}
+
+static void deliver(struct dns_resolver *resolver, struct dns_subscription *subscription,
+                    struct dns_answer *answer)
 {
     struct dns_waiter *waiter = subscription->waiter;
-    assert(subscription->answer == NULL);
-    const bool too_large = waiter->largest > 0 && dns_answer_size(answer) > waiter->largest;
-    subscription->answer = too_large ? dns_answer_failure(DNS_OVERLOADED) : dns_answer_hold(answer);
-    waiter->withheld |= too_large;
+    const bool fits = dns_failed(answer) || may_hold(resolver, waiter, held_size(answer));
+    assert(subscription->delivery == DELIVERY_PENDING);
+    if (fits) {
+        hold(resolver, waiter, held_size(answer));
+        subscription->answer = dns_answer_hold(answer);
+    }
+    subscription->delivery = fits ? DELIVERY_HELD : DELIVERY_IN_CACHE;
     waiter->has_answer = true;
     if (waiter->wake != NULL)
         pthread_cond_signal(waiter->wake);
@@ -243,10 +344,11 @@ void dns_resolver_finish(struct dns_resolver *resolver, struct dns_request *requ
     LIST_REMOVE(request, bucket);
     assert(resolver->stats.questions > 0);
     resolver->stats.questions--;
+    dns_shares_return(&resolver->questions_by_client, request->client);
     resolver->stats.exhausted += answer->status == DNS_OVERLOADED;
     for (struct dns_subscription *subscription = LIST_FIRST(&request->subscriptions);
          subscription != NULL; subscription = LIST_NEXT(subscription, link))
-        deliver(subscription, answer);
+        deliver(resolver, subscription, answer);
     pthread_mutex_unlock(&resolver->lock);
     dns_answer_release(answer);
     free(request);

@@ -56,6 +56,8 @@ void counters_add_message(const struct message *message, enum message_end end)
         add_rule_hits(verdict->rule->name, 1);
     if (message->refused.rule != NULL && message->refused.rule != verdict->rule)
         add_rule_hits(message->refused.rule->name, 1);
+    if (verdict->stale)
+        stale++;
     if (verdict->skipped != NOT_SKIPPED) {
         skipped++;
         return;
@@ -64,8 +66,6 @@ void counters_add_message(const struct message *message, enum message_end end)
         if (transaction->checks.done[identity])
             results[identity][transaction->checks.outcomes[identity].result]++;
     actions[verdict->identity][verdict->action]++;
-    if (transaction->session->basis.stale)
-        stale++;
     if (verdict->cause == CAUSE_OVERLOAD)
         overloads++;
     histogram_add(&check_time, transaction->elapsed);

@@ -2,6 +2,8 @@
 
 #include "util/system.h"
 
+#include <assert.h>
+
 enum { ID_LENGTH = 8 };
 
 static bool has_result(const struct message *message, enum identity identity)
@@ -26,9 +28,17 @@ struct line {
     size_t count;
 };
 
+/* A field past the limit is a fault of this file, but no reason to stop serving mail. */
+static void add_field(struct line *line, struct log_field field)
+{
+    assert(line->count < COUNT_OF(line->fields));
+    if (line->count < COUNT_OF(line->fields))
+        line->fields[line->count++] = field;
+}
+
 static void add_span(struct line *line, const char *key, struct span text)
 {
-    line->fields[line->count++] = (struct log_field){.key = key, .text = text};
+    add_field(line, (struct log_field){.key = key, .text = text});
 }
 
 static void add_text(struct line *line, const char *key, const char *text)
@@ -38,15 +48,13 @@ static void add_text(struct line *line, const char *key, const char *text)
 
 static void add_number(struct line *line, const char *key, uint64_t number)
 {
-    line->fields[line->count++] =
-        (struct log_field){.key = key, .type = FIELD_NUMBER, .number = number};
+    add_field(line, (struct log_field){.key = key, .type = FIELD_NUMBER, .number = number});
 }
 
 static void add_flag_if(struct line *line, const char *key, bool set)
 {
     if (set)
-        line->fields[line->count++] =
-            (struct log_field){.key = key, .type = FIELD_FLAG, .number = 1};
+        add_field(line, (struct log_field){.key = key, .type = FIELD_FLAG, .number = 1});
 }
 
 /* The keys that appear only when they have something to say. */
@@ -69,7 +77,7 @@ static void add_particulars(struct line *line, const struct message *message, co
         add_span(line, "refused_first", message->refused.first);
         add_span(line, "refused_by", rule_name(message->refused.rule));
     }
-    add_flag_if(line, "stale", transaction->session->basis.stale);
+    add_flag_if(line, "stale", verdict->stale);
     add_flag_if(line, "dry_run", transaction->config->dry_run);
     if (problem[0] != '\0')
         add_text(line, "problem", problem);

@@ -23,12 +23,16 @@ static struct spf_request request_for(const struct checks *checks, const struct 
     return request;
 }
 
-static bool evaluate(const struct facts *facts, enum identity identity,
-                     const struct spf_request *request, struct spf_outcome *outcome)
+static struct finding evaluate(const struct facts *facts, enum identity identity,
+                               const struct spf_request *request, struct spf_outcome *outcome)
 {
+    struct dns_basis basis = {0};
     struct dns_source source = *facts->source;
     source.budget = identity;
-    return spf_check(request, &source, outcome);
+    source.basis = &basis;
+    if (!spf_check(request, &source, outcome))
+        return (struct finding){TRUTH_PENDING, false};
+    return (struct finding){truth_of_pass(outcome), basis.stale};
 }
 
 static void set_permerror(struct spf_outcome *outcome, const char *problem)
@@ -38,32 +42,40 @@ static void set_permerror(struct spf_outcome *outcome, const char *problem)
     strbuf_adds(&text, problem);
 }
 
-bool checks_run(struct checks *checks, const struct facts *facts, enum identity identity)
+bool checks_renew(struct checks *checks, const struct facts *facts, enum identity identity)
 {
-    struct spf_outcome *outcome = &checks->outcomes[identity];
-    if (checks->done[identity] || !checks_include(facts, identity))
-        return true;
     struct spf_request request = request_for(checks, facts, identity);
+    struct spf_outcome outcome;
+    struct finding passes = {TRUTH_NO, false};
     request.trace = checks->traces != NULL ? &checks->traces[identity] : NULL;
     if (envelope_is_too_long(facts->envelope))
-        set_permerror(outcome, "the sender address or HELO name is too long");
+        set_permerror(&outcome, "the sender address or HELO name is too long");
     else if (identity == IDENTITY_MAIL_FROM && facts->envelope->sender.kind == MAILBOX_MALFORMED)
-        set_permerror(outcome, "the sender address is malformed");
-    else if (!evaluate(facts, identity, &request, outcome))
+        set_permerror(&outcome, "the sender address is malformed");
+    else
+        passes = evaluate(facts, identity, &request, &outcome);
+    if (passes.truth == TRUTH_PENDING)
         return false;
+    checks->outcomes[identity] = outcome;
+    checks->stale[identity] = passes.stale;
     checks->done[identity] = true;
     return true;
 }
 
-bool checks_guess(const struct checks *checks, const struct facts *facts, enum identity identity,
-                  enum spf_result *result)
+bool checks_run(struct checks *checks, const struct facts *facts, enum identity identity)
+{
+    return checks->done[identity] || !checks_include(facts, identity) ||
+           checks_renew(checks, facts, identity);
+}
+
+struct finding checks_guess(const struct checks *checks, const struct facts *facts,
+                            enum identity identity)
 {
     struct spf_request request = request_for(checks, facts, identity);
-    struct spf_outcome outcome = {.result = SPF_NONE};
+    struct spf_outcome outcome;
     request.record = facts->config->best_guess_record;
-    const bool complete = request.record == NULL || evaluate(facts, identity, &request, &outcome);
-    *result = outcome.result;
-    return complete;
+    return request.record != NULL ? evaluate(facts, identity, &request, &outcome)
+                                  : (struct finding){TRUTH_NO, false};
 }
 
 bool checks_explain(const struct checks *checks, const struct facts *facts, enum identity identity,
@@ -72,7 +84,7 @@ bool checks_explain(const struct checks *checks, const struct facts *facts, enum
     struct spf_request request = request_for(checks, facts, identity);
     struct spf_outcome outcome;
     request.explanation = explanation;
-    return evaluate(facts, identity, &request, &outcome);
+    return evaluate(facts, identity, &request, &outcome).truth != TRUTH_PENDING;
 }
 
 struct span checks_result_name(const struct checks *checks, enum identity identity)

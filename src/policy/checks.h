@@ -14,6 +14,7 @@ struct checks {
     struct spf_trace *traces; /* NULL, or the owner's array with one for each identity */
     struct ip address;        /* that is checked: the client's, or a rule's evaluate_as */
     bool done[IDENTITY_COUNT];
+    bool stale[IDENTITY_COUNT]; /* the outcome rests on an expired answer */
     struct spf_outcome outcomes[IDENTITY_COUNT];
 };
 
@@ -24,9 +25,11 @@ bool checks_include(const struct facts *facts, enum identity identity);
 
 /* Stores the identity's outcome, unless it is stored already or is not included. */
 bool checks_run(struct checks *checks, const struct facts *facts, enum identity identity);
-/* The result of the best_guess record for the identity's domain; none without that setting. */
-bool checks_guess(const struct checks *checks, const struct facts *facts, enum identity identity,
-                  enum spf_result *result);
+/* Runs a stored check again. The stored outcome stays until the new one is complete. */
+bool checks_renew(struct checks *checks, const struct facts *facts, enum identity identity);
+/* Whether the best_guess record passes for the identity's domain; not without that setting. */
+struct finding checks_guess(const struct checks *checks, const struct facts *facts,
+                            enum identity identity);
 /* Sets `explanation` to the exp= text of the identity's fail. */
 bool checks_explain(const struct checks *checks, const struct facts *facts, enum identity identity,
                     struct strbuf *explanation);

@@ -19,6 +19,13 @@ struct spf_request facts_request(const struct facts *facts, struct span domain)
                                 .max_voids = facts->config->limits.void_lookups};
 }
 
+enum truth truth_of_pass(const struct spf_outcome *outcome)
+{
+    if (outcome->result == SPF_PASS)
+        return TRUTH_YES;
+    return outcome->result == SPF_TEMPERROR || outcome->ptr_failed ? TRUTH_UNKNOWN : TRUTH_NO;
+}
+
 /* TRUTH_YES if `answer` is set to records or their absence; TRUTH_NO if `domain` is not valid. */
 static enum truth look_up(const struct facts *facts, enum dns_type type, struct span domain,
                           const struct dns_answer **answer)
@@ -106,14 +113,11 @@ static enum truth test_helo(const struct rule_condition *condition, const struct
                : found;
 }
 
-static bool refuses_everyone(const struct spf_record *record)
+static bool refuses_everyone(const struct dns_answer *answer)
 {
-    if (record == NULL || record->is_one_of_several || record->invalid != NULL)
-        return false;
-    for (const struct spf_term *term = record->terms; term < record->terms + record->count; term++)
-        if (spf_term_is_mechanism(term))
-            return term->kind == TERM_ALL && term->qualifier == SPF_FAIL;
-    return false;
+    struct spf_record record;
+    return spf_record_of(answer, &record) && !record.is_one_of_several && record.count > 0 &&
+           record.terms[0].kind == TERM_ALL && record.terms[0].qualifier == SPF_FAIL;
 }
 
 static enum truth test_sends_no_mail(const struct rule_condition *condition,
@@ -124,25 +128,21 @@ static enum truth test_sends_no_mail(const struct rule_condition *condition,
         look_up(facts, DNS_TXT, envelope_domain(facts->envelope, IDENTITY_MAIL_FROM), &answer);
     if (found == TRUTH_PENDING || found == TRUTH_UNKNOWN)
         return found;
-    return truth_of((found == TRUTH_YES && refuses_everyone(spf_record_of(answer))) ==
-                    condition->flag);
+    return truth_of((found == TRUTH_YES && refuses_everyone(answer)) == condition->flag);
 }
 
 static enum truth test_authorized_by(const struct rule_condition *condition,
                                      const struct facts *facts)
 {
-    struct dns_source source = *facts->source;
     enum truth any = TRUTH_NO;
-    source.budget = BUDGET_RULES;
     if (facts->envelope->client.family == IP_NONE)
         return TRUTH_NO;
     for (size_t i = 0; i < condition->list.count && any != TRUTH_YES; i++) {
         const struct spf_request request = facts_request(facts, condition->list.items[i]);
         struct spf_outcome outcome;
         enum truth truth = TRUTH_PENDING;
-        if (spf_check(&request, &source, &outcome))
-            truth = outcome.result == SPF_TEMPERROR ? TRUTH_UNKNOWN
-                                                    : truth_of(outcome.result == SPF_PASS);
+        if (spf_check(&request, facts->source, &outcome))
+            truth = truth_of_pass(&outcome);
         any = truth > any ? truth : any;
     }
     return any;
@@ -171,17 +171,31 @@ static condition_test *const tests[CONDITION_COUNT] = {
     [CONDITION_DMARC] = test_dmarc,
 };
 
-enum truth rule_holds(const struct rule *rule, const struct facts *facts, bool assume_dmarc)
+static struct finding test_condition(const struct rule *rule, size_t kind, struct facts facts)
 {
-    enum truth all = TRUTH_YES;
-    bool pending = false;
-    for (size_t i = 0; i < CONDITION_COUNT && all != TRUTH_NO; i++) {
+    struct dns_basis basis = {0};
+    struct dns_source source = *facts.source;
+    source.basis = &basis;
+    source.budget = BUDGET_RULES;
+    facts.source = &source;
+    const enum truth truth = tests[kind](rule->conditions[kind], &facts);
+    return (struct finding){truth, basis.stale};
+}
+
+struct finding rule_holds(const struct rule *rule, const struct facts *facts, bool assume_dmarc)
+{
+    struct finding all = {TRUTH_YES, false};
+    for (size_t i = 0; i < CONDITION_COUNT; i++) {
         /* DMARC is not looked up while another condition may still rule the rule out. */
-        if (rule->conditions[i] == NULL || (i == CONDITION_DMARC && (assume_dmarc || pending)))
+        if (rule->conditions[i] == NULL ||
+            (i == CONDITION_DMARC && (assume_dmarc || all.truth == TRUTH_PENDING)))
             continue;
-        const enum truth truth = tests[i](rule->conditions[i], facts);
-        pending |= truth == TRUTH_PENDING;
-        all = truth < all ? truth : all;
+        const struct finding one = test_condition(rule, i, *facts);
+        if (one.truth == TRUTH_NO)
+            return one;
+        if (one.truth != TRUTH_YES && all.truth != TRUTH_PENDING)
+            all.truth = one.truth;
+        all.stale |= one.stale;
     }
-    return pending && all != TRUTH_NO ? TRUTH_PENDING : all;
+    return all;
 }

@@ -25,8 +25,7 @@ static inline enum truth truth_of(bool holds)
     return holds ? TRUTH_YES : TRUTH_NO;
 }
 
-/* Each identity asks ahead within a budget of its own, numbered as the identity. Rules share one.
- */
+/* Each identity asks ahead within a budget numbered as the identity. Rules share one more. */
 enum { BUDGET_RULES = IDENTITY_COUNT };
 
 /* All that a decision is made from. */
@@ -37,8 +36,16 @@ struct facts {
     const struct dns_source *source;
 };
 
+struct finding {
+    enum truth truth;
+    bool stale; /* it rests on an expired answer */
+};
+
 /* With `assume_dmarc`, a dmarc condition counts as holding and is not looked up. */
-enum truth rule_holds(const struct rule *rule, const struct facts *facts, bool assume_dmarc);
+struct finding rule_holds(const struct rule *rule, const struct facts *facts, bool assume_dmarc);
+
+/* Whether a complete check passes, or might have passed had DNS not failed. */
+enum truth truth_of_pass(const struct spf_outcome *outcome);
 
 /* A request for postmaster at `domain`, with the configured limits. */
 struct spf_request facts_request(const struct facts *facts, struct span domain);

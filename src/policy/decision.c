@@ -8,7 +8,8 @@ enum dmarc_timing { DMARC_LATER, DMARC_NOW };
 struct proposal {
     struct verdict verdict;
     bool complete;
-    bool firm; /* the action is reject, for a result that no failed lookup could have spared */
+    /* Why the action may be wrong, and is to become a defer; CAUSE_POLICY if its ground is firm. */
+    enum verdict_cause doubt;
     enum dmarc_timing timing;
     /* The rules in this range were passed over, and some of them may yet hold. */
     size_t first_open_rule;
@@ -34,11 +35,11 @@ static bool dmarc_is_postponed(const struct rule *rule, enum dmarc_timing timing
            !rule_has_evaluate_as(rule);
 }
 
-static enum truth test_rule(const struct facts *facts, const struct rule *rule,
-                            enum dmarc_timing timing)
+static struct finding test_rule(const struct facts *facts, const struct rule *rule,
+                                enum dmarc_timing timing)
 {
     if (!rule_has_evaluate_as(rule) && trust_in_client(facts) != NOT_SKIPPED)
-        return TRUTH_NO;
+        return (struct finding){TRUTH_NO, false};
     return rule_holds(rule, facts, dmarc_is_postponed(rule, timing));
 }
 
@@ -49,35 +50,63 @@ static struct proposal choose_rule(const struct facts *facts, enum dmarc_timing 
     struct proposal proposal = {.complete = true, .timing = timing};
     for (; proposal.chosen_rule < rules->count; proposal.chosen_rule++) {
         const struct rule *rule = &rules->items[proposal.chosen_rule];
-        const enum truth holds = test_rule(facts, rule, timing);
-        if (holds == TRUTH_YES && !dmarc_is_postponed(rule, timing)) {
+        const struct finding holds = test_rule(facts, rule, timing);
+        proposal.verdict.stale |= holds.stale;
+        if (holds.truth == TRUTH_YES && !dmarc_is_postponed(rule, timing)) {
             proposal.verdict.rule = rule;
+            proposal.doubt = holds.stale ? CAUSE_STALE : CAUSE_POLICY;
             break;
         }
-        proposal.complete &= holds != TRUTH_PENDING;
-        proposal.first_open_rule +=
-            holds == TRUTH_NO && proposal.first_open_rule == proposal.chosen_rule;
+        proposal.complete &= holds.truth != TRUTH_PENDING;
+        proposal.first_open_rule += holds.truth == TRUTH_NO && !holds.stale &&
+                                    proposal.first_open_rule == proposal.chosen_rule;
     }
+    return proposal;
+}
+
+static enum verdict_cause doubt_of_reject(const struct facts *facts,
+                                          const struct spf_outcome *outcome, enum truth guess)
+{
+    if (outcome->result == SPF_TEMPERROR && facts->source->basis->overloaded)
+        return CAUSE_OVERLOAD;
+    if (guess == TRUTH_UNKNOWN)
+        return CAUSE_UNANSWERED;
+    return outcome->ptr_failed && outcome->result != SPF_PASS ? CAUSE_PTR : CAUSE_POLICY;
+}
+
+static struct proposal action_for_stored_check(const struct facts *facts,
+                                               const struct checks *checks,
+                                               const struct policy *policy, enum identity identity)
+{
+    const uint8_t *actions = policy->actions[identity];
+    const struct spf_outcome *outcome = &checks->outcomes[identity];
+    struct finding guess = {TRUTH_NO, false};
+    if (outcome->result == SPF_NONE && actions[SPF_NONE] != actions[SPF_PASS])
+        guess = checks_guess(checks, facts, identity);
+    struct proposal proposal = {
+        .verdict = {.action = actions[guess.truth == TRUTH_YES ? SPF_PASS : outcome->result],
+                    .identity = identity,
+                    .best_guess = guess.truth == TRUTH_YES,
+                    .stale = checks->stale[identity] || guess.stale},
+        .complete = guess.truth != TRUTH_PENDING};
+    if (proposal.verdict.stale && proposal.verdict.action != ACTION_ACCEPT)
+        proposal.doubt = CAUSE_STALE;
+    else if (proposal.verdict.action == ACTION_REJECT)
+        proposal.doubt = doubt_of_reject(facts, outcome, guess.truth);
     return proposal;
 }
 
 static struct proposal action_for_identity(const struct facts *facts, struct checks *checks,
                                            const struct policy *policy, enum identity identity)
 {
-    const uint8_t *actions = policy->actions[identity];
-    enum spf_result guess = SPF_NONE;
     if (!checks_run(checks, facts, identity))
         return (struct proposal){.complete = false};
-    const enum spf_result result = checks->outcomes[identity].result;
-    if (result == SPF_NONE && actions[SPF_NONE] != actions[SPF_PASS] &&
-        !checks_guess(checks, facts, identity, &guess))
-        return (struct proposal){.complete = false};
-    const enum action action = actions[guess == SPF_PASS ? SPF_PASS : result];
-    const bool our_own_error = result == SPF_TEMPERROR && facts->source->basis->overloaded;
-    return (struct proposal){
-        .verdict = {.action = action, .identity = identity, .best_guess = guess == SPF_PASS},
-        .complete = true,
-        .firm = action == ACTION_REJECT && guess != SPF_TEMPERROR && !our_own_error};
+    const struct proposal proposal = action_for_stored_check(facts, checks, policy, identity);
+    if (proposal.doubt != CAUSE_STALE || !facts->source->insists_on_fresh)
+        return proposal;
+    return checks_renew(checks, facts, identity)
+               ? action_for_stored_check(facts, checks, policy, identity)
+               : (struct proposal){.complete = false};
 }
 
 /* The stronger of the two identities' actions; MAIL FROM's if they are equal and as firm. */
@@ -88,8 +117,11 @@ static struct proposal apply_policy(const struct facts *facts, struct checks *ch
     if (!checks_include(facts, IDENTITY_HELO))
         return sender;
     const struct proposal helo = action_for_identity(facts, checks, policy, IDENTITY_HELO);
-    struct proposal stronger =
-        helo.verdict.action > sender.verdict.action || (helo.firm && !sender.firm) ? helo : sender;
+    const bool helo_decides = helo.verdict.action == sender.verdict.action
+                                  ? helo.doubt == CAUSE_POLICY && sender.doubt != CAUSE_POLICY
+                                  : helo.verdict.action > sender.verdict.action;
+    struct proposal stronger = helo_decides ? helo : sender;
+    stronger.verdict.stale = sender.verdict.stale || helo.verdict.stale;
     stronger.complete = sender.complete && helo.complete;
     return stronger;
 }
@@ -117,16 +149,24 @@ static struct proposal propose(const struct facts *facts, struct checks *checks,
         return proposal;
     const struct proposal applied =
         apply_policy(facts, checks, rule != NULL ? &rule->policy : &facts->config->policy);
+    const bool rules_were_stale = proposal.verdict.stale;
     proposal.verdict = applied.verdict;
     proposal.verdict.rule = rule;
-    proposal.firm = applied.firm;
+    proposal.verdict.stale |= rules_were_stale;
+    if (proposal.doubt == CAUSE_POLICY || applied.verdict.action == ACTION_ACCEPT)
+        proposal.doubt = applied.doubt;
     proposal.complete &= applied.complete;
     return proposal;
 }
 
-/* Whether the action could have been another, had `rule` been chosen instead. */
+/* Why a rule was passed over although it may hold. */
+enum open_rules { POSTPONED_RULES, UNANSWERED_RULES, STALE_RULES };
+
+/* Whether the action could have been milder, had `rule` been chosen instead. For a postponed rule,
+ * a stronger action counts too. */
 static enum truth might_change_action(const struct facts *facts, struct checks *checks,
-                                      const struct verdict *verdict, const struct rule *rule)
+                                      const struct verdict *verdict, const struct rule *rule,
+                                      enum open_rules kind)
 {
     if (rule->skip || config_policy_accepts_everything(&rule->policy))
         return truth_of(verdict->action != ACTION_ACCEPT);
@@ -135,12 +175,21 @@ static enum truth might_change_action(const struct facts *facts, struct checks *
         rule_has_evaluate_as(verdict->rule))
         return TRUTH_YES;
     const struct proposal other = apply_policy(facts, checks, &rule->policy);
-    return other.complete ? truth_of(other.verdict.action != verdict->action) : TRUTH_PENDING;
+    if (!other.complete)
+        return TRUTH_PENDING;
+    return truth_of(kind == POSTPONED_RULES ? other.verdict.action != verdict->action
+                                            : other.verdict.action < verdict->action);
 }
 
-enum open_rules { POSTPONED_RULES, UNANSWERED_RULES };
+static bool is_open(const struct facts *facts, const struct rule *rule, enum dmarc_timing timing,
+                    enum open_rules kind)
+{
+    if (kind == STALE_RULES)
+        return test_rule(facts, rule, timing).stale;
+    return dmarc_is_postponed(rule, timing) == (kind == POSTPONED_RULES) &&
+           test_rule(facts, rule, timing).truth != TRUTH_NO;
+}
 
-/* Whether a rule of that kind was passed over, may hold, and might change the action. */
 static enum truth open_rule_matters(const struct facts *facts, struct checks *checks,
                                     const struct proposal *proposal, enum open_rules kind)
 {
@@ -148,9 +197,8 @@ static enum truth open_rule_matters(const struct facts *facts, struct checks *ch
     for (size_t i = proposal->first_open_rule; i < proposal->chosen_rule && matters == TRUTH_NO;
          i++) {
         const struct rule *rule = &facts->config->rules.items[i];
-        if (dmarc_is_postponed(rule, proposal->timing) == (kind == POSTPONED_RULES) &&
-            test_rule(facts, rule, proposal->timing) != TRUTH_NO)
-            matters = might_change_action(facts, checks, &proposal->verdict, rule);
+        if (is_open(facts, rule, proposal->timing, kind))
+            matters = might_change_action(facts, checks, &proposal->verdict, rule, kind);
     }
     return matters;
 }
@@ -168,21 +216,28 @@ static struct decision examine_ground(const struct facts *facts, struct checks *
 {
     const struct verdict verdict = proposal->verdict;
     const bool overloaded = facts->source->basis->overloaded;
+    enum truth stale_rule = TRUTH_NO;
+    enum truth unanswered_rule = TRUTH_NO;
     if (verdict.skipped != NOT_SKIPPED)
         return (struct decision){verdict, true};
     if (envelope_is_too_long(facts->envelope))
         return overrule(verdict, ACTION_REJECT, CAUSE_LENGTH);
-    if (verdict.action != ACTION_REJECT)
-        return overloaded ? overrule(verdict, ACTION_DEFER, CAUSE_OVERLOAD)
-                          : (struct decision){verdict, true};
-    const enum truth doubt =
-        proposal->firm ? open_rule_matters(facts, checks, proposal, UNANSWERED_RULES) : TRUTH_YES;
-    if (doubt == TRUTH_YES)
-        return overrule(verdict, ACTION_DEFER, overloaded ? CAUSE_OVERLOAD : CAUSE_UNANSWERED);
-    return (struct decision){verdict, doubt == TRUTH_NO};
+    if (verdict.action != ACTION_ACCEPT)
+        stale_rule = open_rule_matters(facts, checks, proposal, STALE_RULES);
+    if (proposal->doubt == CAUSE_STALE || stale_rule == TRUTH_YES)
+        return overrule(verdict, ACTION_DEFER, CAUSE_STALE);
+    if (verdict.action == ACTION_REJECT && proposal->doubt == CAUSE_POLICY)
+        unanswered_rule = open_rule_matters(facts, checks, proposal, UNANSWERED_RULES);
+    const enum verdict_cause doubt =
+        unanswered_rule == TRUTH_YES ? CAUSE_UNANSWERED : proposal->doubt;
+    if (overloaded && (verdict.action != ACTION_REJECT || doubt != CAUSE_POLICY))
+        return overrule(verdict, ACTION_DEFER, CAUSE_OVERLOAD);
+    if (doubt != CAUSE_POLICY)
+        return overrule(verdict, ACTION_DEFER, doubt);
+    return (struct decision){verdict, stale_rule == TRUTH_NO && unanswered_rule == TRUTH_NO};
 }
 
-struct decision decide(const struct facts *facts, struct checks *checks)
+static struct decision decide_by_answers_at_hand(const struct facts *facts, struct checks *checks)
 {
     struct proposal proposal = propose(facts, checks, DMARC_LATER);
     const enum truth dmarc_matters =
@@ -194,6 +249,18 @@ struct decision decide(const struct facts *facts, struct checks *checks)
         return (struct decision){.complete = false};
     assert(proposal.verdict.skipped != NOT_SKIPPED || checks->done[proposal.verdict.identity]);
     return examine_ground(facts, checks, &proposal);
+}
+
+struct decision decide(const struct facts *facts, struct checks *checks)
+{
+    const struct decision decision = decide_by_answers_at_hand(facts, checks);
+    if (decision.verdict.cause != CAUSE_STALE)
+        return decision;
+    struct dns_source fresh_source = *facts->source;
+    struct facts fresh_facts = *facts;
+    fresh_source.insists_on_fresh = true;
+    fresh_facts.source = &fresh_source;
+    return decide_by_answers_at_hand(&fresh_facts, checks);
 }
 
 bool decision_needs_check(const struct facts *facts)

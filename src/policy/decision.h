@@ -8,8 +8,10 @@
  *  3. A rule that only sets a policy by DMARC is passed over at first. If it could change the
  *     action, DMARC is looked up and steps 1 and 2 are repeated.
  *  4. An envelope that is too long is rejected.
- *  5. A reject becomes a defer if DNS failed on a rule or a best guess that might have prevented
- *     it. Under overload, everything but a reject on firm ground becomes a defer.
+ *  5. An expired answer may only lead to accept. If it led to more, all this is repeated while
+ *     waiting for the fresh one, and if DNS fails the action becomes a defer.
+ *  6. A reject becomes a defer if DNS failed on a rule, a best guess or a ptr term that might have
+ *     prevented it. Under overload, everything but a reject on firm ground becomes a defer.
  *
  * Nothing here waits or reads the clock: transaction.h calls decide() again as answers come.
  */

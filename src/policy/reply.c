@@ -54,14 +54,18 @@ static void reply_set(struct smtp_reply *reply, unsigned code, const char *statu
 static void add_own_template(struct strbuf *template, const struct transaction *transaction,
                              const struct verdict *verdict)
 {
+    static const char *const unanswered[] = {[CAUSE_UNANSWERED] = "an exception",
+                                             [CAUSE_PTR] = "the client's name",
+                                             [CAUSE_STALE] = "the current records"};
     const struct spf_outcome *outcome = &transaction->checks.outcomes[verdict->identity];
     strbuf_addf(template, "SPF {result}: %s %s",
                 verdict->identity == IDENTITY_HELO ? "HELO" : "MAIL FROM",
                 reply_meaning(outcome->result));
     if (outcome->result == SPF_PASS)
         strbuf_adds(template, ", but local policy refuses the message");
-    if (verdict->cause == CAUSE_UNANSWERED)
-        strbuf_adds(template, "; an exception could not be looked up, so try again later");
+    if (verdict->cause != CAUSE_POLICY)
+        strbuf_addf(template, "; %s could not be looked up, so try again later",
+                    unanswered[verdict->cause]);
     else if (outcome->problem[0] != '\0')
         strbuf_adds(template, " ({problem})");
     else if (transaction->explanation[0] != '\0')

@@ -19,6 +19,11 @@ static struct facts facts_of(const struct task *task, const struct dns_source *s
                           source};
 }
 
+static usec_t stale_after(const struct config *config)
+{
+    return clock_min(STALE_AFTER, config->dns.timeout / 3);
+}
+
 static void run_until_complete(struct task *task, dns_step *step)
 {
     struct transaction *transaction = task->transaction;
@@ -26,7 +31,7 @@ static void run_until_complete(struct task *task, dns_step *step)
     const usec_t start = clock_now();
     const struct dns_timeouts timeouts = {
         .deadline = start + config->limits.time - transaction->elapsed,
-        .stale_after = clock_min(STALE_AFTER, config->dns.timeout / 3),
+        .stale_after = stale_after(config),
         .before_wait = transaction->before_wait,
     };
     dns_session_run(transaction->session, step, task, &timeouts);
@@ -96,5 +101,6 @@ void transaction_prefetch_helo(struct transaction *transaction)
     if (!checks_include(&facts, IDENTITY_HELO) || !decision_needs_check(&facts))
         return;
     checks_use_address(&transaction->checks, &transaction->envelope.client);
-    dns_session_try(transaction->session, helo_step, &task, DNS_AHEAD, clock_now());
+    dns_session_try(transaction->session, helo_step, &task, DNS_AHEAD,
+                    stale_after(transaction->config), clock_now());
 }

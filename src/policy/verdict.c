@@ -7,6 +7,8 @@ const char *verdict_reason(const struct verdict *verdict)
                                         [SKIP_NO_ADDRESS] = "no_client_address",
                                         [SKIP_RULE] = "skip"};
     static const char *const causes[] = {[CAUSE_UNANSWERED] = "rule_unanswered",
+                                         [CAUSE_PTR] = "ptr_unanswered",
+                                         [CAUSE_STALE] = "stale",
                                          [CAUSE_OVERLOAD] = "overload",
                                          [CAUSE_LENGTH] = "too_long"};
     if (verdict->skipped != NOT_SKIPPED)

@@ -12,6 +12,8 @@ enum skip_reason { NOT_SKIPPED, SKIP_TRUSTED, SKIP_AUTHENTICATED, SKIP_NO_ADDRES
 enum verdict_cause {
     CAUSE_POLICY,
     CAUSE_UNANSWERED, /* a reject became a defer, as DNS failed on what might have prevented it */
+    CAUSE_PTR,        /* the same, where DNS failed on the client's name for a ptr term or %{p} */
+    CAUSE_STALE,      /* an expired answer would have led to more than accept, and DNS failed */
     CAUSE_OVERLOAD,
     CAUSE_LENGTH, /* the sender or HELO name is longer than ENVELOPE_MAX_TEXT */
 };
@@ -23,6 +25,7 @@ struct verdict {
     enum skip_reason skipped;
     enum verdict_cause cause;
     bool best_guess; /* the result is none, and it got the action for pass */
+    bool stale;      /* a result or a rule went by an expired answer */
 };
 
 static inline bool verdict_refuses(const struct verdict *verdict)

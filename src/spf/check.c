@@ -30,6 +30,7 @@ struct frame {
     unsigned depth;
     bool included; /* its result goes to an include, not to the caller */
     const struct spf_record *record;
+    struct spf_record published; /* what `record` points to, unless the request gave one */
     const struct spf_term *term;
     struct spf_step *step; /* NULL unless tracing */
 };
@@ -78,12 +79,15 @@ static enum match fail_lookup(const struct frame *frame, enum dns_type type, str
                 dns_status_text(answer->status));
 }
 
+/* For a missing answer this gives the expired one, if there is one, to show the way ahead. */
 static const struct dns_answer *ask(struct walk *walk, enum dns_type type, struct span name)
 {
     const struct dns_answer *answer =
         dns_lookup(walk->source, type, name, walk->incomplete ? DNS_AHEAD : DNS_NEEDED);
-    walk->incomplete |= answer == NULL;
-    return answer;
+    if (answer != NULL)
+        return answer;
+    walk->incomplete = true;
+    return dns_lookup(walk->source, type, name, DNS_HINT);
 }
 
 /* Section 4.6.4: the limit on terms that need DNS. */
@@ -119,6 +123,7 @@ static enum match count_void(const struct frame *frame, enum dns_type type)
 static enum match from_ptr_status(const struct frame *frame, enum spf_ptr_status status)
 {
     frame->walk->incomplete |= status == PTR_MISSING;
+    frame->walk->outcome->ptr_failed |= status == PTR_FAILED;
     if (status == PTR_OUT_OF_TIME)
         return fail(frame, SPF_TEMPERROR, "the lookup of the client's name did not end in time");
     return status == PTR_FOUND ? MATCH : NO_MATCH;
@@ -178,6 +183,9 @@ static enum match find_target(const struct frame *frame, struct dns_name *target
     const struct span spec = spf_term_spec(frame->record, frame->term);
     if (!count_lookup(frame))
         return FAILED;
+    if (spec.len > SPF_MAX_DOMAIN_SPEC)
+        return fail(frame, SPF_PERMERROR, "the term is longer than this server's limit of %d bytes",
+                    SPF_MAX_DOMAIN_SPEC);
     if (frame->term->uses != 0) {
         const enum match expanded = expand_macros(frame, target);
         if (expanded != MATCH)
@@ -252,6 +260,8 @@ static enum match match_ptr(const struct frame *frame, struct span target)
         spf_ptr_find(frame->walk->source, &frame->walk->request->client, target, false, &name);
     if (status == PTR_FOUND)
         note(frame, "host %s", SHOWN(name));
+    if (status == PTR_FAILED)
+        note(frame, "DNS failed, which counts as no match");
     return status == PTR_VOID ? count_void(frame, DNS_PTR) : from_ptr_status(frame, status);
 }
 
@@ -349,12 +359,13 @@ static void explain(const struct frame *frame)
     const struct spf_term *exp = frame->record->exp;
     struct dns_name name;
     struct span text;
-    if (needs_ascii_local_part(walk, exp) || !can_expand(frame, exp->uses) ||
+    if (exp->spec_end - exp->spec_start > SPF_MAX_DOMAIN_SPEC ||
+        needs_ascii_local_part(walk, exp) || !can_expand(frame, exp->uses) ||
         spf_macro_expand_name(spf_term_spec(frame->record, exp), &walk->values, &name) !=
             EXPANSION_OK)
         return;
     const struct dns_answer *answer = ask(walk, DNS_TXT, dns_name_span(&name));
-    if (answer == NULL || answer->count != 1)
+    if (answer == NULL || answer->count != 1 || answer->records.len > SPF_MAX_EXPLANATION)
         return;
     struct span records = answer->records;
     dns_records_next(&records, &text);
@@ -462,9 +473,10 @@ static enum spf_result fetch_and_check(struct frame *frame)
         fail_lookup(frame->parent != NULL ? frame->parent : frame, DNS_TXT, frame->domain, answer);
         return SPF_TEMPERROR;
     }
-    frame->record = spf_record_of(answer);
-    if (frame->record != NULL)
+    if (spf_record_of(answer, &frame->published)) {
+        frame->record = &frame->published;
         return check_record(frame);
+    }
     note(frame, "%s", answer->status == DNS_NO_NAME ? "no such domain" : "no SPF record");
     return SPF_NONE;
 }
@@ -509,7 +521,7 @@ bool spf_check(const struct spf_request *request, const struct dns_source *sourc
     struct frame frame = {.walk = &walk,
                           .domain = valid ? dns_name_span(&domain) : request->domain,
                           .record = request->record};
-    outcome->offers_explanation = false;
+    outcome->offers_explanation = outcome->ptr_failed = false;
     outcome->lookups = outcome->voids = 0;
     outcome->mechanism[0] = outcome->problem[0] = '\0';
     if (request->explanation != NULL)

@@ -2,8 +2,9 @@
  * check_host() of RFC 7208. The outcome depends only on the request and the DNS answers at hand.
  * Safe from any thread.
  *
- * It never waits. At the first missing answer it walks on as if that term had not matched, only to
- * name further questions as DNS_AHEAD, and reports that it is incomplete. A complete run has used
+ * It never waits. At the first missing answer it walks on, only to name further questions as
+ * DNS_AHEAD, and reports that it is incomplete. It then goes by the expired answer, or without one
+ * as if the term had not matched. A complete run has used
  * DNS_NEEDED answers alone, strictly from left to right.
  */
 #ifndef SPFGATE_SPF_CHECK_H
@@ -32,6 +33,7 @@ struct spf_request {
 struct spf_outcome {
     enum spf_result result;
     bool offers_explanation;
+    bool ptr_failed; /* DNS failed on the client's name, and the result might otherwise differ */
     unsigned lookups;
     unsigned voids;
     char

@@ -4,6 +4,7 @@
 
 enum {
     MAX_PIECE = 1 << 20,
+    SENDER_STORAGE = 512,
     /* Room for the longest name, a final dot, and one byte that tells whether a label was cut. */
     TAIL_SIZE = DNS_NAME_MAX + 2,
 };
@@ -19,19 +20,20 @@ struct macro {
 
 /*
  * macro-expand = ( "%{" macro-letter transformers *delimiter "}" ) / "%%" / "%_" / "%-"
- * Leaves `rest` after the macro, or on failure at the bad byte.
+ * `rest` starts with the percent sign. Leaves it after the macro, or on failure at the bad byte.
  */
 static bool take_macro(struct span *rest, enum spf_macro_place place, struct macro *macro)
 {
-    static const char *const escapes[][2] = {{"%%", "%"}, {"%_", " "}, {"%-", "%20"}};
+    const char kind = (char)(rest->len > 1 ? rest->ptr[1] : '\0');
     *macro = (struct macro){.parts = SIZE_MAX};
-    for (size_t i = 0; i < COUNT_OF(escapes); i++) {
-        if (span_take(rest, escapes[i][0])) {
-            macro->literal = span_of(escapes[i][1]);
-            return true;
-        }
+    if (!is_one_of(kind, "{%_-"))
+        return false;
+    *rest = span_skip(*rest, 2);
+    if (kind != '{') {
+        macro->literal = kind == '%' ? SPAN("%") : (kind == '_' ? SPAN(" ") : SPAN("%20"));
+        return true;
     }
-    if (!span_take(rest, "%{") || rest->len == 0 ||
+    if (rest->len == 0 ||
         !is_one_of(to_lower(rest->ptr[0]), place == MACRO_IN_DOMAIN ? "slodiphv" : "slodiphvcrt"))
         return false;
     macro->letter = to_lower(rest->ptr[0]);
@@ -86,9 +88,16 @@ struct spf_macro_scan spf_macro_scan(struct span text, enum spf_macro_place plac
     return scan;
 }
 
-static struct span value_of(char letter, const struct spf_macro_values *values,
-                            struct strbuf *scratch)
+/* One expansion. */
+struct expander {
+    const struct spf_macro_values *values;
+    size_t tail;          /* only this many bytes at the end of a macro's value are needed */
+    struct strbuf sender; /* made at the first %{s} */
+};
+
+static struct span value_of(char letter, struct expander *expander, struct strbuf *scratch)
 {
+    const struct spf_macro_values *values = expander->values;
     switch (letter) {
     case 'l':
         return values->local_part;
@@ -105,10 +114,12 @@ static struct span value_of(char letter, const struct spf_macro_values *values,
     case 'v':
         return values->client->family == IP_V4 ? SPAN("in-addr") : SPAN("ip6");
     case 's':
-        strbuf_add(scratch, values->local_part);
-        strbuf_addc(scratch, '@');
-        strbuf_add(scratch, values->sender_domain);
-        break;
+        if (expander->sender.len == 0) {
+            strbuf_add(&expander->sender, values->local_part);
+            strbuf_addc(&expander->sender, '@');
+            strbuf_add(&expander->sender, values->sender_domain);
+        }
+        return strbuf_span(&expander->sender);
     case 'i':
         ip_format_dotted(scratch, values->client, false);
         break;
@@ -130,16 +141,17 @@ static bool splits(const struct macro *macro, char c)
 static struct span kept_parts(const struct macro *macro, struct span value)
 {
     size_t parts = 0;
-    for (size_t len = 0; len < value.len; len++)
+    for (size_t len = 0; macro->parts != SIZE_MAX && len < value.len; len++)
         if (splits(macro, value.ptr[macro->reversed ? len : value.len - 1 - len]) &&
             ++parts == macro->parts)
             return macro->reversed ? span_head(value, len) : span_skip(value, value.len - len);
     return value;
 }
 
-static void add_forward(struct strbuf *out, const struct macro *macro, struct span text)
+static void add_forward(struct strbuf *out, const struct macro *macro, struct span text,
+                        size_t tail)
 {
-    for (size_t i = 0; i < text.len; i++) {
+    for (size_t i = text.len > tail ? text.len - tail : 0; i < text.len && !out->overflow; i++) {
         const char c = text.ptr[i];
         const char escaped[] = {'%', "0123456789ABCDEF"[(uint8_t)c >> 4],
                                 "0123456789ABCDEF"[c & 0xf]};
@@ -152,46 +164,54 @@ static void add_forward(struct strbuf *out, const struct macro *macro, struct sp
     }
 }
 
-static void add_reversed(struct strbuf *out, const struct macro *macro, struct span text)
+static void add_reversed(struct strbuf *out, const struct macro *macro, struct span text,
+                         size_t tail)
 {
-    for (size_t start = text.len; start > 0; start--) {
+    /* The first parts come last, so the tail is made of those. */
+    for (size_t len = tail; len < text.len; len++)
+        if (splits(macro, text.ptr[len]))
+            text.len = len;
+    for (size_t start = text.len; start > 0 && !out->overflow; start--) {
         if (splits(macro, text.ptr[start - 1])) {
-            add_forward(out, macro, span_skip(text, start));
+            add_forward(out, macro, span_skip(text, start), tail);
             strbuf_addc(out, '.');
             text.len = start - 1;
         }
     }
-    add_forward(out, macro, text);
+    add_forward(out, macro, text, tail);
 }
 
-static void add_macro(struct strbuf *out, const struct macro *macro,
-                      const struct spf_macro_values *values)
+static void add_macro(struct strbuf *out, const struct macro *macro, struct expander *expander)
 {
-    char storage[512];
-    struct strbuf scratch = strbuf_new(storage, sizeof storage, MAX_PIECE);
-    const struct span value = kept_parts(macro, value_of(macro->letter, values, &scratch));
-    if (macro->reversed)
-        add_reversed(out, macro, value);
-    else
-        add_forward(out, macro, value);
-    out->overflow |= scratch.overflow;
-    strbuf_free(&scratch);
+    char storage[80];
+    struct strbuf scratch = STRBUF_ON(storage);
+    const struct span value = kept_parts(macro, value_of(macro->letter, expander, &scratch));
+    (macro->reversed ? add_reversed : add_forward)(out, macro, value, expander->tail);
+    out->overflow |= expander->sender.overflow;
 }
 
-void spf_macro_expand(struct span text, const struct spf_macro_values *values, struct strbuf *out)
+static void expand(struct span text, struct expander *expander, struct strbuf *out)
 {
     struct macro macro;
     while (text.len > 0 && !out->overflow) {
         const size_t literal = span_find(text, '%');
         strbuf_add(out, span_head(text, literal));
         text = span_skip(text, literal);
-        if (!take_macro(&text, MACRO_IN_EXPLANATION, &macro))
+        if (text.len == 0 || !take_macro(&text, MACRO_IN_EXPLANATION, &macro))
             return;
         if (macro.letter != '\0')
-            add_macro(out, &macro, values);
+            add_macro(out, &macro, expander);
         else
             strbuf_add(out, macro.literal);
     }
+}
+
+void spf_macro_expand(struct span text, const struct spf_macro_values *values, struct strbuf *out)
+{
+    char storage[SENDER_STORAGE];
+    struct expander expander = {values, SIZE_MAX, strbuf_new(storage, sizeof storage, MAX_PIECE)};
+    expand(text, &expander, out);
+    strbuf_free(&expander.sender);
 }
 
 /* Where the last run of percent signs starts. No macro straddles that place. */
@@ -211,12 +231,14 @@ enum spf_expansion spf_macro_expand_name(struct span spec, const struct spf_macr
     char tail[TAIL_SIZE];
     char storage[1024];
     struct strbuf piece = strbuf_new(storage, sizeof storage, MAX_PIECE);
+    char sender[SENDER_STORAGE];
+    struct expander expander = {values, sizeof tail, strbuf_new(sender, sizeof sender, MAX_PIECE)};
     size_t room = sizeof tail;
     /* From right to left, so that what truncation would drop is never made. */
     while (spec.len > 0 && room > 0 && !piece.overflow) {
         const size_t start = last_piece(spec);
         strbuf_rewind(&piece, 0);
-        spf_macro_expand(span_skip(spec, start), values, &piece);
+        expand(span_skip(spec, start), &expander, &piece);
         const size_t kept = piece.len < room ? piece.len : room;
         room -= kept;
         memcpy(tail + room, piece.data + piece.len - kept, kept);
@@ -224,6 +246,7 @@ enum spf_expansion spf_macro_expand_name(struct span spec, const struct spf_macr
     }
     const bool complete = !piece.overflow;
     strbuf_free(&piece);
+    strbuf_free(&expander.sender);
 
     struct span text = {tail + room, sizeof tail - room};
     const size_t longest = (size_t)DNS_NAME_MAX + span_ends(text, ".");

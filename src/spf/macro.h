@@ -7,6 +7,9 @@
 #include "dns/name.h"
 #include "util/ip.h"
 
+/* Far above real use, these bound the time that a sender's record can cost. */
+enum { SPF_MAX_DOMAIN_SPEC = 1000, SPF_MAX_EXPLANATION = 4000 };
+
 enum spf_macro_place {
     MACRO_IN_DOMAIN,
     MACRO_IN_MODIFIER, /* an unknown one */
@@ -46,8 +49,8 @@ void spf_macro_expand(struct span text, const struct spf_macro_values *values, s
 enum spf_expansion { EXPANSION_OK, EXPANSION_INVALID, EXPANSION_NO_MEMORY };
 
 /*
- * Expands a valid domain-spec, dropping labels from the left until it fits. The work does not
- * grow with the size of the part that is dropped.
+ * Expands a valid domain-spec, dropping labels from the left until it fits. What would be
+ * dropped is not made.
  */
 enum spf_expansion spf_macro_expand_name(struct span spec, const struct spf_macro_values *values,
                                          struct dns_name *name);

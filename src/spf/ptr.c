@@ -45,6 +45,8 @@ static enum spf_ptr_status validate(const struct dns_source *source, const struc
         return PTR_MISSING;
     if (dns_failed_locally(answer))
         return PTR_OUT_OF_TIME;
+    if (dns_failed(answer))
+        return PTR_FAILED;
     return spf_addresses_match(answer, client, (uint8_t)ip_bits(client)) ? PTR_FOUND
                                                                          : PTR_NOT_FOUND;
 }
@@ -58,8 +60,9 @@ enum spf_ptr_status spf_ptr_find(const struct dns_source *source, const struct i
     if (dns_failed_locally(answer))
         return PTR_OUT_OF_TIME;
     if (answer->count == 0)
-        return dns_failed(answer) ? PTR_NOT_FOUND : PTR_VOID;
+        return dns_failed(answer) ? PTR_FAILED : PTR_VOID;
 
+    enum spf_ptr_status without_a_match = PTR_NOT_FOUND;
     struct span hosts[SPF_MAX_HOSTS];
     const size_t count = dns_answer_hosts(answer, DNS_PTR, hosts, SPF_MAX_HOSTS);
     for (enum closeness wanted = SAME_NAME; wanted <= (or_any ? ELSEWHERE : BELOW); wanted++) {
@@ -69,9 +72,11 @@ enum spf_ptr_status spf_ptr_find(const struct dns_source *source, const struct i
             const enum spf_ptr_status status = validate(source, client, hosts[i]);
             if (status == PTR_FOUND)
                 *name = hosts[i];
-            if (status != PTR_NOT_FOUND)
+            if (status == PTR_FAILED)
+                without_a_match = status;
+            else if (status != PTR_NOT_FOUND)
                 return status;
         }
     }
-    return PTR_NOT_FOUND;
+    return without_a_match;
 }

@@ -12,7 +12,8 @@ enum { SPF_MAX_HOSTS = 10 }; /* of one MX or PTR answer */
 
 enum spf_ptr_status {
     PTR_FOUND,
-    PTR_NOT_FOUND, /* also after a DNS failure, which section 5.5 counts as no match */
+    PTR_NOT_FOUND,
+    PTR_FAILED, /* not found, and DNS failed on the way; section 5.5 counts that as no match */
     PTR_VOID,
     PTR_MISSING,     /* an answer is not at hand */
     PTR_OUT_OF_TIME, /* the time limit or overload ended a lookup */

@@ -196,46 +196,86 @@ bool spf_is_record(struct span text)
     return span_take_nocase(&text, VERSION_TAG) && (text.len == 0 || text.ptr[0] == ' ');
 }
 
-static size_t record_size(const struct spf_record *record)
-{
-    return sizeof *record + record->count * sizeof *record->terms;
-}
-
 struct spf_record *spf_record_parse(struct span text)
 {
     const struct span terms = span_skip(text, sizeof VERSION_TAG);
-    struct spf_record head = {.text = text};
+    size_t count = 0;
     struct span term;
     for (struct span rest = terms; next_term(&rest, &term);)
-        head.count++;
-    struct spf_record *record = calloc(1, record_size(&head));
+        count++;
+    struct spf_record *record = calloc(1, sizeof *record + count * sizeof *record->terms);
     if (record == NULL)
         return NULL;
-    *record = head;
-    struct parser parser = {record, record->terms};
+    struct parser parser = {record, (struct spf_term *)(record + 1)};
+    *record = (struct spf_record){.text = text, .count = count, .terms = parser.term};
     for (struct span rest = terms; next_term(&rest, &term); parser.term++)
         parse_term(&parser, term);
     return record;
 }
 
+/* A record as an answer holds it: without pointers, since the cache moves answers. */
+struct stored_record {
+    uint32_t text_offset; /* within the answer's records */
+    uint16_t text_len;
+    uint16_t count;
+    bool is_one_of_several;
+    struct spf_term terms[]; /* the invalid term alone; or the mechanisms, then redirect and exp */
+};
+
+/* Copies the terms that a check can reach, unless `kept` is NULL, and returns their count. */
+static size_t copy_reachable_terms(const struct spf_record *record, struct spf_term *kept)
+{
+    const struct spf_term *const extras[] = {record->invalid, record->redirect, record->exp};
+    size_t count = 0;
+    unsigned lookups = 0;
+    bool reachable = record->invalid == NULL;
+    for (size_t i = 0; reachable && i < record->count; i++) {
+        const struct spf_term *term = &record->terms[i];
+        if (!spf_term_is_mechanism(term))
+            continue;
+        if (kept != NULL)
+            kept[count] = *term;
+        count++;
+        lookups += spf_term_asks_dns(term);
+        reachable = term->kind != TERM_ALL && lookups <= SPF_LOOKUPS_CEILING;
+    }
+    for (size_t i = 0; i < (record->invalid != NULL ? 1 : COUNT_OF(extras)); i++) {
+        if (extras[i] != NULL && kept != NULL)
+            kept[count] = *extras[i];
+        count += extras[i] != NULL;
+    }
+    return count;
+}
+
+static bool store_record(struct dns_answer *answer, struct span text, bool is_one_of_several)
+{
+    struct spf_record *record = spf_record_parse(text);
+    if (record == NULL)
+        return false;
+    const size_t count = copy_reachable_terms(record, NULL);
+    const size_t size = sizeof(struct stored_record) + count * sizeof *record->terms;
+    struct stored_record *stored = calloc(1, size);
+    if (stored != NULL) {
+        stored->text_offset = (uint32_t)(text.ptr - answer->records.ptr);
+        stored->text_len = (uint16_t)text.len;
+        stored->count = (uint16_t)copy_reachable_terms(record, stored->terms);
+        stored->is_one_of_several = is_one_of_several;
+        answer->parsed = stored;
+        answer->parsed_size = (uint32_t)size;
+    }
+    free(record);
+    return stored != NULL;
+}
+
 bool spf_record_attach(struct dns_answer *answer)
 {
-    struct span rest = answer->records;
+    struct span first = SPAN("");
     struct span text;
-    while (dns_records_next(&rest, &text)) {
-        struct spf_record *record = answer->parsed;
-        if (!spf_is_record(text))
-            continue;
-        if (record != NULL) {
-            record->is_one_of_several = true;
-            break;
-        }
-        record = answer->parsed = spf_record_parse(text);
-        if (record == NULL)
-            return false;
-        answer->parsed_size = (uint32_t)record_size(record);
-    }
-    return true;
+    unsigned count = 0;
+    for (struct span rest = answer->records; dns_records_next(&rest, &text);)
+        if (spf_is_record(text) && count++ == 0)
+            first = text;
+    return count == 0 || store_record(answer, first, count > 1);
 }
 
 struct dns_answer *spf_record_answer(struct span records)
@@ -247,9 +287,28 @@ struct dns_answer *spf_record_answer(struct span records)
     return dns_answer_failure(DNS_OVERLOADED);
 }
 
-const struct spf_record *spf_record_of(const struct dns_answer *answer)
+/* Takes the last term off the record if it is of `kind`. */
+static const struct spf_term *take_last(struct spf_record *record, enum spf_term_kind kind)
 {
-    return answer->parsed;
+    return record->count > 0 && record->terms[record->count - 1].kind == kind
+               ? &record->terms[--record->count]
+               : NULL;
+}
+
+bool spf_record_of(const struct dns_answer *answer, struct spf_record *record)
+{
+    const struct stored_record *stored = answer->parsed;
+    if (stored == NULL)
+        return false;
+    *record =
+        (struct spf_record){.text = {answer->records.ptr + stored->text_offset, stored->text_len},
+                            .is_one_of_several = stored->is_one_of_several,
+                            .count = stored->count,
+                            .terms = stored->terms};
+    record->invalid = take_last(record, TERM_INVALID);
+    record->exp = take_last(record, TERM_EXP);
+    record->redirect = take_last(record, TERM_REDIRECT);
+    return true;
 }
 
 struct span spf_term_text(const struct spf_record *record, const struct spf_term *term)

@@ -1,8 +1,6 @@
 /*
  * SPF records: choosing one among TXT records (RFC 7208 section 4.5) and its grammar (section 12).
- *
- * A parsed record is one block from malloc(), is immutable, and points into the text it was made
- * from. Parsing goes on after a bad term, so that every mistake can be shown.
+ * Parsing goes on after a bad term, so that every mistake can be shown. Nothing here keeps state.
  */
 #ifndef SPFGATE_SPF_RECORD_H
 #define SPFGATE_SPF_RECORD_H
@@ -11,7 +9,10 @@
 #include "spf/macro.h"
 #include "spf/result.h"
 
-enum { SPF_RECORD_MAX = UINT16_MAX };
+enum {
+    SPF_RECORD_MAX = UINT16_MAX,
+    SPF_LOOKUPS_CEILING = 100, /* no check may be allowed more terms that need DNS */
+};
 
 enum spf_term_kind {
     TERM_ALL,
@@ -62,6 +63,7 @@ struct spf_term {
     };
 };
 
+/* It points into the text that it was parsed from. */
 struct spf_record {
     struct span text;
     bool is_one_of_several;         /* the name publishes more than one */
@@ -69,20 +71,26 @@ struct spf_record {
     const struct spf_term *redirect;
     const struct spf_term *exp;
     size_t count;
-    struct spf_term terms[];
+    const struct spf_term *terms;
 };
 
 /* Whether the text starts with the version. */
 bool spf_is_record(struct span text);
-/* `text` satisfies spf_is_record() and is at most SPF_RECORD_MAX long. NULL without memory. */
+/*
+ * All the terms of `text`, which satisfies spf_is_record() and is at most SPF_RECORD_MAX long.
+ * Returns one block from malloc(), or NULL without memory.
+ */
 struct spf_record *spf_record_parse(struct span text);
 
-/* A dns_txt_parser: stores the parsed SPF record in the answer, once for all who will read it. */
+/*
+ * A dns_txt_parser: stores the answer's SPF record in it, parsed once for all who will read it.
+ * Only the terms that a check can reach are kept.
+ */
 bool spf_record_attach(struct dns_answer *answer);
 /* A TXT answer with these records, framed as in dns/answer.h, and parsed. Returns one reference. */
 struct dns_answer *spf_record_answer(struct span records);
-/* The record that spf_record_attach() found, or NULL if the answer has none. */
-const struct spf_record *spf_record_of(const struct dns_answer *answer);
+/* Sets `record` to point at what spf_record_attach() stored. Fails if the answer has no record. */
+bool spf_record_of(const struct dns_answer *answer, struct spf_record *record);
 
 struct span spf_term_text(const struct spf_record *record, const struct spf_term *term);
 struct span spf_term_spec(const struct spf_record *record, const struct spf_term *term);

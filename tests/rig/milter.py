@@ -170,6 +170,7 @@ class Milter:
         self.step(b"T")
         for header in outcome.headers:
             self.step(b"L", strings(*header))
+        self.step(b"N")
         self.macros(b"E", {"i": "QUEUE1"})
         self.send(b"E")
         positions = None

@@ -173,6 +173,15 @@ class NameServer:
         if packet := self.reply_to(query):
             query.send(packet)
 
+    def answer_after(self, seconds, is_lost=lambda: False):
+        """A script for a resolver that takes so long, and may lose its replies over UDP."""
+
+        def script(query):
+            if query.tcp or not is_lost():
+                threading.Timer(seconds, self.answer, [query]).start()
+
+        return script
+
     def hold(self, query):
         """A script that keeps queries until release()."""
         self.held.append(query)

@@ -24,30 +24,44 @@ def server(argv, is_ready, log_file):
         process.wait()
 
 
-def unbound(workdir, zone_text):
-    """On 127.0.0.1:53, answering from a zone file with absolute names below .example."""
-    zone, config = workdir / "unbound.zone", workdir / "unbound.conf"
-    zone.write_text(f"example. 86400 SOA ns.example. root.example. 1 1 1 1 86400\n{zone_text}")
-    config.write_text(
-        f"""\
+UNBOUND_BASE = """\
 server:
-  interface: 127.0.0.1
   username: ""
   chroot: ""
   pidfile: ""
   use-syslog: no
   module-config: "iterator"
   minimal-responses: yes
+  do-not-query-localhost: no
   local-zone: "." static
   local-zone: "example." transparent
-auth-zone:
-  name: "example."
-  zonefile: "{zone}"
-  for-downstream: yes
 """
-    )
+
+
+def _unbound(workdir, port, settings):
+    config = workdir / "unbound.conf"
+    config.write_text(f"{UNBOUND_BASE}  interface: 127.0.0.1@{port}\n{settings}")
     return server(
-        ["unbound", "-d", "-c", config], lambda: is_listening(53), workdir / "unbound.log"
+        ["unbound", "-d", "-c", config], lambda: is_listening(port), workdir / "unbound.log"
+    )
+
+
+def unbound(workdir, zone_text):
+    """On 127.0.0.1:53, answering from a zone file with absolute names below .example."""
+    zone = workdir / "unbound.zone"
+    zone.write_text(f"example. 86400 SOA ns.example. root.example. 1 1 1 1 86400\n{zone_text}")
+    return _unbound(
+        workdir,
+        53,
+        f'auth-zone:\n  name: "example."\n  zonefile: "{zone}"\n  for-downstream: yes\n',
+    )
+
+
+def caching_unbound(workdir, port, upstream):
+    """On 127.0.0.1, with what `upstream` says of .example in its cache."""
+    address = upstream.address.replace(":", "@")
+    return _unbound(
+        workdir, port, f'forward-zone:\n  name: "example."\n  forward-addr: {address}\n'
     )
 
 

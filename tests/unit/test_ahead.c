@@ -119,7 +119,7 @@ static unsigned run_round(uint64_t seed)
         resolver, &(struct dns_limits){MAX_REQUESTS, 1},
         &(struct dns_cache_options){.size = roll(&seed, 2) << 20, .max_ttl = 60 * SECOND});
     dns_session_init(&trial.session, resolver);
-    while (!dns_session_try(&trial.session, check_step, &trial, DNS_NEEDED, 0)) {
+    while (!dns_session_try(&trial.session, check_step, &trial, DNS_NEEDED, SECOND, 0)) {
         take_questions(&trial);
         ck_assert_uint_gt(trial.request_count, 0);
         land_one(&trial, &seed, unneeded_stay_out);

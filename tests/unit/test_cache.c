@@ -28,10 +28,10 @@ static void store(struct dns_cache *cache, const char *name, enum dns_status sta
 static enum dns_freshness find(struct dns_cache *cache, const char *name, int second)
 {
     const struct dns_question question = {DNS_TXT, span_of(name)};
-    struct dns_answer *answer;
     struct dns_cache_reader *reader = dns_cache_enter(cache);
     const enum dns_freshness freshness =
-        dns_cache_find(cache, &question, dns_question_hash(&question), second * SECOND, &answer);
+        dns_cache_find(cache, &question, dns_question_hash(&question), DNS_NEEDED, second * SECOND)
+            .freshness;
     dns_cache_leave(reader, 0, 0);
     return freshness;
 }
@@ -43,10 +43,10 @@ static const struct {
     enum dns_freshness freshness;
 } lifetimes[] = {
     {DNS_FOUND, 60, 59, CACHE_FRESH},      {DNS_FOUND, 60, 60, CACHE_STALE},
-    {DNS_FOUND, 60, 109, CACHE_STALE},     {DNS_FOUND, 60, 110, CACHE_MISS},
-    {DNS_FOUND, 0, 0, CACHE_MISS},         {DNS_FOUND, 9999, 999, CACHE_FRESH},
+    {DNS_FOUND, 60, 109, CACHE_STALE},     {DNS_FOUND, 60, 110, CACHE_OUTDATED},
+    {DNS_FOUND, 0, 0, CACHE_STALE},        {DNS_FOUND, 9999, 999, CACHE_FRESH},
     {DNS_FOUND, 9999, 1000, CACHE_STALE},  {DNS_NO_NAME, 9999, 99, CACHE_FRESH},
-    {DNS_NO_DATA, 9999, 100, CACHE_STALE}, {DNS_NO_NAME, 0, 0, CACHE_MISS},
+    {DNS_NO_DATA, 9999, 100, CACHE_STALE}, {DNS_NO_NAME, 0, 0, CACHE_STALE},
     {DNS_TIMEOUT, 0, 2, CACHE_FRESH},      {DNS_SERVER_FAILURE, 0, 5, CACHE_MISS},
     {DNS_OVERLOADED, 0, 0, CACHE_MISS},    {DNS_OUT_OF_TIME, 0, 0, CACHE_MISS},
 };
@@ -78,7 +78,7 @@ START_TEST(a_failure_leaves_an_expired_answer_serving)
     ck_assert_int_eq(find(cache, "a.example", 21), CACHE_FAILING);
     ck_assert_int_eq(find(cache, "a.example", 25), CACHE_STALE);
     store(cache, "a.example", DNS_FOUND, 0, 26);
-    ck_assert_int_eq(find(cache, "a.example", 26), CACHE_MISS);
+    ck_assert_int_eq(find(cache, "a.example", 26), CACHE_STALE);
     dns_cache_free(cache);
 }
 

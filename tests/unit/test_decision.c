@@ -12,6 +12,12 @@ static const char zone_text[] = "pass.test TXT \"v=spf1 ip4:192.0.2.1 -all\"\n"
                                 "twice.test TXT \"v=spf1 -all\"\n"
                                 "twice.test TXT \"v=spf1 -all a\"\n"
                                 "broken.test TXT \"v=spf1 -all x\"\n"
+                                "ptr.test TXT \"v=spf1 ptr -all\"\n"
+                                "ptrpass.test TXT \"v=spf1 ptr +all\"\n"
+                                "name.test TXT \"v=spf1 exists:%{p}.x.test -all\"\n"
+                                "local.test TXT \"v=spf1 exists:%{l}.local.test -all\"\n"
+                                "postmaster.local.test A 127.0.0.2\n"
+                                "1.2.0.192.in-addr.arpa PTR host.ptr.test.\n"
                                 "none.test A 192.0.2.1\n"
                                 "other.test A 192.0.2.2\n"
                                 "_dmarc.fail.test TXT \"v=DMARC1; p=reject\"\n"
@@ -46,6 +52,7 @@ static const struct {
     {"", "u@pass.test helo=fail.test", "late:pass.test", "incomplete"},
     {"", "u@pass.test helo=fail.test", "timeout:pass.test", "reject temperror/fail identity=helo"},
     {"", "u@pass.test helo=fail.test", "timeout:fail.test", "accept pass/temperror"},
+    {"", "u@local.test helo=local.test", "", "reject fail/pass"},
     {"check_helo = false;", "u@pass.test helo=fail.test", "", "accept pass/"},
     {"policy = 'tag';", "u@pass.test helo=fail.test", "", "tag pass/fail"},
 
@@ -77,6 +84,62 @@ static const struct {
      "defer fail/ reason=overload"},
     {RULES(STRICT("authorized_by = 'overload.test';") "," SKIP("")), "u@fail.test", "",
      "accept / rule=skip reason=skip"},
+
+    {"", "u@overload.test helo=fail.test", "", "reject temperror/fail identity=helo"},
+
+    /* Expired answers. */
+    {"", "u@pass.test", "renewing:pass.test", "accept pass/ stale"},
+    {"", "u@fail.test", "renewing:fail.test", "incomplete"},
+    {"", "u@fail.test", "renewed:fail.test", "reject fail/"},
+    {"", "u@fail.test", "stale:fail.test", "defer fail/ reason=stale stale"},
+    {"policy = 'tag';", "u@fail.test", "stale:fail.test", "defer fail/ reason=stale stale"},
+    {"policy = 'accept';", "u@fail.test", "renewing:fail.test", "accept fail/ stale"},
+    {"", "u@fail.test helo=pass.test", "renewing:pass.test", "reject fail/pass stale"},
+    {"", "u@fail.test helo=nomail.test", "renewing:nomail.test", "reject fail/fail stale"},
+    {"", "u@fail.test helo=nomail.test", "renewing:fail.test",
+     "reject fail/fail identity=helo stale"},
+    {"", "u@fail.test helo=pass.test", "renewed:fail.test renewing:pass.test",
+     "reject fail/pass stale"},
+    {"", "u@pass.test helo=fail.test", "stale:fail.test",
+     "defer pass/fail identity=helo reason=stale stale"},
+    {GUESS("a"), "u@none.test", "renewing:none.test", "accept none/ reason=best_guess stale"},
+    {GUESS("a:other.test"), "u@none.test", "stale:other.test", "defer none/ reason=stale stale"},
+    {GUESS("a:other.test"), "u@none.test", "renewed:other.test", "reject none/"},
+    {RULES(ACCEPT("authorized_by = 'pass.test';")), "u@fail.test", "renewing:pass.test",
+     "accept fail/ rule=accept stale"},
+    {RULES(SKIP("authorized_by = 'soft.test';")), "u@fail.test", "stale:soft.test",
+     "defer fail/ reason=stale stale"},
+    {RULES(SKIP("authorized_by = 'soft.test';")), "u@fail.test", "renewing:soft.test",
+     "incomplete"},
+    {RULES(SKIP("authorized_by = 'soft.test';")), "u@fail.test", "renewed:soft.test",
+     "reject fail/"},
+    {RULES(SKIP("authorized_by = 'soft.test';")), "u@pass.test", "renewing:soft.test",
+     "accept pass/ stale"},
+    {RULES(SKIP("sends_no_mail = false; authorized_by = 'soft.test';")),
+     "u@pass.test helo=fail.test", "stale:pass.test", "reject pass/fail identity=helo stale"},
+    {"policy = 'tag';" RULES(STRICT("authorized_by = 'soft.test';")), "u@fail.test",
+     "renewing:soft.test", "tag fail/ stale"},
+    {RULES(STRICT("authorized_by = 'pass.test';")), "u@soft.test", "stale:pass.test",
+     "defer softfail/ rule=strict reason=stale stale"},
+    {RULES(STRICT("dmarc = 'reject';")), "u@pass.test", "stale:_dmarc.pass.test",
+     "defer pass/ rule=strict reason=stale stale"},
+    {RULES(ACCEPT("dmarc = 'none';")), "u@fail.test", "stale:_dmarc.fail.test",
+     "defer fail/ reason=stale stale"},
+    {RULES(STRICT("recipient = 'ceo@';")), "u@soft.test rcpt=ceo@x.test", "stale:soft.test",
+     "defer softfail/ rule=strict reason=stale stale"},
+
+    /* The client's name. */
+    {"", "u@ptr.test", "", "reject fail/"},
+    {"", "u@ptr.test", "timeout:1.2.0.192.in-addr.arpa", "defer fail/ reason=ptr_unanswered"},
+    {"", "u@ptr.test", "timeout:host.ptr.test", "defer fail/ reason=ptr_unanswered"},
+    {"", "u@name.test", "timeout:host.ptr.test", "defer fail/ reason=ptr_unanswered"},
+    {"", "u@ptr.test helo=fail.test", "timeout:host.ptr.test", "reject fail/fail identity=helo"},
+    {"policy = 'tag';", "u@ptr.test", "timeout:host.ptr.test", "tag fail/"},
+    {"policy = 'reject';", "u@ptrpass.test", "timeout:host.ptr.test", "reject pass/"},
+    {RULES(SKIP("authorized_by = 'ptr.test';")), "u@fail.test", "timeout:host.ptr.test",
+     "defer fail/ reason=rule_unanswered"},
+    {GUESS("ptr:ptr.test"), "u@other.test", "timeout:host.ptr.test",
+     "defer none/ reason=rule_unanswered"},
 
     /* Conditions. */
     {RULES(SKIP("authorized_by = 'pass.test';")), "u@fail.test", "",
@@ -143,6 +206,8 @@ static const struct {
     {RULES(STRICT("dmarc = 'reject';")), "u@fail.test", "late:_dmarc.fail.test", "reject fail/"},
     {RULES(STRICT("dmarc = 'reject';") "," SKIP("")), "u@pass.test", "",
      "reject pass/ rule=strict"},
+    {RULES(STRICT("dmarc = 'reject';")), "u@pass.test", "", "reject pass/ rule=strict"},
+    {RULES("{ dmarc = 'reject'; }," SKIP("")), "u@pass.test", "", "accept pass/ rule=rule-1"},
     {RULES(SKIP("dmarc = 'reject';")), "u@pass.test", "", "accept / rule=skip reason=skip"},
     {RULES("{ dmarc = 'reject'; evaluate_as = '198.51.100.1'; policy = 'accept'; }"), "u@pass.test",
      "", "accept fail/ rule=rule-1 as=198.51.100.1"},
@@ -155,6 +220,8 @@ static const struct {
     {RULES(ACCEPT("recipient = 'abuse@';")), "u@fail.test rcpt=r@x.test", "", "reject fail/"},
     {RULES(ACCEPT("recipient = 'abuse@';")), "u@fail.test rcpt=abuse@x.test", "",
      "accept fail/ rule=accept"},
+    {RULES("{ recipient = 'ceo@'; policy = 'reject'; }"), "u@soft.test client= rcpt=ceo@x.test", "",
+     "accept / reason=no_client_address"},
     {RULES(STRICT("recipient = 'ceo@';") "," SKIP("")), "u@soft.test rcpt=ceo@x.test", "",
      "reject softfail/ rule=strict"},
     {RULES(ACCEPT("recipient = 'abuse@';") "," AS("")), "u@fail.test rcpt=abuse@x.test", "",
@@ -200,6 +267,8 @@ static void describe(struct strbuf *out, const struct verdict *verdict, const st
         strbuf_addf(out, " as=%s", IP_TEXT(&checks->address));
     if (verdict_reason(verdict)[0] != '\0')
         strbuf_addf(out, " reason=%s", verdict_reason(verdict));
+    if (verdict->stale)
+        strbuf_adds(out, " stale");
 }
 
 START_TEST(settings_envelope_and_dns_give_the_verdict)

@@ -50,15 +50,17 @@ START_TEST(a_question_goes_out_once_and_a_ttl_of_zero_still_serves_its_askers)
     struct dns_session sessions[3];
     for (size_t i = 0; i < COUNT_OF(sessions); i++) {
         dns_session_init(&sessions[i], resolver);
-        ck_assert(!dns_session_try(&sessions[i], lookup_step, &lookup, DNS_NEEDED, 0));
+        ck_assert(!dns_session_try(&sessions[i], lookup_step, &lookup, DNS_NEEDED, SECOND, 0));
     }
     dns_session_clear(&sessions[1]);
     answer_next(resolver, dns_answer_new(DNS_NO_DATA, 0, SPAN("")), 0);
     ck_assert_ptr_null(dns_resolver_take(resolver));
-    ck_assert(dns_session_try(&sessions[0], lookup_step, &lookup, DNS_NEEDED, 100 * SECOND));
-    ck_assert(dns_session_try(&sessions[2], lookup_step, &lookup, DNS_NEEDED, 100 * SECOND));
+    ck_assert(
+        dns_session_try(&sessions[0], lookup_step, &lookup, DNS_NEEDED, SECOND, 100 * SECOND));
+    ck_assert(
+        dns_session_try(&sessions[2], lookup_step, &lookup, DNS_NEEDED, SECOND, 100 * SECOND));
     ck_assert_int_eq(lookup.status, DNS_NO_DATA);
-    ck_assert(!dns_session_try(&sessions[1], lookup_step, &lookup, DNS_NEEDED, 0));
+    ck_assert(!dns_session_try(&sessions[1], lookup_step, &lookup, DNS_NEEDED, SECOND, 0));
     for (size_t i = 0; i < COUNT_OF(sessions); i++)
         dns_session_clear(&sessions[i]);
     dns_resolver_free(resolver);
@@ -68,7 +70,7 @@ START_TEST(a_question_goes_out_once_and_a_ttl_of_zero_still_serves_its_askers)
 static void warm(struct dns_session *session, uint32_t ttl, usec_t when)
 {
     struct lookup lookup = {"a.example", DNS_NEEDED, DNS_TIMEOUT};
-    dns_session_try(session, lookup_step, &lookup, DNS_NEEDED, when);
+    dns_session_try(session, lookup_step, &lookup, DNS_NEEDED, SECOND, when);
     answer_next(session->resolver, dns_answer_new(DNS_FOUND, ttl, SPAN("")), when);
     dns_session_clear(session);
 }
@@ -109,9 +111,9 @@ START_TEST(a_fresh_answer_replaces_an_expired_one)
     struct dns_session session;
     dns_session_init(&session, new_resolver(10, 10));
     warm(&session, 1, 0);
-    ck_assert(!dns_session_try(&session, lookup_step, &lookup, DNS_NEEDED, 2 * SECOND));
+    ck_assert(!dns_session_try(&session, lookup_step, &lookup, DNS_NEEDED, SECOND, 2 * SECOND));
     answer_next(session.resolver, dns_answer_new(DNS_NO_NAME, 1, SPAN("")), 2 * SECOND);
-    ck_assert(dns_session_try(&session, lookup_step, &lookup, DNS_NEEDED, 2 * SECOND));
+    ck_assert(dns_session_try(&session, lookup_step, &lookup, DNS_NEEDED, SECOND, 2 * SECOND));
     ck_assert(lookup.status == DNS_NO_NAME && !session.basis.stale);
     dns_session_clear(&session);
     dns_resolver_free(session.resolver);
@@ -124,10 +126,11 @@ START_TEST(asking_ahead_leaves_room_for_needed_questions)
     dns_session_init(&session, new_resolver(4, 10));
     for (size_t i = 0; i < COUNT_OF(names); i++)
         dns_session_try(&session, lookup_step,
-                        &(struct lookup){.name = names[i], .need = DNS_AHEAD}, DNS_NEEDED, 0);
+                        &(struct lookup){.name = names[i], .need = DNS_AHEAD}, DNS_NEEDED, SECOND,
+                        0);
     ck_assert_uint_eq(session.queries, 3);
     dns_session_try(&session, lookup_step, &(struct lookup){.name = names[3], .need = DNS_NEEDED},
-                    DNS_NEEDED, 0);
+                    DNS_NEEDED, SECOND, 0);
     ck_assert(session.queries == 4 && !session.basis.overloaded);
     dns_session_clear(&session);
     dns_resolver_free(session.resolver);
@@ -136,8 +139,8 @@ START_TEST(asking_ahead_leaves_room_for_needed_questions)
 static const struct {
     size_t size;
     bool parked_first;
-    unsigned references; /* the test's, the cache's, and perhaps the session's */
-} parkings[] = {{100, true, 3}, {100, false, 3}, {30000, true, 2}, {30000, false, 2}};
+    unsigned references; /* the test's, and perhaps the session's */
+} parkings[] = {{100, true, 2}, {100, false, 2}, {30000, true, 1}, {30000, false, 1}};
 
 START_TEST(a_parked_session_holds_only_small_answers)
 {
@@ -146,13 +149,13 @@ START_TEST(a_parked_session_holds_only_small_answers)
     struct dns_answer *answer =
         dns_answer_new(DNS_FOUND, 60, span_of(repeated("", "x", parkings[_i].size, "")));
     dns_session_init(&session, new_resolver(10, 10));
-    dns_session_try(&session, lookup_step, &lookup, DNS_NEEDED, 0);
+    dns_session_try(&session, lookup_step, &lookup, DNS_NEEDED, SECOND, 0);
     if (parkings[_i].parked_first)
         dns_session_park(&session);
     answer_next(session.resolver, dns_answer_hold(answer), 0);
     dns_session_park(&session);
     ck_assert_uint_eq(answer->references, parkings[_i].references);
-    ck_assert(dns_session_try(&session, lookup_step, &lookup, DNS_NEEDED, 0));
+    ck_assert(dns_session_try(&session, lookup_step, &lookup, DNS_NEEDED, SECOND, 0));
     ck_assert(lookup.status == DNS_FOUND && !session.basis.overloaded);
     dns_session_clear(&session);
     dns_resolver_free(session.resolver);

@@ -44,10 +44,16 @@ static const struct dns_answer *lookup(const struct dns_source *source,
                                        const struct dns_question *question, enum dns_need need)
 {
     struct world *world = source->context;
+    const bool renewing = has_trouble(world, "renewing", question->name);
+    if (need == DNS_HINT)
+        return NULL;
     strbuf_addf(&world->asked, "%s%s %.*s;", need == DNS_AHEAD ? "?" : "",
                 dns_type_name(question->type), SPAN_ARG(question->name));
-    if (has_trouble(world, "late", question->name))
+    if (has_trouble(world, "late", question->name) || (renewing && source->insists_on_fresh))
         return NULL;
+    if (renewing || has_trouble(world, "stale", question->name) ||
+        (has_trouble(world, "renewed", question->name) && !source->insists_on_fresh))
+        source->basis->stale |= need == DNS_NEEDED;
     if (has_trouble(world, "timeout", question->name))
         return dns_answer_failure(DNS_TIMEOUT);
     if (has_trouble(world, "overload", question->name)) {

@@ -1,7 +1,8 @@
 /*
  * DNS for unit tests: a zone in which every answer is at hand. Names that start with "timeout."
  * time out, and those that start with "late." are never at hand. `troubles` does the like to any
- * name.
+ * name. Expired answers are "stale:" if DNS has failed, "renewing:" while the fresh one is late,
+ * and "renewed:" if it comes to whoever waits for it.
  */
 #ifndef SPFGATE_TESTS_UNIT_WORLD_H
 #define SPFGATE_TESTS_UNIT_WORLD_H
