@@ -36,7 +36,7 @@ LINK_HARDENING = -pie -Wl,-z,relro -Wl,-z,now
 
 LIBRARIES = ldns libconfig libidn2 libsodium jansson
 LIBRARY_CFLAGS := $(patsubst -I%,-isystem %,$(shell $(PKG_CONFIG) --cflags $(LIBRARIES) 2>/dev/null))
-LIBS := $(shell $(PKG_CONFIG) --libs $(LIBRARIES) 2>/dev/null) -lm
+LIBS := $(shell $(PKG_CONFIG) --libs $(LIBRARIES) 2>/dev/null) -lm -ldl
 SOURCE_FLAGS = -std=c11 -D_GNU_SOURCE -Isrc $(LIBRARY_CFLAGS) -DSPFGATE_VERSION='"$(VERSION)"' \
 	-DSPFGATE_CONFIG_FILE='"$(CONFIG_FILE)"'
 COMPILE = $(CC) $(SOURCE_FLAGS) -pthread $(WARNINGS) $(CPPFLAGS) \

@@ -101,11 +101,12 @@ void control_accept(int listening_fd)
     int *argument = malloc(sizeof fd);
     if (argument != NULL)
         *argument = fd;
-    if (++clients > MAX_CLIENTS || argument == NULL ||
-        !system_spawn(NULL, serve_client, argument)) {
+    if (++clients > MAX_CLIENTS || argument == NULL) {
         clients--;
         free(argument);
         close(fd);
+    } else if (!system_spawn(NULL, serve_client, argument)) {
+        serve_client(argument); /* status is wanted most when threads have run out */
     }
 }
 

@@ -2,7 +2,6 @@
 
 #include "milter/connection.h"
 #include "milter/edit.h"
-#include "milter/negotiate.h"
 
 static bool over_tcp;
 
@@ -10,9 +9,7 @@ static bool over_tcp;
  * other value as an error. */
 static sfsistat go_on(SMFICTX *context, unsigned long no_reply_flag)
 {
-    const struct connection *connection = smfi_getpriv(context);
-    return connection != NULL && (connection->steps & no_reply_flag) != 0 ? SMFIS_NOREPLY
-                                                                          : SMFIS_CONTINUE;
+    return (connection_steps(context) & no_reply_flag) != 0 ? SMFIS_NOREPLY : SMFIS_CONTINUE;
 }
 
 static sfsistat refuse(SMFICTX *context, const struct smtp_reply *reply)
@@ -50,13 +47,14 @@ static sfsistat on_negotiate(SMFICTX *context, unsigned long offered_actions,
     struct connection *connection = connection_of(context);
     (void)unused2;
     (void)unused3;
-    if (connection == NULL)
+    if (connection != NULL)
+        connection->negotiation = negotiate_steps(connection->config, over_tcp, offered_steps);
+    if (connection == NULL || connection->negotiation == NULL)
         return SMFIS_REJECT; /* the MTA then treats us as down */
-    connection->steps = negotiate_steps(connection->negotiated_for, over_tcp) & offered_steps;
     if ((offered_actions & SMFIF_SETSYMLIST) != 0)
-        negotiate_macros(context, connection->negotiated_for);
+        negotiate_macros(context, connection->config);
     *actions = NEGOTIATE_ACTIONS & offered_actions;
-    *steps = connection->steps;
+    *steps = connection->negotiation->steps;
     *reserved2 = *reserved3 = 0;
     return SMFIS_CONTINUE;
 }

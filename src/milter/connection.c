@@ -3,7 +3,6 @@
 #include "filter/counters.h"
 #include "filter/service.h"
 #include "milter/libmilter_shim.h"
-#include "milter/negotiate.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -11,16 +10,30 @@
 /* Answers that were fetched at HELO are dropped if MAIL comes later than this. */
 #define HELO_ANSWERS_LAST (5 * SECOND)
 
+static struct connection *open_connection(SMFICTX *context)
+{
+    void *data = smfi_getpriv(context);
+    return negotiation_exists(data) ? NULL : data;
+}
+
+unsigned long connection_steps(SMFICTX *context)
+{
+    const struct connection *connection = open_connection(context);
+    const struct negotiation *agreed =
+        connection != NULL ? connection->negotiation : smfi_getpriv(context);
+    return agreed != NULL ? agreed->steps : 0;
+}
+
 struct connection *connection_of(SMFICTX *context)
 {
-    struct connection *connection = smfi_getpriv(context);
+    struct connection *connection = open_connection(context);
     if (connection != NULL)
         return connection;
     connection = calloc(1, sizeof *connection);
     if (connection == NULL)
         return NULL;
     connection->config = service_config();
-    connection->negotiated_for = config_hold(connection->config);
+    connection->negotiation = smfi_getpriv(context);
     dns_session_init(&connection->session, service_engine()->resolver);
     smfi_setpriv(context, connection);
     counters_connection_opened();
@@ -29,15 +42,14 @@ struct connection *connection_of(SMFICTX *context)
 
 void connection_close(SMFICTX *context)
 {
-    struct connection *connection = smfi_getpriv(context);
+    struct connection *connection = open_connection(context);
     if (connection == NULL)
         return;
     dns_session_clear(&connection->session);
     config_release(connection->config);
-    config_release(connection->negotiated_for);
+    smfi_setpriv(context, (void *)connection->negotiation);
     free(connection->helo);
     free(connection);
-    smfi_setpriv(context, NULL); /* the context may go on to serve another client */
     counters_connection_closed();
 }
 
@@ -52,6 +64,7 @@ static void begin_transaction(struct transaction *transaction, SMFICTX *context,
 {
     transaction->config = connection->config;
     transaction->session = &connection->session;
+    dns_session_set_client(&connection->session, &connection->client);
     transaction->before_wait = shim_add_worker;
     transaction->envelope = (struct envelope){
         .client = connection->client,
@@ -83,14 +96,16 @@ void connection_greet(SMFICTX *context, const char *helo)
     arena_free(&arena);
 }
 
-/* Takes up a reloaded configuration, unless it needs steps or macros that were not negotiated. */
-static void follow_reloads(struct connection *connection)
+/* Takes up a reloaded configuration, unless it needs steps or macros that were not negotiated.
+ * Fails if the same goes for the connection's own, as it may after SMFIC_QUIT_NC. */
+static bool follow_reloads(struct connection *connection)
 {
     const struct config *latest = service_config();
-    const bool usable = negotiate_suffices(connection->negotiated_for, latest);
+    const bool usable = negotiation_suffices(connection->negotiation, latest);
     config_release(usable ? connection->config : latest);
     if (usable)
         connection->config = latest;
+    return usable || negotiation_suffices(connection->negotiation, connection->config);
 }
 
 static void free_message(struct connection *connection)
@@ -104,12 +119,13 @@ struct message *connection_begin_message(SMFICTX *context, const char *sender)
 {
     struct connection *connection = connection_of(context);
     struct message *message =
-        connection != NULL && !connection->lost_helo ? calloc(1, sizeof *message) : NULL;
+        connection != NULL && !connection->lost_helo && follow_reloads(connection)
+            ? calloc(1, sizeof *message)
+            : NULL;
     if (message == NULL)
         return NULL;
     struct envelope *envelope = &message->transaction.envelope;
     connection->message = message;
-    follow_reloads(connection);
     if (clock_now() - connection->helo_at > HELO_ANSWERS_LAST)
         dns_session_clear(&connection->session);
     begin_transaction(&message->transaction, context, connection, &message->arena);
@@ -124,7 +140,7 @@ struct message *connection_begin_message(SMFICTX *context, const char *sender)
 
 struct message *connection_message(SMFICTX *context)
 {
-    const struct connection *connection = smfi_getpriv(context);
+    const struct connection *connection = open_connection(context);
     return connection != NULL ? connection->message : NULL;
 }
 
@@ -137,7 +153,7 @@ void connection_note_queue_id(SMFICTX *context)
 
 void connection_end_message(SMFICTX *context, enum message_end end)
 {
-    struct connection *connection = smfi_getpriv(context);
+    struct connection *connection = open_connection(context);
     if (connection == NULL || connection->message == NULL)
         return;
     message_record(connection->message, end);

@@ -1,22 +1,24 @@
 /*
  * The state of one connection from the MTA. It hangs on libmilter's context, and moves between
  * threads with it; only that context's callbacks may use it. Any function may come first.
+ *
+ * After SMFIC_QUIT_NC, libmilter closes the connection and then uses the context for the next
+ * client without negotiating again. A closed connection therefore leaves its negotiation on the
+ * context.
  */
 #ifndef SPFGATE_MILTER_CONNECTION_H
 #define SPFGATE_MILTER_CONNECTION_H
 
 #include "filter/message.h"
-
-#include <libmilter/mfapi.h>
+#include "milter/negotiate.h"
 
 struct connection {
-    const struct config *negotiated_for;
-    unsigned long steps; /* the SMFIP_ flags that were agreed */
+    const struct negotiation *negotiation; /* NULL only within the negotiation callback */
+    const struct config *config;           /* for the current or the next message */
     struct ip client;
     struct dns_name client_name;
 
     /* The rest is private. */
-    const struct config *config; /* for the current or the next message */
     char *helo;
     bool lost_helo; /* for want of memory */
     usec_t helo_at;
@@ -26,11 +28,14 @@ struct connection {
 
 /* Makes it if need be. NULL without memory. */
 struct connection *connection_of(SMFICTX *context);
+/* The SMFIP_ flags that were agreed. */
+unsigned long connection_steps(SMFICTX *context);
 /* End the message, if there is one, before these two. */
 void connection_greet(SMFICTX *context, const char *helo);
 void connection_close(SMFICTX *context);
 
-/* The message is the connection's. NULL without memory. */
+/* The message is the connection's. NULL without memory, or if the connection cannot show what any
+ * configuration at hand needs. */
 struct message *connection_begin_message(SMFICTX *context, const char *sender);
 /* NULL between messages. */
 struct message *connection_message(SMFICTX *context);

@@ -1,5 +1,6 @@
 #include "milter/libmilter_shim.h"
 
+#include "milter/libmilter_threads.h"
 #include "util/clock.h"
 #include "util/log.h"
 #include "util/system.h"
@@ -11,9 +12,9 @@
 #include <poll.h>
 #include <signal.h>
 #include <stdatomic.h>
+#include <string.h>
 #include <unistd.h>
 
-#define EXPORTED __attribute__((visibility("default")))
 #define PAUSE (50 * MILLISECOND)
 #define WARNING_INTERVAL (10 * SECOND)
 
@@ -39,6 +40,8 @@ static PRINTF_LIKE(1, 0) void log_complaint(const char *format, va_list args)
 {
     char storage[512];
     struct strbuf text = STRBUF_ON(storage);
+    if (strstr(format, "private data not NULL") != NULL)
+        return; /* a closed connection leaves its negotiation there; see connection.h */
     strbuf_vaddf(&text, format, args);
     strbuf_mark_cut(&text);
     log_message(LEVEL_WARNING, "libmilter: %s", storage);
@@ -161,7 +164,8 @@ bool shim_start(int listening_fd, void (*on_failure)(void), struct strbuf *error
 {
     listening = listening_fd;
     report_failure = on_failure;
-    return system_spawn(NULL, run_libmilter, NULL) || system_fail(error, "cannot start a thread");
+    return (threads_prepare() && system_spawn(NULL, run_libmilter, NULL)) ||
+           system_fail(error, "cannot start a thread");
 }
 
 static bool send_command(int command)
@@ -171,7 +175,7 @@ static bool send_command(int command)
 
 bool shim_add_worker(void)
 {
-    const int connection = dup(closed_connection);
+    const int connection = threads_can_spare_one() ? dup(closed_connection) : -1;
     if (connection < 0)
         return false;
     if (send_command(connection))

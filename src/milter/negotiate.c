@@ -1,10 +1,14 @@
 #include "milter/negotiate.h"
 
+#include <stdatomic.h>
+#include <stdlib.h>
 #include <string.h>
 
 enum { MAX_MACRO_LIST = 1 << 16 };
 
-unsigned long negotiate_steps(const struct config *config, bool over_tcp)
+static _Atomic(const struct negotiation *) negotiations;
+
+static unsigned long steps_for(const struct config *config, bool over_tcp)
 {
     unsigned long steps =
         SMFIP_NOBODY | SMFIP_NOEOH | SMFIP_NOUNKNOWN | SMFIP_NR_CONN | SMFIP_NR_HELO;
@@ -35,11 +39,38 @@ void negotiate_macros(SMFICTX *context, const struct config *config)
     ask_for(context, SMFIM_ENVFROM, "i {auth_authen} {mail_addr}", config->needs.macros);
 }
 
-bool negotiate_suffices(const struct config *earlier, const struct config *later)
+bool negotiation_suffices(const struct negotiation *negotiation, const struct config *config)
 {
-    const struct config_needs *has = &earlier->needs;
-    const struct config_needs *wants = &later->needs;
+    const struct config_needs *has = &negotiation->needs;
+    const struct config_needs *wants = &config->needs;
     return has->recipient_rules >= wants->recipient_rules && has->recipients >= wants->recipients &&
            has->headers >= wants->headers &&
            (wants->macros[0] == '\0' || strcmp(has->macros, wants->macros) == 0);
+}
+
+const struct negotiation *negotiate_steps(const struct config *config, bool over_tcp,
+                                          unsigned long offered_steps)
+{
+    const unsigned long steps = steps_for(config, over_tcp) & offered_steps;
+    for (const struct negotiation *known = negotiations; known != NULL; known = known->next)
+        if (known->steps == steps && negotiation_suffices(known, config) &&
+            strcmp(known->needs.macros, config->needs.macros) == 0)
+            return known;
+    const size_t macros_size = strlen(config->needs.macros) + 1;
+    struct negotiation *added = malloc(sizeof *added + macros_size);
+    if (added == NULL)
+        return NULL;
+    *added = (struct negotiation){steps, config->needs, negotiations};
+    added->needs.macros = memcpy(added + 1, config->needs.macros, macros_size);
+    while (!atomic_compare_exchange_weak(&negotiations, &added->next, added))
+        continue;
+    return added;
+}
+
+bool negotiation_exists(const void *pointer)
+{
+    const struct negotiation *known = negotiations;
+    while (known != NULL && known != pointer)
+        known = known->next;
+    return known != NULL;
 }

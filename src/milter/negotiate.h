@@ -11,11 +11,21 @@
 #define NEGOTIATE_ACTIONS \
     (SMFIF_ADDHDRS | SMFIF_CHGHDRS | SMFIF_QUARANTINE | SMFIF_ADDRCPT | SMFIF_DELRCPT)
 
-/* The SMFIP_ flags to ask for. */
-unsigned long negotiate_steps(const struct config *config, bool over_tcp);
+/* What was agreed. It never changes and is never freed; equal ones are shared between threads. */
+struct negotiation {
+    unsigned long steps; /* the SMFIP_ flags */
+    struct config_needs needs;
+    const struct negotiation *next;
+};
+
+/* Agrees on the steps. NULL without memory. */
+const struct negotiation *negotiate_steps(const struct config *config, bool over_tcp,
+                                          unsigned long offered_steps);
 /* Names the macros to be sent. Only within the negotiation callback. */
 void negotiate_macros(SMFICTX *context, const struct config *config);
-/* Whether a connection that was negotiated for `earlier` shows all that `later` needs. */
-bool negotiate_suffices(const struct config *earlier, const struct config *later);
+/* Whether such a connection shows all that `config` needs. */
+bool negotiation_suffices(const struct negotiation *negotiation, const struct config *config);
+/* Whether `pointer` came from negotiate_steps(). */
+bool negotiation_exists(const void *pointer);
 
 #endif

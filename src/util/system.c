@@ -16,7 +16,7 @@
 #include <malloc.h>
 #endif
 
-enum { THREAD_STACK_SIZE = 1 << 20, MALLOC_ARENAS = 4 };
+enum { THREAD_STACK_SIZE = 1 << 20, MALLOC_ARENAS = 4, MMAP_THRESHOLD = 128 << 10 };
 
 static unsigned char hash_key[crypto_shorthash_KEYBYTES];
 
@@ -62,15 +62,12 @@ void system_prepare_for_load(void)
         setrlimit(RLIMIT_NOFILE, &files);
     }
 #ifdef __GLIBC__
-    /* libmilter starts a thread for each waiting check. By default each would reserve 8 MB of
-     * stack, and the first dozens a malloc arena of 64 MB. */
-    pthread_attr_t attributes;
-    if (pthread_attr_init(&attributes) == 0) {
-        pthread_attr_setstacksize(&attributes, THREAD_STACK_SIZE);
-        pthread_setattr_default_np(&attributes);
-        pthread_attr_destroy(&attributes);
-    }
-    mallopt(M_ARENA_MAX, MALLOC_ARENAS);
+    /* By default the first dozens of threads would each reserve a malloc arena of 64 MB. */
+    struct rlimit space;
+    const bool scarce = getrlimit(RLIMIT_AS, &space) == 0 && space.rlim_cur != RLIM_INFINITY;
+    mallopt(M_ARENA_MAX, scarce ? 1 : MALLOC_ARENAS);
+    /* Once it is set, glibc no longer raises it, so large blocks go back to the system. */
+    mallopt(M_MMAP_THRESHOLD, MMAP_THRESHOLD);
 #endif
 }
 
@@ -91,17 +88,22 @@ bool system_spawn(pthread_t *thread, void *(*run)(void *), void *argument)
 {
     sigset_t all;
     sigset_t before;
-    pthread_t started;
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &before);
-    const int failure = pthread_create(&started, NULL, run, argument);
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    pthread_t unused;
+    pthread_attr_t attributes;
+    int failure = pthread_attr_init(&attributes);
+    if (failure == 0) {
+        /* glibc's default is wasteful, and musl's too small for the deepest check. */
+        pthread_attr_setstacksize(&attributes, THREAD_STACK_SIZE);
+        pthread_attr_setdetachstate(&attributes, thread != NULL ? PTHREAD_CREATE_JOINABLE
+                                                                : PTHREAD_CREATE_DETACHED);
+        sigfillset(&all);
+        pthread_sigmask(SIG_SETMASK, &all, &before);
+        failure = pthread_create(thread != NULL ? thread : &unused, &attributes, run, argument);
+        pthread_sigmask(SIG_SETMASK, &before, NULL);
+        pthread_attr_destroy(&attributes);
+    }
     if (failure != 0)
         errno = failure;
-    else if (thread != NULL)
-        *thread = started;
-    else
-        pthread_detach(started);
     return failure == 0;
 }
 

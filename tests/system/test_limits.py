@@ -1,5 +1,6 @@
 """Stalls, overload, exhaustion and outsized input."""
 
+import contextlib
 import os
 import resource
 import signal
@@ -68,6 +69,46 @@ def test_past_a_cap_the_message_is_deferred_at_once(serve, dns, using, limit):
     assert daemon.send("<u@none.example>").result == "none"
 
 
+@pytest.mark.parametrize("shared", ["client", "question"])
+def test_no_client_or_question_takes_all_the_places(serve, using, shared):
+    daemon = serve(dns={"timeout": 600}, limits={"time": 600, "waiting": 100, "drain": 0})
+    for number in range(100):
+        milter = using(daemon.session(f"2001:db8:{0 if shared == 'client' else number}::{number}"))
+        milter.begin_mail(f"<u@d{0 if shared == 'question' else number}.silent.example>")
+    wait_for(lambda: daemon.status()["dns"]["limit_hits"]["waiting"] == 50)
+    assert daemon.status()["dns"]["waiting"] == 50
+    assert daemon.send("<u@pass.example>").result == "pass"
+
+
+@pytest.mark.private
+@pytest.mark.parametrize("limit", ["NPROC", "AS"])
+def test_running_out_of_threads_strands_no_connection(prepare, dns, using, limit):
+    """The user is one of its own, since RLIMIT_NPROC counts all of a user's threads."""
+    amount = {"NPROC": 64, "AS": 100 << 20}[limit]
+    daemon = prepare(
+        {
+            "program": RELEASE,
+            "user": 40000 + os.getpid() % 20000,
+            "wrapper": ["prlimit", f"--{limit.lower()}={amount}"],
+        },
+        user="",
+    )
+    daemon.directory.chmod(0o777)
+    descriptors = Path(f"/proc/{using(daemon).process.pid}/fd")
+    daemon.send("<u@pass.example>")
+    wait_for(lambda: daemon.status()["connections"] == 0)
+    before, dns.script = len(list(descriptors.iterdir())), dns.answer_after(0.3)
+    with contextlib.ExitStack() as stack:
+        crowd = [stack.enter_context(daemon.session(f"2001:db8::{n}:1")) for n in range(600)]
+        for number, milter in enumerate(crowd):
+            milter.begin_mail(f"<u@d{number}.pass.example>" if number % 2 else "<u@pass.example>")
+        replies = [milter.verdict() for milter in crowd]
+    assert set(replies[::2]) == {None}
+    assert {reply[:10] for reply in replies[1::2]} == {"550 5.7.23", "451 4.7.24"}
+    wait_for(lambda: len(list(descriptors.iterdir())) <= before + 1)
+    assert daemon.status()["connections"] == 0 and "cannot start a thread" in daemon.log()
+
+
 def test_helo_names_alone_cannot_cause_an_overload(serve):
     daemon = serve(dns={"timeout": 600}, limits={"questions": 20})
     with daemon.session() as milter:
@@ -103,7 +144,7 @@ def test_running_out_of_descriptors(serve, tmp):
 
 
 def test_running_out_of_memory(serve, dns):
-    dns.zone["*.huge.example"] = {"TXT": "v=spf1 " + "a " * 30000, "A": "192.0.2.1"}
+    dns.zone["*.huge.example"] = {"TXT": "v=spf1 a " + "ip4:0.0.0.0 " * 5000, "A": "192.0.2.1"}
     daemon = serve({"program": RELEASE}, cache={"size": "1G"})
     with daemon.session() as milter:
         milter.message("<u@none.example>")
@@ -111,7 +152,7 @@ def test_running_out_of_memory(serve, dns):
             Path(f"/proc/{daemon.process.pid}/status").read_text().split("VmData:")[1].split()[0]
         )
         resource.prlimit(daemon.process.pid, resource.RLIMIT_DATA, ((used + 8192) << 10, -1))
-        results = {milter.message(f"<u@d{number}.huge.example>").result for number in range(30)}
+        results = {milter.message(f"<u@d{number}.huge.example>").result for number in range(200)}
         assert results == {"pass", "451 4.7.24"}
         resource.prlimit(daemon.process.pid, resource.RLIMIT_DATA, (-1, -1))
         assert milter.message("<u@after.huge.example>").result == "pass"
@@ -122,12 +163,13 @@ def test_running_out_of_memory(serve, dns):
     [
         ("v=spf1 " + "ip4:198.51.100.1 " * 3700 + "~all", "softfail"),
         (("",) * 40000 + ("v=spf1 ~all",), "softfail"),
-        ("v=spf1 ~exists:" + "%{l}." * 12000 + "found.example", "softfail"),
-        ("v=spf1 exists:" + "%{S}" * 15000 + " ?all", "neutral"),
+        ("v=spf1 ~exists:" + "%{l}." * 190 + "found.example", "softfail"),
+        ("v=spf1 ~exists:" + "%{l}." * 12000 + "found.example", "permerror"),
+        ("v=spf1 exists:" + "%{S}" * 250 + " ?all", "neutral"),
         ("v=spf1 -all exp=long.example", "550 5.7.23"),
         ("v=spf1 " + "x" * 60000, "permerror"),
     ],
-    ids=["long", "empty-strings", "macros", "one-label", "explanation", "one-term"],
+    ids=["long", "empty-strings", "macros", "too-many", "one-label", "explanation", "one-term"],
 )
 def test_outsized_records(serve, dns, txt, expected):
     dns.zone.update(
@@ -173,6 +215,35 @@ def test_a_log_that_takes_nothing_stops_no_mail(serve, destination):
     daemon.stop()
     os.close(pipe)
     os.close(never_read)
+
+
+@pytest.mark.parametrize("reopened", [False, True])
+def test_a_log_line_cut_by_a_full_disk_does_not_run_into_the_next(serve, tmp, reopened):
+    log = tmp / "log"
+    daemon = serve(
+        {"program": RELEASE, "preexec_fn": lambda: signal.signal(signal.SIGXFSZ, signal.SIG_IGN)},
+        log={"to": log},
+    )
+    daemon.send("<u@pass.example>")
+    wait_for(lambda: "result=pass" in log.read_text())
+    resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (log.stat().st_size + 40, -1))
+    daemon.send("<u@none.example>")
+    wait_for(lambda: daemon.status()["log_lines_dropped"] == 1)
+    resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (-1, -1))
+    if reopened:
+        daemon.command("reload")
+    daemon.send("<u@softfail.example>")
+    wait_for(lambda: "result=softfail" in log.read_text())
+    assert [len(line) for line in log.read_text().splitlines()].count(40) == 1
+
+
+def test_a_list_file_is_read_once_however_many_rules_name_it(serve, tmp):
+    (tmp / "list").write_text("fail.example\nlocal\n")
+    rule = {"sender": [f"file:{tmp}/list", "other.example"], "policy": "accept"}
+    daemon = serve(rules=[{**rule, "client": f"192.0.2.{number}"} for number in range(3)])
+    assert daemon.command("config", "check").stderr.count("is read as a domain") == 1
+    results = [daemon.send("<u@fail.example>", f"192.0.2.{number}").result for number in (0, 2, 3)]
+    assert results == ["fail", "fail", "550 5.7.23"]
 
 
 def test_load_and_reloads_under_thread_sanitizer(serve, dns, tmp):

@@ -302,3 +302,20 @@ def test_the_log_goes_to_syslog(serve, tmp, using):
     serve({"wrapper": wrapper}, log={"to": "syslog", "facility": "local3"}).send("<u@fail.example>")
     line = wait_for(lambda: (text := syslog.recv(4096).decode()) and "id=" in text and text)
     assert line.startswith("<158>") and " spfgate[" in line and "result=fail" in line
+
+
+def test_the_negotiation_outlasts_a_quit_that_keeps_the_connection(serve):
+    daemon = serve(policy="accept")
+    with daemon.session() as milter:
+        milter.message("<u@pass.example>")  # libmilter takes that command only after a message
+        for client, result in [("203.0.113.1", "fail"), ("192.0.2.1", "pass")] * 2:
+            milter.send(b"K")
+            assert milter.connect(client) is None and milter.helo("[192.0.2.1]") is None
+            assert milter.message("<u@pass.example>").result == result
+        daemon.configure(rules=[{"recipient": "postmaster@", "policy": "accept"}])
+        daemon.command("reload")
+        milter.send(b"K")
+        milter.connect("192.0.2.1")
+        assert milter.message("<u@pass.example>").result == "451 4.3.0"
+    wait_for(lambda: daemon.status()["connections"] == 0)
+    assert "libmilter" not in daemon.log()
