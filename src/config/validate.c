@@ -113,7 +113,7 @@ static bool matches_everyone(const struct rule *rule)
     for (size_t i = 0; i < CONDITION_COUNT; i++)
         if (rule->conditions[i] != NULL &&
             (i != CONDITION_CLIENT ||
-             !ipset_has_some_whole_family(&rule->conditions[i]->list.networks)))
+             !config_list_has_whole_family(&rule->conditions[i]->list)))
             return false;
     return true;
 }
@@ -181,7 +181,7 @@ static void validate_values(struct reader *reader)
             reader->report, config_field_line(reader, &config->policy),
             "policy refuses mail that passes; a single action stands for every result, "
             "so name the results, as in { fail = \"reject\"; }");
-    if (ipset_has_some_whole_family(&config->trusted_networks.networks))
+    if (config_list_has_whole_family(&config->trusted_networks))
         config_report_warning(
             reader->report, config_field_line(reader, &config->trusted_networks),
             "trusted_networks trusts every address, so nothing is checked; list only "

@@ -6,7 +6,7 @@
 static bool removes_forged(const struct transaction *transaction)
 {
     return transaction->config->headers.remove_forged &&
-           !ipset_has(&transaction->config->trusted_networks.networks,
+           !config_list_has_ip(&transaction->config->trusted_networks,
                       &transaction->envelope.client);
 }
 

@@ -21,7 +21,7 @@ static enum skip_reason trust_in_client(const struct facts *facts)
     const struct envelope *envelope = facts->envelope;
     if (envelope->client.family == IP_NONE)
         return SKIP_NO_ADDRESS;
-    if (ipset_has(&facts->config->trusted_networks.networks, &envelope->client))
+    if (config_list_has_ip(&facts->config->trusted_networks, &envelope->client))
         return SKIP_TRUSTED;
     if (envelope->authenticated && facts->config->trust_authenticated)
         return SKIP_AUTHENTICATED;
@@ -269,7 +269,7 @@ bool decision_needs_check(const struct facts *facts)
     for (size_t i = 0; i < rules->count; i++) {
         const struct rule_condition *client = rules->items[i].conditions[CONDITION_CLIENT];
         if (rules->items[i].skip &&
-            (client == NULL || ipset_has(&client->list.networks, &facts->envelope->client)))
+            (client == NULL || config_list_has_ip(&client->list, &facts->envelope->client)))
             return false;
     }
     return trust_in_client(facts) == NOT_SKIPPED;
