@@ -1,11 +1,12 @@
 # The targets for tests, the demo, fuzzing, benchmarks and lint. The top Makefile includes this.
 
-.PHONY: test coverage demo fuzz bench lint format test-programs fuzz-programs bench-programs
+.PHONY: test coverage demo fuzz soak bench lint format test-programs fuzz-programs bench-programs
 
 PY = PYTHONDONTWRITEBYTECODE=1 PYTHONPATH=tests $(PYTHON)
 UNIT = $(call objects,$(wildcard tests/unit/*.c))
 FUZZ_TARGETS = $(basename $(notdir $(wildcard tests/fuzz/*.c)))
 FUZZ_SECONDS = 300
+SOAK_SECONDS = 600
 BENCH_PROGRAMS = $(addprefix $(OUT)/bench/,floor load inprocess)
 C_FILES = $(wildcard src/*.c src/*/*.[ch] tests/*/*.[ch])
 
@@ -76,6 +77,13 @@ run-fuzzer-%: FORCE
 		-artifact_prefix=$(BUILD)/fuzz/$*- $(BUILD)/fuzz/corpus/$* $(if $(filter config,$*),conf) \
 		2> $(BUILD)/fuzz/$*.log || { tail -n 40 $(BUILD)/fuzz/$*.log; exit 1; }
 	@echo "$*: $$(tail -n 1 $(BUILD)/fuzz/$*.log)"
+
+soak:
+	@$(PACKAGES) install build test
+	@$(SUBMAKE) all
+	@$(SUBMAKE) VARIANT=asan all
+	@$(SUBMAKE) VARIANT=tsan all
+	@$(PY) tests/soak.py $(SOAK_SECONDS)
 
 bench:
 	@$(PACKAGES) install build bench

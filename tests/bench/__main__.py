@@ -7,7 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from bench import bounds, speed, workload
+from bench import abuse, bounds, latency, speed, workload
 from bench.harness import Harness, progress
 from rig import namespace
 from rig.servers import unbound
@@ -16,7 +16,10 @@ PARTS = {
     part.__name__: part
     for part in (
         speed.warm,
-        speed.cold,
+        latency.cold,
+        latency.returning,
+        latency.lossy,
+        latency.distant,
         speed.inprocess,
         speed.postfix,
         speed.waiting,
@@ -25,6 +28,12 @@ PARTS = {
         bounds.flood,
         bounds.outsized,
         bounds.outage,
+        abuse.chains,
+        abuse.waves,
+        abuse.macros,
+        abuse.crowd,
+        abuse.threads,
+        abuse.rules,
     )
 }
 

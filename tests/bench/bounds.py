@@ -13,11 +13,6 @@ OURS = ("Authentication-Results", "mx.example.org; spf=pass")
 INPUTS = {
     "6 KB record": lambda size: ("v=spf1 " + "ip4:198.51.100.1 " * (370 * size) + "+all", "u", []),
     "4,000 empty strings": lambda size: (("",) * (4000 * size) + ("v=spf1 +all",), "u", []),
-    "1,200 macros of 2 KB": lambda size: (
-        "v=spf1 exists:" + "%{l}." * (1200 * size) + "example +all",
-        "abc." * 500 + "abc",
-        [],
-    ),
     "1 MB header": lambda size: (
         "v=spf1 +all",
         "u",

@@ -54,10 +54,12 @@ class Harness(contextlib.ExitStack):
         path.write_text("\n".join(lines) + "\n")
         return path
 
-    def spfgate(self, **settings):
+    def spfgate(self, wrapper=(), **settings):
         directory = self.path("spfgate")
         base = {"check_helo": False, "policy": "accept", "log": {"to": directory / "log"}}
-        return self.enter_context(Daemon(directory, merged(base, settings), RELEASE))
+        return self.enter_context(
+            Daemon(directory, merged(base, settings), RELEASE, wrapper=wrapper)
+        )
 
     def _start(self, argv, spec):
         process = self.enter_context(server(argv, lambda: accepts(spec), self.path("log")))

@@ -3,19 +3,17 @@
 import signal
 import threading
 import time
-from pathlib import Path
 from statistics import median
 
 from bench import workload
 from bench.harness import CLIENTS, memory_of, ratio
 from rig import BUILD, ROOT, wait_for
 from rig.mta import Postfix, free_port
-from rig.namespace import RESOLV_CONF, run
+from rig.namespace import run
 from rig.nameserver import NameServer
 from rig.servers import haproxy
 
 DOMAINS = 2000
-DNS_DELAY = 0.020
 
 
 def at_least(measure, value, target):
@@ -93,46 +91,6 @@ def scale(harness):
     run(BUILD / "spfgate", "config", "check", "-c", listed.config)
     seconds = time.monotonic() - start
     yield "  loading both, seconds", f"{seconds:.2f}", "< 1", seconds < 1
-
-
-def cold(harness):
-    dns = harness.enter_context(NameServer({}, "127.0.0.2", 53))
-    dns.script = lambda query: threading.Timer(DNS_DELAY, dns.answer, [query]).start()
-    Path("/etc/resolv.conf").write_text("nameserver 127.0.0.2\n")
-    harness.callback(Path("/etc/resolv.conf").write_text, RESOLV_CONF)
-    contestants = {
-        "spfgate": harness.spfgate().socket,
-        "with HELO": harness.spfgate(check_helo=True).socket,
-        "pyspf-milter": harness.pyspf()[0],
-    }
-    queries = {name: [] for name in contestants}
-
-    def new_domain(name):
-        fresh = f"{harness.path('new').name}.example"
-        dns.zone = {
-            **workload.domain(fresh, f"p.{fresh}", f"q.{fresh}"),
-            **workload.provider(f"p.{fresh}", 1),
-            **workload.provider(f"q.{fresh}", 2),
-        }
-        dns.queries.clear()
-        latency = harness.load(
-            contestants[name], harness.write(workload.failures([fresh])), 1, once=True
-        )[1]
-        queries[name].append(len(dns.queries))
-        return latency
-
-    times = harness.take_turns(
-        "cold", {name: lambda name=name: new_domain(name) for name in contestants}
-    )
-    yield medians("A new domain, ms", times, ".0f")
-    yield at_least(
-        "  faster than pyspf-milter", ratio(times["pyspf-milter"], times["spfgate"]), 3.5
-    )
-    yield *medians("  queries", queries, ".0f")[:2], "no more", max(queries["spfgate"]) <= min(
-        queries["pyspf-milter"]
-    )
-    trips = [int(median(times[name]) / 1000 / DNS_DELAY) for name in ("spfgate", "with HELO")]
-    yield "  round trips, and with HELO", "{}, {}".format(*trips), "3, 3", trips == [3, 3]
 
 
 def inprocess(harness):
