@@ -9,7 +9,11 @@
 
 enum dmarc_status { DMARC_KNOWN, DMARC_DNS_FAILURE, DMARC_MISSING };
 
-/* Walks up the name to the first DMARC record; above the domain itself, its sp= counts. */
+/*
+ * As DMARCbis finds it: in the domain's own record, or else in that of its organizational domain or
+ * public suffix, with sp= and np=. A policy that is being tested (t=y, or pct below 100) counts as
+ * one step milder.
+ */
 enum dmarc_status dmarc_find(const struct dns_source *source, struct span domain,
                              enum dmarc_policy *policy);
 
