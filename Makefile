@@ -49,7 +49,7 @@ objects = $(patsubst %.c,$(OUT)/obj/%.o,$(1))
 # Tests link the core. milter/ stays out of it, since it replaces accept() and sigwait().
 layers = $(call objects,$(wildcard $(patsubst %,src/%/*.c,$(1))))
 CORE = $(call layers,filter policy config audit spf dns util)
-FRONT = $(call objects,src/main.c) $(call layers,cli daemon milter)
+FRONT = $(call objects,src/main.c) $(call layers,cli doctor daemon milter)
 
 PACKAGES = CC='$(CC)' PKG_CONFIG='$(PKG_CONFIG)' CPPFLAGS='$(CPPFLAGS) $(CFLAGS)' sh contrib/packages.sh
 SUBMAKE = $(MAKE) --no-print-directory $(if $(findstring -j,$(MAKEFLAGS)),,-j$(JOBS))

@@ -4,7 +4,7 @@
 _spfgate() {
     local program=$1 current=$2 previous=$3 words
     case $previous in
-    -c | --config | --zone)
+    -c | --config | --zone | --message | --postfix | --sendmail)
         compopt -o filenames 2>/dev/null
         mapfile -t COMPREPLY < <(compgen -f -- "$current")
         return

@@ -6,7 +6,7 @@
 
 #include <math.h>
 
-enum { COST_COLUMN = 38, ADDRESS_COLUMN = 48, FINDING_INDENT = 9, LISTED_RANGES = 4 };
+enum { COST_COLUMN = 38, ADDRESS_COLUMN = 48, LISTED_RANGES = 4 };
 
 static void add_amount(struct strbuf *out, double count, const char *family)
 {
@@ -162,15 +162,14 @@ static void print_summary(const struct spf_survey *survey, const struct spf_audi
 
 static void print_finding(const struct spf_finding *finding)
 {
-    const bool error = finding->severity == SEVERITY_ERROR;
     terminal_end_line();
-    terminal_put(error ? RED : YELLOW, error ? SPAN("error") : SPAN("warning"));
+    terminal_severity(finding->severity == SEVERITY_ERROR);
     terminal_line(BOLD, FINDING_INDENT, "%s%s%s", SHOWN(finding->term),
                   finding->term.len > 0 ? " in " : "", SHOWN(finding->domain));
     if (finding->bad_byte != SIZE_MAX)
         terminal_caret("         ", finding->term, finding->bad_byte);
     terminal_line(PLAIN, FINDING_INDENT, "%s", finding->message);
-    terminal_line(PLAIN, FINDING_INDENT, "Cure: %s", finding->cure);
+    terminal_cure(finding->cure);
 }
 
 void auditview_print(const struct spf_survey *survey, const struct spf_audit *audit)
@@ -197,12 +196,8 @@ void auditview_print(const struct spf_survey *survey, const struct spf_audit *au
     }
     if (survey->failure_count > 0)
         terminal_line(YELLOW, 0, "The audit is incomplete; try again later.");
-    if (audit->count > 0)
-        terminal_line(audit->errors > 0 ? RED : YELLOW, 0, "%u error%s, %zu warning%s.",
-                      audit->errors, audit->errors == 1 ? "" : "s", warnings,
-                      warnings == 1 ? "" : "s");
-    else if (survey->failure_count == 0)
-        terminal_line(GREEN, 0, "Nothing to mend.");
+    if (audit->count > 0 || survey->failure_count == 0)
+        terminal_tally(audit->errors, warnings);
 }
 
 static json_t *addresses_json(const struct ipset *set, bool partial)

@@ -88,8 +88,7 @@ static struct span take_field(struct span *rest)
 }
 
 /* Returns what is wrong with the line, or NULL. */
-static const char *read_envelope(const struct batch *batch, const struct job *job,
-                                 struct simulation *simulation)
+static const char *read_envelope(const struct job *job, struct simulation *simulation)
 {
     struct span rest = strbuf_span(&job->line);
     const struct span address = take_field(&rest);
@@ -97,7 +96,7 @@ static const char *read_envelope(const struct batch *batch, const struct job *jo
     struct span helo = take_field(&rest);
     if (job->line.overflow)
         return "the line is too long";
-    if (!input_address(address, &simulation->client))
+    if (!input_address(address, &simulation->input.client))
         return arena_printf(&simulation->message.arena, "%s is not an IP address", SHOWN(address));
     if (sender.len == 0)
         return "the sender is missing; write <> for the null sender";
@@ -105,8 +104,9 @@ static const char *read_envelope(const struct batch *batch, const struct job *jo
         helo.len = 0;
     else if (textfile_trim(rest).len > 0 && !span_starts(textfile_trim(rest), "#"))
         return "there is more than IP SENDER [HELO]";
-    simulation->sender = sender;
-    simulation->helo = helo.len > 0 ? helo : span_of(batch->arguments->options[OPTION_HELO]);
+    simulation->input.sender = sender;
+    if (helo.len > 0)
+        simulation->input.helo = helo;
     return NULL;
 }
 
@@ -135,9 +135,9 @@ static void describe(struct strbuf *answer, const struct simulation *simulation)
 /* Returns whether the result is pass. */
 static bool work_on(const struct batch *batch, const struct job *job, struct strbuf *answer)
 {
-    struct simulation simulation = {0};
-    const char *mistake = read_envelope(batch, job, &simulation);
-    if (mistake == NULL && !simulation_run(&simulation, batch->context, batch->arguments))
+    struct simulation simulation = {.input = simulation_input_of(batch->arguments)};
+    const char *mistake = read_envelope(job, &simulation);
+    if (mistake == NULL && !simulation_run(&simulation, batch->context))
         mistake = "out of memory";
     if (batch->arguments->options[OPTION_JSON] != NULL) {
         json_t *object =

@@ -1,13 +1,16 @@
 /* spfgate check */
 #include "cli/batch.h"
 #include "cli/input.h"
-#include "cli/simulation.h"
+#include "cli/savedmessage.h"
 #include "cli/terminal.h"
 #include "cli/tracetree.h"
 #include "util/escape.h"
+#include "util/textfile.h"
 
 #include <stdio.h>
 #include <sysexits.h>
+
+enum { MAX_MESSAGE_FILE = 256 << 20 };
 
 static void print_headline(const struct simulation *simulation)
 {
@@ -18,6 +21,24 @@ static void print_headline(const struct simulation *simulation)
                  IDENTITY_MAIL_FROM);
     terminal_put(terminal_colour_of(result), span_of(spf_result_names[result]));
     terminal_line(PLAIN, terminal_column() + 1, "(%s)", storage);
+}
+
+static void print_recovery(const struct simulation *simulation, enum identity identity)
+{
+    const struct checks *checks = &simulation->message.transaction.checks;
+    const char *result = spf_result_names[checks->second_outcomes[identity].result];
+    if (checks->recovery[identity] == RECOVERY_NOT_TRIED)
+        return;
+    if (checks->recovery[identity] == RECOVERY_BY_LIMITS)
+        terminal_field("Recovered", "%s, with more lookups and no void limit", result);
+    else if (checks->recovery[identity] == RECOVERY_BY_LENIENCE)
+        terminal_field("Recovered", "pass, by passing over the mistakes");
+    else
+        terminal_field("Recovered", "nothing: once mistakes are passed over, only a pass counts");
+    if (simulation->input.trace) {
+        tracetree_print(&simulation->traces.second[identity]);
+        terminal_end_line();
+    }
 }
 
 static void print_identity(const struct simulation *simulation, enum identity identity)
@@ -43,9 +64,10 @@ static void print_identity(const struct simulation *simulation, enum identity id
     if (transaction->explanation[0] != '\0' && identity == simulation->message.verdict.identity)
         terminal_field("Explains", "%s", transaction->explanation);
     if (transaction->checks.traces != NULL) {
-        tracetree_print(&simulation->traces[identity], transaction->config);
+        tracetree_print(&simulation->traces.first[identity]);
         terminal_end_line();
     }
+    print_recovery(simulation, identity);
 }
 
 static const char *grounds_of(const struct verdict *verdict)
@@ -54,12 +76,14 @@ static const char *grounds_of(const struct verdict *verdict)
         [SKIP_TRUSTED] = ", unchecked: the client is in trusted_networks",
         [SKIP_AUTHENTICATED] = ", unchecked: trust_authenticated applies",
         [SKIP_NO_ADDRESS] = ", unchecked: there is no client address",
+        [SKIP_RELAY] = ", unchecked: no readable Received line names the client before the relay",
         [SKIP_RULE] = ", unchecked: the rule skips the check",
     };
     static const char *const causes[] = {
         [CAUSE_UNANSWERED] = ", not reject: DNS failed on an exception that might apply",
         [CAUSE_PTR] = ", not reject: DNS failed on the client's name, which the record asks for",
         [CAUSE_STALE] = ": DNS failed, and an expired answer may only lead to accept",
+        [CAUSE_PRIVATE] = ", not reject: the address is private (private_clients)",
         [CAUSE_OVERLOAD] = ", because of overload",
         [CAUSE_LENGTH] = ", because the envelope is too long",
     };
@@ -67,6 +91,10 @@ static const char *grounds_of(const struct verdict *verdict)
         return skips[verdict->skipped];
     if (verdict->cause != CAUSE_POLICY)
         return causes[verdict->cause];
+    if (verdict->spared)
+        return ", not reject: the relay would bounce it (relay.instead_of_reject)";
+    if (verdict->wide_pass)
+        return ", for wide_pass: the term that matched passes too many";
     if (verdict->best_guess)
         return ", as for pass: best_guess passes";
     return verdict->identity == IDENTITY_HELO ? ", for the HELO result" : "";
@@ -80,6 +108,11 @@ static void print_decision(const struct simulation *simulation)
         terminal_field("Rule", "%s, on line %u", verdict->rule->name, verdict->rule->line);
     else
         terminal_field("Rule", "none applies");
+    if (simulation->message.relay == RELAY_FOUND)
+        terminal_field("Client", "%s, before the relay %s", IP_TEXT(&transaction->envelope.client),
+                       IP_TEXT(&transaction->envelope.relay));
+    else if (simulation->message.relay != RELAY_NONE && simulation->input.headers.len == 0)
+        terminal_field("Client", "a relay; give --message to check the one before it");
     if (!ip_equal(&transaction->checks.address, &transaction->envelope.client))
         terminal_field("Client", "%s, evaluated as %s", IP_TEXT(&transaction->envelope.client),
                        IP_TEXT(&transaction->checks.address));
@@ -105,12 +138,10 @@ static void print_decision(const struct simulation *simulation)
 }
 
 static int check_one(const struct context *context, const struct arguments *arguments,
-                     const struct ip *client)
+                     const struct simulation_input *input)
 {
-    struct simulation simulation = {.client = *client,
-                                    .sender = span_of(arguments->operands[1]),
-                                    .helo = span_of(arguments->options[OPTION_HELO])};
-    bool done = simulation_run(&simulation, context, arguments);
+    struct simulation simulation = {.input = *input};
+    bool done = simulation_run(&simulation, context);
     if (done && arguments->options[OPTION_JSON] != NULL) {
         done = terminal_json(simulation_json(&simulation), false);
     } else if (done) {
@@ -126,23 +157,58 @@ static int check_one(const struct context *context, const struct arguments *argu
     return status;
 }
 
-static int run(const struct arguments *arguments)
+static int check_saved_message(const struct context *context, const struct arguments *arguments,
+                               struct simulation_input *input)
+{
+    const char *path = arguments->options[OPTION_MESSAGE];
+    struct textfile_error error;
+    struct arena arena = {0};
+    struct strbuf text = strbuf_growing(MAX_MESSAGE_FILE);
+    const char *mistake =
+        textfile_read(span_is(span_of(path), "-") ? "/dev/stdin" : path, &text, &error)
+            ? saved_message_read(strbuf_span(&text), context->config, &arena, input)
+            : error.cause;
+    const int status = mistake != NULL ? command_fail(EX_DATAERR, "%s: %s", path, mistake)
+                                       : check_one(context, arguments, input);
+    strbuf_free(&text);
+    arena_free(&arena);
+    return status;
+}
+
+static int read_operands(const struct arguments *arguments, struct simulation_input *input)
 {
     const struct span first = span_of(arguments->operands[0]);
-    const bool batch = span_is(first, "-") && arguments->operand_count == 1;
-    struct context context;
-    struct ip client;
-    if (batch && arguments->options[OPTION_TRACE] != NULL &&
-        arguments->options[OPTION_JSON] == NULL)
-        return command_misused(arguments, "for many lines, --trace needs --json");
-    if (!batch && !input_address(first, &client))
+    if (arguments->operand_count == 0)
+        return arguments->options[OPTION_MESSAGE] != NULL
+                   ? EX_OK
+                   : command_misused(arguments, "an argument is missing");
+    if (!input_address(first, &input->client))
         return command_misused(
             arguments, "%s is not an IP address; the client's address comes first", SHOWN(first));
-    if (!batch && arguments->operand_count < 2)
+    if (arguments->operand_count < 2)
         return command_misused(arguments, "the sender is missing; write '<>' for the null sender");
-    int status = context_open(&context, arguments);
-    if (status == EX_OK)
-        status = batch ? batch_run(&context, arguments) : check_one(&context, arguments, &client);
+    input->sender = span_of(arguments->operands[1]);
+    return EX_OK;
+}
+
+static int run(const struct arguments *arguments)
+{
+    const bool saved = arguments->options[OPTION_MESSAGE] != NULL;
+    const bool batch =
+        span_is(span_of(arguments->operands[0]), "-") && arguments->operand_count == 1 && !saved;
+    struct simulation_input input = simulation_input_of(arguments);
+    struct context context;
+    if (batch && input.trace && arguments->options[OPTION_JSON] == NULL)
+        return command_misused(arguments, "for many lines, --trace needs --json");
+    int status = batch ? EX_OK : read_operands(arguments, &input);
+    if (status != EX_OK)
+        return status;
+    status = context_open(&context, arguments);
+    if (status == EX_OK && batch)
+        status = batch_run(&context, arguments);
+    else if (status == EX_OK)
+        status = saved ? check_saved_message(&context, arguments, &input)
+                       : check_one(&context, arguments, &input);
     context_close(&context);
     return status;
 }
@@ -150,15 +216,16 @@ static int run(const struct arguments *arguments)
 const struct command check_command = {
     .name = "check",
     .summary = "show the result for a client and sender, and what the daemon would do",
-    .usage = "IP SENDER [OPTIONS]\n       spfgate check - [OPTIONS]",
+    .usage = "IP SENDER [OPTIONS]\n       spfgate check - [OPTIONS]\n"
+             "       spfgate check --message FILE [IP SENDER] [OPTIONS]",
     .description =
         "Prints the MAIL FROM result, then the rule, the action and the reply or headers.\n"
         "With -, it reads lines of \"IP SENDER [HELO]\" and answers each on one line.\n"
         "The exit status is 0 if all pass, and 1 otherwise.",
     .example = "spfgate check 192.0.2.1 user@example.com --helo mail.example.com --trace",
     .options = TAKES(HELO) | TAKES(RCPT) | TAKES(CLIENT_NAME) | TAKES(AUTHENTICATED) |
-               TAKES(MACRO) | TAKES(TRACE) | TAKES(JSON) | TAKES(RECORD) | TAKES(ZONE),
-    .min_operands = 1,
+               TAKES(MACRO) | TAKES(MESSAGE) | TAKES(TRACE) | TAKES(JSON) | TAKES(RECORD) |
+               TAKES(ZONE),
     .max_operands = 2,
     .run = run,
 };

@@ -14,6 +14,9 @@ enum option_id {
     OPTION_CLIENT_NAME,
     OPTION_AUTHENTICATED,
     OPTION_MACRO,
+    OPTION_MESSAGE,
+    OPTION_POSTFIX,
+    OPTION_SENDMAIL,
     OPTION_TRACE,
     OPTION_JSON,
     OPTION_PROMETHEUS,
@@ -47,7 +50,7 @@ struct command {
 };
 
 extern const struct command serve_command, check_command, audit_command, config_command,
-    status_command, flush_command, reload_command;
+    doctor_command, status_command, flush_command, reload_command;
 
 /* `words` starts with the command's name. Returns the exit status. Call it once. */
 int command_run(const struct command *command, int count, char **words);

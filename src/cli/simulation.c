@@ -1,6 +1,7 @@
 #include "cli/simulation.h"
 
 #include "cli/input.h"
+#include "cli/savedmessage.h"
 #include "cli/terminal.h"
 #include "cli/tracetree.h"
 
@@ -24,63 +25,81 @@ static const char *find_macro(void *context, const char *name)
     return NULL;
 }
 
-static void complete_envelope(struct simulation *simulation, const struct arguments *arguments,
-                              struct macros *macros)
+struct simulation_input simulation_input_of(const struct arguments *arguments)
 {
+    const char *const *options = arguments->options;
+    return (struct simulation_input){.helo = span_of(options[OPTION_HELO]),
+                                     .recipient = span_of(options[OPTION_RCPT]),
+                                     .client_name = span_of(options[OPTION_CLIENT_NAME]),
+                                     .authenticated = options[OPTION_AUTHENTICATED] != NULL,
+                                     .macros = span_of(options[OPTION_MACRO]),
+                                     .trace = options[OPTION_TRACE] != NULL};
+}
+
+static void complete_envelope(struct simulation *simulation, struct macros *macros)
+{
+    const struct simulation_input *input = &simulation->input;
     struct envelope *envelope = &simulation->message.transaction.envelope;
-    envelope->client = simulation->client;
-    envelope->sender = input_sender(&simulation->message.arena, simulation->sender,
-                                    find_macro(macros, "{mail_addr}"));
-    envelope->helo = input_helo(&simulation->message.arena, simulation->helo);
-    envelope->client_name =
-        mailbox_domain(&simulation->message.arena, span_of(arguments->options[OPTION_CLIENT_NAME]));
-    envelope->authenticated = arguments->options[OPTION_AUTHENTICATED] != NULL;
+    struct arena *arena = &simulation->message.arena;
+    envelope->client = input->client;
+    envelope->sender = input_sender(arena, input->sender, find_macro(macros, "{mail_addr}"));
+    envelope->helo = input_helo(arena, input->helo);
+    envelope->client_name = mailbox_domain(arena, input->client_name);
+    envelope->authenticated = input->authenticated;
     envelope->macro = find_macro;
     envelope->macro_context = macros;
-    envelope->receiver = engine_receiver(simulation->message.transaction.config,
-                                         find_macro(macros, "j"), &simulation->message.arena);
+    envelope->receiver =
+        engine_receiver(simulation->message.transaction.config, find_macro(macros, "j"), arena);
 }
 
-static void run_message(struct simulation *simulation, const char *recipient)
+static const struct smtp_reply *run_message(struct simulation *simulation)
 {
     struct message *message = &simulation->message;
-    simulation->refusal = message_check_sender(message);
-    if (simulation->refusal == NULL && recipient != NULL)
-        simulation->refusal = message_add_recipient(message, span_of(recipient), NULL);
-    if (simulation->refusal == NULL)
-        simulation->refusal = message_finish(message, &simulation->edits);
+    struct span name;
+    struct span value;
+    const struct smtp_reply *refusal = message_check_sender(message);
+    if (refusal == NULL && simulation->input.recipient.len > 0)
+        refusal = message_add_recipient(message, simulation->input.recipient, NULL);
+    if (refusal != NULL)
+        return refusal;
+    for (struct span rest = simulation->input.headers; saved_next_header(&rest, &name, &value);)
+        message_add_header(message, name, value);
+    return message_finish(message, &simulation->edits);
 }
 
-bool simulation_run(struct simulation *simulation, const struct context *context,
-                    const struct arguments *arguments)
+bool simulation_run(struct simulation *simulation, const struct context *context)
 {
     struct transaction *transaction = &simulation->message.transaction;
-    struct macros macros = {span_of(arguments->options[OPTION_MACRO]), &simulation->message.arena};
+    struct macros macros = {simulation->input.macros, &simulation->message.arena};
     transaction->config = context->config;
     transaction->session = &simulation->session;
-    transaction->checks.traces =
-        arguments->options[OPTION_TRACE] != NULL ? simulation->traces : NULL;
-    complete_envelope(simulation, arguments, &macros);
+    transaction->checks.traces = simulation->input.trace ? &simulation->traces : NULL;
+    complete_envelope(simulation, &macros);
     if (!context_session(context, envelope_domain(&transaction->envelope, IDENTITY_MAIL_FROM),
                          &simulation->session))
         return false;
 
-    run_message(simulation, arguments->options[OPTION_RCPT]);
+    simulation->refusal = run_message(simulation);
     /* The user is shown the results and the explanation even where the daemon needs neither. */
     transaction_check_anyway(transaction);
     if (simulation->refusal == NULL)
         transaction_explain(transaction, simulation->message.verdict.identity);
     transaction->envelope.macro = NULL;
     transaction->envelope.macro_context = NULL;
-    return !simulation->message.arena.failed && !simulation->traces[0].arena.failed &&
-           !simulation->traces[1].arena.failed;
+    bool failed = simulation->message.arena.failed;
+    for (size_t i = 0; i < IDENTITY_COUNT; i++)
+        failed |=
+            simulation->traces.first[i].arena.failed || simulation->traces.second[i].arena.failed;
+    return !failed;
 }
 
 void simulation_free(struct simulation *simulation)
 {
     dns_session_clear(&simulation->session);
-    for (size_t i = 0; i < IDENTITY_COUNT; i++)
-        spf_trace_clear(&simulation->traces[i]);
+    for (size_t i = 0; i < IDENTITY_COUNT; i++) {
+        spf_trace_clear(&simulation->traces.first[i]);
+        spf_trace_clear(&simulation->traces.second[i]);
+    }
     arena_free(&simulation->message.arena);
 }
 
@@ -100,8 +119,13 @@ static json_t *identity_json(const struct simulation *simulation, enum identity 
         json_text(envelope_domain(&transaction->envelope, identity)), "mechanism",
         json_text(span_of(outcome->mechanism)), "problem", json_text(span_of(outcome->problem)),
         "lookups", (int)outcome->lookups, "void_lookups", (int)outcome->voids);
-    if (transaction->checks.traces != NULL)
-        json_object_set_new(object, "trace", tracetree_json(&simulation->traces[identity]));
+    json_object_set_new(object, "recovered",
+                        json_text(checks_recovered_name(&transaction->checks, identity)));
+    if (simulation->input.trace)
+        json_object_set_new(object, "trace", tracetree_json(&simulation->traces.first[identity]));
+    if (simulation->input.trace && transaction->checks.recovery[identity] != RECOVERY_NOT_TRIED)
+        json_object_set_new(object, "recovery_trace",
+                            tracetree_json(&simulation->traces.second[identity]));
     return object;
 }
 
@@ -137,6 +161,8 @@ json_t *simulation_json(const struct simulation *simulation)
     set_text(object, "explanation", span_of(transaction->explanation));
     set_text(object, "client", span_of(IP_TEXT(&envelope->client)));
     set_text(object, "evaluated_as", span_of(IP_TEXT(&transaction->checks.address)));
+    set_text(object, "relay",
+             span_of(envelope_is_relayed(envelope) ? IP_TEXT(&envelope->relay) : ""));
     set_text(object, "from", mailbox_shown(&envelope->sender));
     set_text(object, "helo", envelope->helo);
     set_text(object, "helo_result", checks_result_name(&transaction->checks, IDENTITY_HELO));

@@ -10,22 +10,33 @@
 
 #include <jansson.h>
 
-struct simulation {
-    /* Start zeroed, and set these three. The text is as pasted, and borrowed. */
+/* What is known of the message. The text is as pasted, and borrowed; any of it may be empty. */
+struct simulation_input {
     struct ip client;
     struct span sender;
     struct span helo;
+    struct span recipient;
+    struct span client_name;
+    bool authenticated;
+    struct span macros;  /* NAME=VALUE,NAME=VALUE */
+    struct span headers; /* as in a saved message */
+    bool trace;
+};
+
+struct simulation {
+    struct simulation_input input; /* start zeroed, and set this */
 
     struct message message;
     struct dns_session session;
-    struct spf_trace traces[IDENTITY_COUNT];
+    struct check_traces traces;
     const struct smtp_reply *refusal; /* NULL if the message is accepted */
     struct edits edits;               /* empty if it is refused */
 };
 
+/* What the options of `check` say of every message. */
+struct simulation_input simulation_input_of(const struct arguments *arguments);
 /* Fails without memory. */
-bool simulation_run(struct simulation *simulation, const struct context *context,
-                    const struct arguments *arguments);
+bool simulation_run(struct simulation *simulation, const struct context *context);
 void simulation_free(struct simulation *simulation);
 
 enum spf_result simulation_result(const struct simulation *simulation);

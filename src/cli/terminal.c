@@ -167,3 +167,41 @@ json_t *json_text(struct span text)
 {
     return text.len > 0 ? escape_json(text) : json_null();
 }
+
+json_t *json_lines(struct span text)
+{
+    struct strbuf lines = strbuf_growing(4 * text.len + 1);
+    while (text.len > 0) {
+        escape_add_utf8(&lines, span_cut(&text, '\n'));
+        strbuf_adds(&lines, text.len > 0 ? "\n" : "");
+    }
+    json_t *value = lines.overflow ? NULL : json_string(strbuf_text(&lines));
+    strbuf_free(&lines);
+    return value;
+}
+
+void terminal_severity(bool is_error)
+{
+    terminal_put(is_error ? RED : YELLOW, is_error ? SPAN("error") : SPAN("warning"));
+}
+
+void terminal_cure(const char *cure)
+{
+    struct span rest = span_of(cure);
+    const struct span advice = span_cut(&rest, '\n');
+    terminal_line(PLAIN, FINDING_INDENT, "Cure: %.*s", SPAN_ARG(advice));
+    while (rest.len > 0) {
+        terminal_tab(FINDING_INDENT + 2);
+        terminal_put(BOLD, span_cut(&rest, '\n'));
+        terminal_end_line();
+    }
+}
+
+void terminal_tally(size_t errors, size_t warnings)
+{
+    if (errors + warnings == 0)
+        terminal_line(GREEN, 0, "Nothing to mend.");
+    else
+        terminal_line(errors > 0 ? RED : YELLOW, 0, "%zu error%s, %zu warning%s.", errors,
+                      errors == 1 ? "" : "s", warnings, warnings == 1 ? "" : "s");
+}

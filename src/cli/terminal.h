@@ -10,7 +10,7 @@
 
 #include <jansson.h>
 
-enum { TERMINAL_WIDTH = 80, TREE_STEP = 3, TREE_MAX_INDENT = 36 };
+enum { TERMINAL_WIDTH = 80, FINDING_INDENT = 9, TREE_STEP = 3, TREE_MAX_INDENT = 36 };
 
 enum colour { PLAIN, BOLD, FAINT, RED, GREEN, YELLOW };
 
@@ -32,6 +32,12 @@ void terminal_field(const char *label, const char *format, ...) PRINTF_LIKE(2, 3
 /* Two lines: `text`, or the part of it that fits, and a caret under the byte at `offset`. */
 void terminal_caret(const char *margin, struct span text, size_t offset);
 
+/* For findings: the word that starts one, its cure, and the count at the end. A cure's lines after
+ * the first are for pasting, and do not wrap. */
+void terminal_severity(bool is_error);
+void terminal_cure(const char *cure);
+void terminal_tally(size_t errors, size_t warnings);
+
 /* Draws the start of a tree's row, and extends `margin` to that of the lines below the row. */
 void terminal_branch(struct strbuf *margin, bool last);
 
@@ -39,5 +45,7 @@ void terminal_branch(struct strbuf *margin, bool last);
 bool terminal_json(json_t *value, bool compact);
 /* A new JSON string, or null for empty text. */
 json_t *json_text(struct span text);
+/* A new JSON string in which line ends stay. */
+json_t *json_lines(struct span text);
 
 #endif

@@ -2,6 +2,8 @@
 
 #include "cli/terminal.h"
 
+#include <limits.h>
+
 enum { OUTCOME_COLUMN = 44, COUNT_COLUMN = 54, MARK_COLUMN = 68 };
 
 static const char *const outcome_names[] = {[STEP_NO_MATCH] = "no match",
@@ -11,7 +13,6 @@ static const char *const outcome_names[] = {[STEP_NO_MATCH] = "no match",
 
 struct drawing {
     const struct spf_trace *trace;
-    const struct config *config;
     size_t next;
     struct strbuf margin;
 };
@@ -39,7 +40,7 @@ static bool is_last_term(const struct drawing *drawing, unsigned depth)
     for (size_t i = drawing->next;
          i < drawing->trace->count && drawing->trace->steps[i]->depth >= depth; i++)
         if (drawing->trace->steps[i]->depth == depth)
-            return false;
+            return drawing->trace->steps[i]->kind == STEP_RECORD;
     return true;
 }
 
@@ -57,8 +58,10 @@ static void print_term_row(const struct drawing *drawing, const struct spf_step 
     terminal_tab(OUTCOME_COLUMN);
     terminal_put(colours[step->outcome], span_of(outcome_names[step->outcome]));
     if (step->counted) {
-        strbuf_addf(&counts, "%4u/%-2u %2u/%u", step->lookups, drawing->config->limits.lookups,
-                    step->voids, drawing->config->limits.void_lookups);
+        strbuf_addf(&counts, "%4u/%-2u %2u", step->lookups, drawing->trace->max_lookups,
+                    step->voids);
+        if (drawing->trace->max_voids < UINT_MAX)
+            strbuf_addf(&counts, "/%u", drawing->trace->max_voids);
         terminal_tab(COUNT_COLUMN);
         terminal_put(FAINT, strbuf_span(&counts));
     }
@@ -100,13 +103,15 @@ static void print_record(struct drawing *drawing)
         print_below(drawing, step->deciding ? RED : FAINT, "", span_of(step->detail));
     while (drawing->next < drawing->trace->count &&
            drawing->trace->steps[drawing->next]->depth == step->depth)
-        print_term(drawing);
+        /* A lenient check may go on to another record of the same name. */
+        (drawing->trace->steps[drawing->next]->kind == STEP_RECORD ? print_record
+                                                                   : print_term)(drawing);
 }
 
-void tracetree_print(const struct spf_trace *trace, const struct config *config)
+void tracetree_print(const struct spf_trace *trace)
 {
     char storage[TREE_MAX_INDENT + 1];
-    struct drawing drawing = {trace, config, 0, STRBUF_ON(storage)};
+    struct drawing drawing = {trace, 0, STRBUF_ON(storage)};
     if (trace->count > 1) {
         terminal_tab(COUNT_COLUMN);
         terminal_put(FAINT, SPAN("lookups void"));

@@ -4,12 +4,11 @@
 #ifndef SPFGATE_CLI_TRACETREE_H
 #define SPFGATE_CLI_TRACETREE_H
 
-#include "config/config.h"
 #include "spf/trace.h"
 
 #include <jansson.h>
 
-void tracetree_print(const struct spf_trace *trace, const struct config *config);
+void tracetree_print(const struct spf_trace *trace);
 /* Returns a new reference: the steps in order, each with its depth. */
 json_t *tracetree_json(const struct spf_trace *trace);
 

@@ -7,11 +7,17 @@
 const char *const config_identity_names[] = {"mail_from", "helo"};
 const char *const config_action_names[] = {"accept", "tag", "quarantine", "defer", "reject"};
 
+static const char *const case_names[POLICY_CASES] = {
+    [SPF_PASS] = "pass",           [SPF_FAIL] = "fail",
+    [SPF_SOFTFAIL] = "softfail",   [SPF_NEUTRAL] = "neutral",
+    [SPF_NONE] = "none",           [SPF_TEMPERROR] = "temperror",
+    [SPF_PERMERROR] = "permerror", [POLICY_WIDE_PASS] = "wide_pass"};
+
 static unsigned count_uses(const struct policy *policy, enum action action)
 {
     unsigned count = 0;
     for (size_t identity = 0; identity < IDENTITY_COUNT; identity++)
-        for (size_t result = 0; result < SPF_RESULT_COUNT; result++)
+        for (size_t result = 0; result < POLICY_CASES; result++)
             count += policy->actions[identity][result] == action;
     return count;
 }
@@ -23,7 +29,7 @@ bool config_policy_uses(const struct policy *policy, enum action action)
 
 bool config_policy_accepts_everything(const struct policy *policy)
 {
-    return count_uses(policy, ACTION_ACCEPT) == IDENTITY_COUNT * SPF_RESULT_COUNT;
+    return count_uses(policy, ACTION_ACCEPT) + count_uses(policy, ACTION_UNSET) == sizeof *policy;
 }
 
 static void read_action(struct reader *reader, const config_setting_t *node, uint8_t *actions,
@@ -34,27 +40,34 @@ static void read_action(struct reader *reader, const config_setting_t *node, uin
         memset(actions, (int)action, count);
 }
 
-static void read_identity(struct reader *reader, const config_setting_t *node, uint8_t *actions)
+/* A single action stands for `count` cases. */
+static void read_identity(struct reader *reader, const config_setting_t *node, uint8_t *actions,
+                          size_t count)
 {
     if (!config_setting_is_group(node)) {
-        read_action(reader, node, actions, SPF_RESULT_COUNT);
+        read_action(reader, node, actions, count);
         return;
     }
     const config_setting_t *member;
     for (unsigned i = 0; (member = config_node_next_member(reader, node, &i)) != NULL;) {
-        const int result =
-            span_index_nocase(config_node_name(member), spf_result_names, SPF_RESULT_COUNT);
+        const int result = span_index_nocase(config_node_name(member), case_names, POLICY_CASES);
         if (result >= 0)
             read_action(reader, member, &actions[result], 1);
         else
-            config_node_unknown(reader, member, "result", spf_result_names, SPF_RESULT_COUNT);
+            config_node_unknown(reader, member, "result", case_names, POLICY_CASES);
     }
 }
 
 void config_policy_read(struct reader *reader, const config_setting_t *node, struct policy *policy)
 {
+    /* At the top level a single action leaves wide_pass unset, so that it follows a rule's pass. */
+    const size_t count = policy == &reader->config->policy ? SPF_RESULT_COUNT : POLICY_CASES;
+    for (size_t identity = 0; identity < IDENTITY_COUNT; identity++)
+        policy->actions[identity][POLICY_WIDE_PASS] = ACTION_UNSET;
     if (!config_setting_is_group(node)) {
-        read_action(reader, node, (uint8_t *)policy, sizeof *policy);
+        const unsigned errors = reader->report->errors;
+        for (size_t i = 0; i < IDENTITY_COUNT && reader->report->errors == errors; i++)
+            read_action(reader, node, policy->actions[i], count);
         return;
     }
     const config_setting_t *member;
@@ -62,7 +75,7 @@ void config_policy_read(struct reader *reader, const config_setting_t *node, str
         const int identity =
             span_index_nocase(config_node_name(member), config_identity_names, IDENTITY_COUNT);
         if (identity >= 0)
-            read_identity(reader, member, policy->actions[identity]);
+            read_identity(reader, member, policy->actions[identity], count);
         else
             config_node_unknown(reader, member, "identity", config_identity_names, IDENTITY_COUNT);
     }
@@ -73,9 +86,9 @@ void config_policy_show(struct strbuf *out, const struct policy *policy, int ind
     strbuf_adds(out, "{\n");
     for (size_t identity = 0; identity < IDENTITY_COUNT; identity++) {
         strbuf_addf(out, "%*s  %s = {\n", indent, "", config_identity_names[identity]);
-        for (size_t result = 0; result < SPF_RESULT_COUNT; result++)
+        for (size_t result = 0; result < POLICY_CASES; result++)
             if (policy->actions[identity][result] != ACTION_UNSET)
-                strbuf_addf(out, "%*s    %s = \"%s\";\n", indent, "", spf_result_names[result],
+                strbuf_addf(out, "%*s    %s = \"%s\";\n", indent, "", case_names[result],
                             config_action_names[policy->actions[identity][result]]);
         strbuf_addf(out, "%*s  };\n", indent, "");
     }

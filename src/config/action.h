@@ -25,8 +25,12 @@ enum action {
 extern const char *const config_identity_names[IDENTITY_COUNT];
 extern const char *const config_action_names[ACTION_COUNT];
 
+/* A policy has an action for each result, and one more. */
+enum { POLICY_WIDE_PASS = SPF_RESULT_COUNT, POLICY_CASES };
+
 struct policy {
-    uint8_t actions[IDENTITY_COUNT][SPF_RESULT_COUNT]; /* enum action */
+    /* enum action. Where that for a wide pass is ACTION_UNSET, the one for pass applies. */
+    uint8_t actions[IDENTITY_COUNT][POLICY_CASES];
 };
 
 /* Whether some result gets that action. */

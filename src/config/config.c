@@ -8,11 +8,11 @@
 #include <stdlib.h>
 #include <sys/stat.h>
 
-enum { MAX_FILE_SIZE = 16 << 20, MAX_MACRO_LIST = 16384 };
+enum { MAX_FILE_SIZE = 16 << 20 };
 
 const char config_default_path[] = SPFGATE_CONFIG_FILE;
 
-static bool config_uses(const struct config *config, enum action action)
+static bool policies_use(const struct config *config, enum action action)
 {
     for (size_t i = 0; i < config->rules.count; i++)
         if (config_policy_uses(&config->rules.items[i].overlay, action))
@@ -20,10 +20,17 @@ static bool config_uses(const struct config *config, enum action action)
     return config_policy_uses(&config->policy, action);
 }
 
+bool config_uses(const struct config *config, enum action action)
+{
+    return policies_use(config, action) ||
+           (config_has_relays(config) && config->relay.instead_of_reject == action &&
+            policies_use(config, ACTION_REJECT));
+}
+
 static void lay_over(struct rule *rule, const struct policy *base)
 {
     for (size_t identity = 0; identity < IDENTITY_COUNT; identity++) {
-        for (size_t result = 0; result < SPF_RESULT_COUNT; result++) {
+        for (size_t result = 0; result < POLICY_CASES; result++) {
             const uint8_t action = rule->overlay.actions[identity][result];
             rule->policy.actions[identity][result] =
                 action != ACTION_UNSET ? action : base->actions[identity][result];
@@ -31,47 +38,20 @@ static void lay_over(struct rule *rule, const struct policy *base)
     }
 }
 
-static void want_macro(struct strbuf *macros, struct span name)
-{
-    /* MTAs know a name of one letter only without its braces. */
-    if (name.len == 3)
-        span_unwrap(&name, '{', '}');
-    for (struct span rest = strbuf_span(macros); rest.len > 0;)
-        if (span_equal(span_word(&rest), name))
-            return;
-    strbuf_addc(macros, ' ');
-    strbuf_add(macros, name);
-}
-
 static void derive_needs(struct reader *reader)
 {
     struct config *config = reader->config;
     struct config_needs *needs = &config->needs;
-    struct strbuf macros = strbuf_growing(MAX_MACRO_LIST);
-    for (size_t i = 0; i < config->rules.count; i++) {
-        const struct rule_condition *const *conditions = config->rules.items[i].conditions;
-        needs->recipient_rules |= conditions[CONDITION_RECIPIENT] != NULL;
-        if (conditions[CONDITION_CLIENT_NAME] != NULL)
-            want_macro(&macros, SPAN("{client_resolve}"));
-        for (size_t j = 0;
-             conditions[CONDITION_MACRO] != NULL && j < conditions[CONDITION_MACRO]->list.count;
-             j++) {
-            struct span test = conditions[CONDITION_MACRO]->list.items[j];
-            want_macro(&macros, span_cut(&test, '='));
-        }
-    }
-    if (macros.overflow)
-        config_report_error(reader->report, config_field_line(reader, &config->rules),
-                            "the rules name more macros than can be asked of the MTA; use fewer");
-    needs->macros = arena_copy(&config->arena, strbuf_span(&macros)).ptr;
-    strbuf_free(&macros);
-
+    for (size_t i = 0; i < config->rules.count; i++)
+        needs->recipient_rules |= config->rules.items[i].conditions[CONDITION_RECIPIENT] != NULL;
+    needs->macros = config_macros_needed(reader);
     const bool redirects = !config->dry_run && config->quarantine.mailbox[0] != '\0' &&
                            config_uses(config, ACTION_QUARANTINE);
     needs->recipients = needs->recipient_rules || redirects;
     needs->subjects =
         !config->dry_run && config->tag.subject[0] != '\0' && config_uses(config, ACTION_TAG);
-    needs->headers = config->headers.remove_forged || needs->subjects || redirects;
+    needs->headers =
+        config->headers.remove_forged || needs->subjects || redirects || config_has_relays(config);
 }
 
 static void to_a_labels(struct config *config, const char **host)

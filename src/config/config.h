@@ -29,6 +29,8 @@ struct config_needs {
     const char *macros; /* the MTA macros that rules test, each after a space */
 };
 
+enum private_clients { PRIVATE_CHECK, PRIVATE_DEFER };
+
 struct config {
     struct endpoint socket;
     unsigned socket_mode;
@@ -43,13 +45,20 @@ struct config {
     bool check_helo;
     struct list trusted_networks;
     bool trust_authenticated;
+    struct {
+        struct list networks;
+        unsigned instead_of_reject; /* enum action */
+    } relay;
+    unsigned private_clients; /* enum private_clients */
     const char *best_guess;
+    bool recover_permerror;
     struct policy policy;
     struct rules rules;
 
     struct {
         const char *subject;
         const char *header;
+        bool spare_signed;
     } tag;
     struct {
         const char *mailbox;
@@ -104,6 +113,14 @@ const struct config *config_parse(const struct config_source *source, struct spa
 const struct config *config_hold(const struct config *config);
 /* Accepts NULL. */
 void config_release(const struct config *config);
+
+/* Whether any message can get that action, were it no dry run. */
+bool config_uses(const struct config *config, enum action action);
+
+static inline bool config_has_relays(const struct config *config)
+{
+    return !config_list_is_empty(&config->relay.networks);
+}
 
 /* Adds control_socket as far as the file tells it, whatever else is wrong with the file. */
 void config_find_control_socket(const struct config_source *source, struct strbuf *path);

@@ -58,6 +58,9 @@ void config_list_show(struct strbuf *out, const struct list *list);
 void config_rules_read(struct reader *reader, const config_setting_t *node, struct rules *rules);
 void config_rules_show(struct strbuf *out, const struct rules *rules);
 
+/* macros.c: the value of needs.macros. It warns of those that it leaves out. */
+const char *config_macros_needed(struct reader *reader);
+
 /* validate.c: the checks that span several settings. It runs once all are read. */
 void config_validate(struct reader *reader);
 

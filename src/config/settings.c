@@ -18,6 +18,8 @@
     {NAMED("replies." name ".text", replies[result].text, text, EMPTY), .check = config_check_template}
 /* clang-format on */
 
+static const char *const private_clients_names[] = {"check", "defer"};
+
 const struct setting config_table[] = {
     {ROW(socket, socket, "\"inet:8893@127.0.0.1\""), .needs_restart = true},
     {ROW(socket_mode, mode, "\"0660\""), .needs_restart = true},
@@ -32,14 +34,20 @@ const struct setting config_table[] = {
     {ROW(check_helo, flag, "true")},
     {ROW(trusted_networks, list, "[\"127.0.0.0/8\", \"::1\"]"), .list_kind = LIST_NETWORKS},
     {ROW(trust_authenticated, flag, "true")},
+    {ROW(private_clients, word, "\"check\""), WORDS(private_clients_names)},
+    {ROW(recover_permerror, flag, "false")},
     {ROW(best_guess, text, EMPTY), .check = config_check_record},
     {ROW(policy, policy,
          "{ helo = { fail = \"reject\"; };"
          "  mail_from = { fail = \"reject\"; temperror = \"defer\"; }; }")},
     {ROW(rules, rules, "()")},
 
+    {ROW(relay.networks, list, "[]"), .list_kind = LIST_NETWORKS},
+    {ROW(relay.instead_of_reject, word, "\"tag\""), WORDS(config_action_names)},
+
     {ROW(tag.subject, text, "\"[SPF:{result}]\""), .check = config_check_template},
     {ROW(tag.header, text, EMPTY), .check = config_check_tag_header},
+    {ROW(tag.spare_signed, flag, "false")},
     {ROW(quarantine.mailbox, text, EMPTY), .check = config_check_mailbox},
 
     REPLY("pass", SPF_PASS, "550", "5.7.23"),

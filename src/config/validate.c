@@ -96,7 +96,12 @@ static void find_obstacle(const struct config *config, const struct rule *rule, 
     }
     if (why->len == 0 && !rule_has_evaluate_as(rule)) {
         if (client != NULL &&
-            config_list_covers(&config->trusted_networks, &client->list, LIST_NETWORKS))
+            config_list_covers(&config->relay.networks, &client->list, LIST_NETWORKS))
+            strbuf_adds(
+                why,
+                "its clients are all in relay.networks, and rules see the client before the relay");
+        else if (client != NULL &&
+                 config_list_covers(&config->trusted_networks, &client->list, LIST_NETWORKS))
             strbuf_adds(why, "its clients are all in trusted_networks, which comes first");
         else if (authenticated != NULL && authenticated->flag && config->trust_authenticated)
             strbuf_adds(why, "trust_authenticated comes first; set that to false");
@@ -112,8 +117,7 @@ static bool matches_everyone(const struct rule *rule)
 {
     for (size_t i = 0; i < CONDITION_COUNT; i++)
         if (rule->conditions[i] != NULL &&
-            (i != CONDITION_CLIENT ||
-             !config_list_has_whole_family(&rule->conditions[i]->list)))
+            (i != CONDITION_CLIENT || !config_list_has_whole_family(&rule->conditions[i]->list)))
             return false;
     return true;
 }
@@ -186,6 +190,11 @@ static void validate_values(struct reader *reader)
             reader->report, config_field_line(reader, &config->trusted_networks),
             "trusted_networks trusts every address, so nothing is checked; list only "
             "your own relays");
+    if (config_list_has_whole_family(&config->relay.networks))
+        config_report_warning(
+            reader->report, config_field_line(reader, &config->relay.networks),
+            "relay.networks believes every client's Received lines, so nothing is "
+            "checked; list only the hosts that pass mail on to you");
     if (config->limits.time >= MTA_TIMEOUT)
         config_report_warning(
             reader->report, config_field_line(reader, &config->limits.time),

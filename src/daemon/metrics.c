@@ -16,6 +16,8 @@ static const struct metric metrics[] = {
     {"connections", "connections", "Open connections from MTAs."},
     {"messages_total", "messages *outcome", "Messages, by how they ended."},
     {"skipped_total", "skipped", "Messages that were not checked."},
+    {"clients_total", "clients *address",
+     "Messages from other hosts without a login, by the kind of address."},
     {"results_total", "results *identity *result", "SPF results."},
     {"actions_total", "actions *identity *action", "Actions, by the identity that decided."},
     {"rule_hits_total", "rules *rule", "Messages to which a rule applied."},

@@ -188,7 +188,7 @@ struct dns_io *dns_io_start(struct dns_resolver *resolver, const struct dns_zone
     }
     io->resolver = resolver;
     io->zone = zone;
-    dns_serverlist_init(&io->serverlist, "/etc/resolv.conf");
+    dns_serverlist_init(&io->serverlist, DNS_RESOLV_CONF);
     dns_serverlist_configure(&io->serverlist, options);
     if (!make_room(io) || !system_spawn(&io->thread, run, io)) {
         free_io(io);

@@ -12,6 +12,8 @@
 
 #include <sys/stat.h>
 
+#define DNS_RESOLV_CONF "/etc/resolv.conf"
+
 enum dns_transport_setting { DNS_USE_ANY, DNS_USE_TCP, DNS_USE_COUNT };
 
 extern const char *const dns_transport_setting_names[DNS_USE_COUNT];

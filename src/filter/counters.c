@@ -21,6 +21,8 @@ static atomic_uint connections;
 static counter ends[END_COUNT];
 static counter results[IDENTITY_COUNT][SPF_RESULT_COUNT];
 static counter actions[IDENTITY_COUNT][ACTION_COUNT];
+static const char *const origin_names[] = {"public", "private"};
+static counter origins[COUNT_OF(origin_names)];
 static counter skipped;
 static counter stale;
 static counter overloads;
@@ -51,7 +53,11 @@ void counters_add_message(const struct message *message, enum message_end end)
 {
     const struct transaction *transaction = &message->transaction;
     const struct verdict *verdict = &message->verdict;
+    const struct ip *address = &transaction->checks.address;
     ends[end]++;
+    if (!transaction->envelope.authenticated && verdict->skipped != SKIP_RELAY &&
+        address->family != IP_NONE && !ip_is_loopback(address))
+        origins[ip_is_private(address)]++;
     if (verdict->rule != NULL)
         add_rule_hits(verdict->rule->name, 1);
     if (message->refused.rule != NULL && message->refused.rule != verdict->rule)
@@ -135,4 +141,5 @@ void counters_add_status(json_t *status, const struct config *config)
                           (json_int_t)skipped, "results", by_result, "actions", by_action, "rules",
                           by_rule, "stale_answers", (json_int_t)stale, "overloads",
                           (json_int_t)overloads, "check_seconds", check_time_status()));
+    json_object_set_new(status, "clients", named_counts(origin_names, origins, COUNT_OF(origins)));
 }

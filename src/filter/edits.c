@@ -5,9 +5,10 @@
 
 static bool removes_forged(const struct transaction *transaction)
 {
+    const struct envelope *envelope = &transaction->envelope;
     return transaction->config->headers.remove_forged &&
-           !config_list_has_ip(&transaction->config->trusted_networks,
-                      &transaction->envelope.client);
+           (envelope_is_relayed(envelope) ||
+            !config_list_has_ip(&transaction->config->trusted_networks, &envelope->client));
 }
 
 /* One recipient's tag is kept even if another's quarantine is the stronger action. */
@@ -58,7 +59,9 @@ void edits_note_header(struct message *message, struct span name, struct span va
         message->notes.received_spf++;
     else if (span_equal_nocase(name, SPAN(ORIGINAL_TO)))
         message->notes.original_to++;
-    else if (verdict_for_headers(message)->action == ACTION_TAG &&
+    else if (span_equal_nocase(name, SPAN("DKIM-Signature")))
+        message->notes.subject_is_signed |= headers_signature_covers_subject(value);
+    else if ((verdict_for_headers(message)->action == ACTION_TAG || message->relay != RELAY_NONE) &&
              span_equal_nocase(name, SPAN("Subject")))
         append(message, &message->notes.subjects, value);
 }
@@ -71,7 +74,8 @@ void edits_plan(struct edits *edits, const struct message *message)
         message->verdict.action == ACTION_QUARANTINE && !transaction->config->dry_run;
     const bool redirected = quarantined && notes->quarantined.count > 0 && !notes->must_hold;
     struct strbuf hold_reason = STRBUF_ON(edits->hold_reason);
-    headers_compose(&edits->added, transaction, verdict_for_headers(message));
+    headers_compose(&edits->added, transaction, verdict_for_headers(message),
+                    notes->subject_is_signed);
     edits->forged_results = notes->forged_results;
     edits->received_spf =
         removes_forged(transaction) && !edits->added.has_received_spf ? notes->received_spf : 0;

@@ -33,7 +33,8 @@ struct edit_notes {
     unsigned received_spf;
     unsigned original_to;
     struct header_places forged_results; /* Authentication-Results that bear our identifier */
-    struct span_list subjects;           /* kept only if the message is to be tagged */
+    struct span_list subjects;           /* kept only if the message may be tagged */
+    bool subject_is_signed;
 };
 
 struct edits {

@@ -4,6 +4,8 @@
 
 #include <assert.h>
 
+#define WARNING_INTERVAL (600 * SECOND)
+
 enum { ID_LENGTH = 8 };
 
 static bool has_result(const struct message *message, enum identity identity)
@@ -26,6 +28,7 @@ static struct span make_id(char id[ID_LENGTH])
 struct line {
     struct log_field fields[LOG_MAX_FIELDS];
     size_t count;
+    char relay[IP_TEXT_SIZE];
 };
 
 /* A field past the limit is a fault of this file, but no reason to stop serving mail. */
@@ -66,8 +69,15 @@ static void add_particulars(struct line *line, const struct message *message, co
     const char *problem = has_result(message, verdict->identity)
                               ? transaction->checks.outcomes[verdict->identity].problem
                               : "";
+    const struct checks *checks = &transaction->checks;
+    const enum identity recovered =
+        checks_recovered(checks, verdict->identity) ? verdict->identity : IDENTITY_MAIL_FROM;
     if (reason[0] != '\0')
         add_text(line, "reason", reason);
+    if (envelope_is_relayed(&transaction->envelope))
+        add_text(line, "relay", ip_into(line->relay, &transaction->envelope.relay));
+    if (has_result(message, recovered) && checks_recovered(checks, recovered))
+        add_span(line, "recovered", checks_recovered_name(checks, recovered));
     if (!ip_equal(&transaction->checks.address, &transaction->envelope.client))
         add_text(line, "evaluated_as", address);
     if (verdict->identity == IDENTITY_HELO)
@@ -119,4 +129,22 @@ void maillog_write(const struct message *message, enum message_end end)
     const enum log_level level = trouble ? LEVEL_WARNING : LEVEL_INFO;
     if (log_enabled(level))
         write_line(message, end, level);
+}
+
+void maillog_warn_of_private_client(const struct message *message)
+{
+    static _Atomic usec_t next_warning;
+    const struct ip *address = &message->transaction.checks.address;
+    const bool rejected = message->verdict.action == ACTION_REJECT || message->refused.count > 0;
+    if (!rejected || message->transaction.config->private_clients != PRIVATE_CHECK ||
+        message->verdict.cause != CAUSE_POLICY || !ip_is_private(address))
+        return;
+    usec_t due = next_warning;
+    const usec_t now = clock_now();
+    if (now >= due && atomic_compare_exchange_strong(&next_warning, &due, now + WARNING_INTERVAL))
+        log_message(LEVEL_WARNING,
+                    "the policy refuses mail from the private address %s, which no SPF record can "
+                    "name; if NAT or a proxy hides your clients, wanted mail is lost: set "
+                    "private_clients to defer, and see spfgate-setup(7)",
+                    IP_TEXT(address));
 }

@@ -7,5 +7,7 @@
 #include "filter/message.h"
 
 void maillog_write(const struct message *message, enum message_end end);
+/* Warns if the policy refused a private address, at most once in ten minutes. */
+void maillog_warn_of_private_client(const struct message *message);
 
 #endif

@@ -12,26 +12,34 @@ const struct smtp_reply message_failure_reply = {451, "4.3.0",
 static const struct smtp_reply too_many_headers_reply = {
     550, "5.6.0", "Too many forged result headers or Subject headers"};
 
-static const struct smtp_reply *reply_for(struct message *message, const struct verdict *verdict)
+/* `address` is that of the command that is answered. */
+static const struct smtp_reply *reply_for(struct message *message, const struct verdict *verdict,
+                                          struct span address)
 {
     if (!transaction_refuses(&message->transaction, verdict))
         return NULL;
     transaction_explain(&message->transaction, verdict->identity);
-    reply_compose(&message->reply, &message->transaction, verdict);
+    reply_compose(&message->reply, &message->transaction, verdict, address);
     return &message->reply;
 }
 
 const struct smtp_reply *message_check_sender(struct message *message)
 {
+    message->relay = relay_begin(&message->transaction);
+    if (message->relay != RELAY_NONE) {
+        message->verdict.skipped = SKIP_RELAY;
+        return NULL;
+    }
     message->verdict = transaction_decide(&message->transaction, NULL);
     const bool recipient_may_be_exempt = message->transaction.config->needs.recipient_rules &&
                                          message->verdict.cause != CAUSE_OVERLOAD &&
                                          message->verdict.cause != CAUSE_LENGTH;
-    return recipient_may_be_exempt ? NULL : reply_for(message, &message->verdict);
+    return recipient_may_be_exempt ? NULL
+                                   : reply_for(message, &message->verdict,
+                                               message->transaction.envelope.sender.written);
 }
 
-/* By action; among equals, a checked verdict outranks a skipped one, and a rule the plain policy.
- */
+/* By action; then a checked verdict outranks a skipped one, and a rule the plain policy. */
 static unsigned rank_of(const struct verdict *verdict)
 {
     return 4U * verdict->action + 2U * (verdict->skipped == NOT_SKIPPED) + (verdict->rule != NULL);
@@ -52,34 +60,94 @@ static void count_recipient(struct message *message, const struct verdict *verdi
     }
 }
 
+/* `verdict` starts as the message's. Fails without memory. */
+static bool decide_for(struct message *message, struct recipient recipient, struct verdict *verdict)
+{
+    struct arena arena = {0};
+    if (!message->transaction.config->needs.recipient_rules)
+        return true;
+    const struct mailbox mailbox = mailbox_parse(&arena, recipient.written, recipient.mta_form);
+    const bool parsed = !arena.failed;
+    *verdict = transaction_decide(&message->transaction, &mailbox);
+    arena_free(&arena);
+    return parsed;
+}
+
+static void keep_for_later(struct message *message, struct recipient recipient)
+{
+    struct recipient *all = arena_extend(&message->arena, message->undecided,
+                                         message->undecided_count, sizeof recipient);
+    if (all == NULL)
+        return;
+    message->undecided = all;
+    all += message->undecided_count++;
+    all->written = arena_copy(&message->arena, recipient.written);
+    if (recipient.mta_form != NULL)
+        all->mta_form = arena_copy(&message->arena, span_of(recipient.mta_form)).ptr;
+}
+
 const struct smtp_reply *message_add_recipient(struct message *message, struct span written,
                                                const char *mta_form)
 {
+    const struct recipient recipient = {written, mta_form};
     struct verdict verdict = message->verdict;
-    if (message->transaction.config->needs.recipient_rules) {
-        struct arena arena = {0};
-        const struct mailbox recipient = mailbox_parse(&arena, written, mta_form);
-        const bool parsed = !arena.failed;
-        verdict = transaction_decide(&message->transaction, &recipient);
-        arena_free(&arena);
-        if (!parsed)
-            return &message_failure_reply;
+    if (message->relay != RELAY_NONE) {
+        keep_for_later(message, recipient);
+        return NULL;
     }
+    if (!decide_for(message, recipient, &verdict))
+        return &message_failure_reply;
     count_recipient(message, &verdict, written);
     edits_note_recipient(message, &verdict, written);
-    return reply_for(message, &verdict);
+    return reply_for(message, &verdict, written);
 }
 
 void message_add_header(struct message *message, struct span name, struct span value)
 {
-    edits_note_header(message, span_trim(name), value);
+    name = span_trim(name);
+    if (message->relay == RELAY_SEARCHING && span_is_nocase(name, "Received"))
+        message->relay = relay_read_received(&message->transaction, &message->arena, value);
+    edits_note_header(message, name, value);
+}
+
+/*
+ * It is too late to refuse one recipient. A defer for any holds for all, and where only some would
+ * be rejected, the message is tagged instead.
+ */
+static void decide_relayed(struct message *message)
+{
+    const struct verdict for_anyone = transaction_decide(&message->transaction, NULL);
+    struct verdict deferral = {0};
+    struct verdict rejection = {0};
+    message->verdict = for_anyone;
+    for (size_t i = 0; i < message->undecided_count; i++) {
+        struct verdict verdict = for_anyone;
+        message->arena.failed |= !decide_for(message, message->undecided[i], &verdict);
+        if (verdict_refuses(&verdict))
+            *(verdict.action == ACTION_DEFER ? &deferral : &rejection) = verdict;
+        else
+            count_recipient(message, &verdict, message->undecided[i].written);
+        edits_note_recipient(message, &verdict, message->undecided[i].written);
+    }
+    if (rejection.action == ACTION_REJECT && message->accepted_recipients > 0) {
+        rejection.action = ACTION_TAG;
+        rejection.spared = true;
+        edits_note_recipient(message, &rejection, SPAN(""));
+    }
+    if (deferral.action == ACTION_DEFER)
+        message->verdict = deferral;
+    else if (rejection.action >
+             (message->accepted_recipients > 0 ? message->verdict.action : ACTION_ACCEPT))
+        message->verdict = rejection;
 }
 
 const struct smtp_reply *message_finish(struct message *message, struct edits *edits)
 {
     const struct config *config = message->transaction.config;
-    /* The refusal was left for the recipients, and none of them was accepted or shown. */
-    const struct smtp_reply *refusal = reply_for(message, &message->verdict);
+    if (message->relay == RELAY_FOUND)
+        decide_relayed(message);
+    /* Otherwise the refusal was left for the recipients, and none was accepted or shown. */
+    const struct smtp_reply *refusal = reply_for(message, &message->verdict, SPAN(""));
     if (refusal != NULL)
         return refusal;
     edits_plan(edits, message);
@@ -108,6 +176,7 @@ void message_record(const struct message *message, enum message_end end)
         end = END_REFUSED;
     assert(end != END_ACCEPTED || !transaction_refuses(&message->transaction, &message->verdict));
     counters_add_message(message, end);
+    maillog_warn_of_private_client(message);
     maillog_write(message, end);
 }
 

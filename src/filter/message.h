@@ -8,12 +8,14 @@
  *     message_finish()             once, and message_fail() if the edits cannot be made
  *
  * Those that return a reply give NULL to go on, or else a refusal, which lasts until the next call.
+ * A message from a relay is decided only in message_finish(), once its Received lines are known.
  * They may wait for DNS. A message belongs to one thread at a time.
  */
 #ifndef SPFGATE_FILTER_MESSAGE_H
 #define SPFGATE_FILTER_MESSAGE_H
 
 #include "filter/edits.h"
+#include "filter/relay.h"
 
 enum message_end { END_ACCEPTED, END_REFUSED, END_ABANDONED, END_COUNT };
 
@@ -32,9 +34,14 @@ struct message {
         struct span first;       /* its address */
         const struct rule *rule; /* that applied to the first; may be NULL */
     } refused;                   /* recipients */
+    enum relay_search relay;
+    struct recipient {
+        struct span written;
+        const char *mta_form;
+    } * undecided; /* the recipients of a message from a relay */
+    size_t undecided_count;
     struct edit_notes notes;
-    const char
-        *failure; /* the log's reason for refusing it although the verdict did not, or NULL */
+    const char *failure; /* the log's reason for a refusal that is not the verdict's, or NULL */
     struct smtp_reply reply;
 };
 

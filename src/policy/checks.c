@@ -1,5 +1,7 @@
 #include "policy/checks.h"
 
+#include <limits.h>
+
 void checks_use_address(struct checks *checks, const struct ip *address)
 {
     if (!ip_equal(address, &checks->address))
@@ -42,22 +44,57 @@ static void set_permerror(struct spf_outcome *outcome, const char *problem)
     strbuf_adds(&text, problem);
 }
 
+struct second_check {
+    enum recovery recovery;
+    struct finding passes;
+    struct spf_outcome outcome;
+};
+
+static void recover(struct checks *checks, const struct facts *facts, enum identity identity,
+                    struct second_check *second)
+{
+    struct spf_request request = request_for(checks, facts, identity);
+    request.trace = checks->traces != NULL ? &checks->traces->second[identity] : NULL;
+    request.max_lookups =
+        request.max_lookups > RECOVERY_LOOKUPS ? request.max_lookups : RECOVERY_LOOKUPS;
+    request.max_voids = UINT_MAX;
+    second->recovery = RECOVERY_BY_LIMITS;
+    second->passes = evaluate(facts, identity, &request, &second->outcome);
+    if (second->passes.truth == TRUTH_PENDING || second->outcome.result != SPF_PERMERROR)
+        return;
+    /* Only a pass counts now, since a real sender may have been in what is passed over. */
+    request.lenient = true;
+    second->passes = evaluate(facts, identity, &request, &second->outcome);
+    second->recovery = second->passes.truth == TRUTH_YES ? RECOVERY_BY_LENIENCE : RECOVERY_FAILED;
+}
+
 bool checks_renew(struct checks *checks, const struct facts *facts, enum identity identity)
 {
     struct spf_request request = request_for(checks, facts, identity);
     struct spf_outcome outcome;
     struct finding passes = {TRUTH_NO, false};
-    request.trace = checks->traces != NULL ? &checks->traces[identity] : NULL;
-    if (envelope_is_too_long(facts->envelope))
+    struct second_check second;
+    second.recovery = RECOVERY_NOT_TRIED;
+    second.passes = passes;
+    request.trace = checks->traces != NULL ? &checks->traces->first[identity] : NULL;
+    if (envelope_is_too_long(facts->envelope)) {
         set_permerror(&outcome, "the sender address or HELO name is too long");
-    else if (identity == IDENTITY_MAIL_FROM && facts->envelope->sender.kind == MAILBOX_MALFORMED)
+    } else if (identity == IDENTITY_MAIL_FROM &&
+               facts->envelope->sender.kind == MAILBOX_MALFORMED) {
         set_permerror(&outcome, "the sender address is malformed");
-    else
+    } else {
         passes = evaluate(facts, identity, &request, &outcome);
-    if (passes.truth == TRUTH_PENDING)
+        if (passes.truth != TRUTH_PENDING && outcome.result == SPF_PERMERROR &&
+            facts->config->recover_permerror)
+            recover(checks, facts, identity, &second);
+    }
+    if (passes.truth == TRUTH_PENDING || second.passes.truth == TRUTH_PENDING)
         return false;
     checks->outcomes[identity] = outcome;
-    checks->stale[identity] = passes.stale;
+    checks->recovery[identity] = second.recovery;
+    if (second.recovery != RECOVERY_NOT_TRIED)
+        checks->second_outcomes[identity] = second.outcome;
+    checks->stale[identity] = passes.stale || second.passes.stale;
     checks->done[identity] = true;
     return true;
 }
@@ -91,4 +128,11 @@ struct span checks_result_name(const struct checks *checks, enum identity identi
 {
     return span_of(checks->done[identity] ? spf_result_names[checks->outcomes[identity].result]
                                           : "");
+}
+
+struct span checks_recovered_name(const struct checks *checks, enum identity identity)
+{
+    return span_of(checks_recovered(checks, identity)
+                       ? spf_result_names[checks->second_outcomes[identity].result]
+                       : "");
 }

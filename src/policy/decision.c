@@ -64,14 +64,26 @@ static struct proposal choose_rule(const struct facts *facts, enum dmarc_timing 
     return proposal;
 }
 
-static enum verdict_cause doubt_of_reject(const struct facts *facts,
-                                          const struct spf_outcome *outcome, enum truth guess)
+static enum verdict_cause doubt_of_reject(const struct facts *facts, const struct checks *checks,
+                                          enum identity identity, enum truth guess)
 {
+    const struct spf_outcome *outcome = checks_acted_on(checks, identity);
     if (outcome->result == SPF_TEMPERROR && facts->source->basis->overloaded)
         return CAUSE_OVERLOAD;
-    if (guess == TRUTH_UNKNOWN)
+    if (guess == TRUTH_UNKNOWN ||
+        (checks->recovery[identity] == RECOVERY_FAILED &&
+         truth_of_pass(&checks->second_outcomes[identity]) == TRUTH_UNKNOWN))
         return CAUSE_UNANSWERED;
     return outcome->ptr_failed && outcome->result != SPF_PASS ? CAUSE_PTR : CAUSE_POLICY;
+}
+
+/* A relay would bounce what we refuse to the sender, who may be forged. */
+static void spare_relay(struct verdict *verdict, const struct facts *facts)
+{
+    verdict->spared = verdict->action == ACTION_REJECT && envelope_is_relayed(facts->envelope) &&
+                      facts->config->relay.instead_of_reject != ACTION_REJECT;
+    if (verdict->spared)
+        verdict->action = facts->config->relay.instead_of_reject;
 }
 
 static struct proposal action_for_stored_check(const struct facts *facts,
@@ -79,20 +91,25 @@ static struct proposal action_for_stored_check(const struct facts *facts,
                                                const struct policy *policy, enum identity identity)
 {
     const uint8_t *actions = policy->actions[identity];
-    const struct spf_outcome *outcome = &checks->outcomes[identity];
+    const struct spf_outcome *outcome = checks_acted_on(checks, identity);
     struct finding guess = {TRUTH_NO, false};
     if (outcome->result == SPF_NONE && actions[SPF_NONE] != actions[SPF_PASS])
         guess = checks_guess(checks, facts, identity);
-    struct proposal proposal = {
-        .verdict = {.action = actions[guess.truth == TRUTH_YES ? SPF_PASS : outcome->result],
-                    .identity = identity,
-                    .best_guess = guess.truth == TRUTH_YES,
-                    .stale = checks->stale[identity] || guess.stale},
-        .complete = guess.truth != TRUTH_PENDING};
-    if (proposal.verdict.stale && proposal.verdict.action != ACTION_ACCEPT)
+    struct verdict verdict = {
+        .action = actions[guess.truth == TRUTH_YES ? SPF_PASS : outcome->result],
+        .identity = identity,
+        .best_guess = guess.truth == TRUTH_YES,
+        .wide_pass = outcome->wide && actions[POLICY_WIDE_PASS] != ACTION_UNSET &&
+                     actions[POLICY_WIDE_PASS] != actions[SPF_PASS],
+        .stale = checks->stale[identity] || guess.stale};
+    if (verdict.wide_pass)
+        verdict.action = actions[POLICY_WIDE_PASS];
+    spare_relay(&verdict, facts);
+    struct proposal proposal = {.verdict = verdict, .complete = guess.truth != TRUTH_PENDING};
+    if (verdict.stale && verdict.action != ACTION_ACCEPT)
         proposal.doubt = CAUSE_STALE;
-    else if (proposal.verdict.action == ACTION_REJECT)
-        proposal.doubt = doubt_of_reject(facts, outcome, guess.truth);
+    else if (verdict.action == ACTION_REJECT)
+        proposal.doubt = doubt_of_reject(facts, checks, identity, guess.truth);
     return proposal;
 }
 
@@ -220,8 +237,14 @@ static struct decision examine_ground(const struct facts *facts, struct checks *
     enum truth unanswered_rule = TRUTH_NO;
     if (verdict.skipped != NOT_SKIPPED)
         return (struct decision){verdict, true};
-    if (envelope_is_too_long(facts->envelope))
-        return overrule(verdict, ACTION_REJECT, CAUSE_LENGTH);
+    if (envelope_is_too_long(facts->envelope)) {
+        struct decision decision = overrule(verdict, ACTION_REJECT, CAUSE_LENGTH);
+        spare_relay(&decision.verdict, facts);
+        return decision;
+    }
+    if (verdict.action == ACTION_REJECT && facts->config->private_clients == PRIVATE_DEFER &&
+        ip_is_private(&checks->address))
+        return overrule(verdict, ACTION_DEFER, CAUSE_PRIVATE);
     if (verdict.action != ACTION_ACCEPT)
         stale_rule = open_rule_matters(facts, checks, proposal, STALE_RULES);
     if (proposal->doubt == CAUSE_STALE || stale_rule == TRUTH_YES)
@@ -272,5 +295,6 @@ bool decision_needs_check(const struct facts *facts)
             (client == NULL || config_list_has_ip(&client->list, &facts->envelope->client)))
             return false;
     }
-    return trust_in_client(facts) == NOT_SKIPPED;
+    return trust_in_client(facts) == NOT_SKIPPED &&
+           !config_list_has_ip(&facts->config->relay.networks, &facts->envelope->client);
 }

@@ -18,6 +18,9 @@ struct envelope {
     struct mailbox sender;
     struct span receiver; /* our own name */
     bool authenticated;
+    /* If not IP_NONE, this host of relay.networks connected, and the above is of the one before it.
+     * Until that one is known, `client` is the relay too. */
+    struct ip relay;
 
     /* The value of an MTA macro such as "{daemon_name}", or NULL. */
     const char *(*macro)(void *context, const char *name);
@@ -30,6 +33,11 @@ static inline struct span envelope_domain(const struct envelope *envelope, enum 
     return identity == IDENTITY_HELO || envelope->sender.kind == MAILBOX_NULL
                ? envelope->helo
                : envelope->sender.domain;
+}
+
+static inline bool envelope_is_relayed(const struct envelope *envelope)
+{
+    return envelope->relay.family != IP_NONE;
 }
 
 static inline bool envelope_is_too_long(const struct envelope *envelope)

@@ -3,10 +3,12 @@
 #include "config/template.h"
 
 #include <assert.h>
+#include <string.h>
 
 enum {
     FOLD_WIDTH = 72, /* with the tab, 80 columns */
     MAX_LINE = 998,
+    MAX_ENCODED_LINE = 76, /* RFC 2047 section 2 */
     MAX_LOCAL_PART = 128,
     MAX_NAME = 255,
 };
@@ -85,6 +87,9 @@ static void add_comment(struct strbuf *out, const struct transaction *transactio
     strbuf_adds(out, ": ");
     config_template_expand(
         out, span_of(reply_meaning(transaction->checks.outcomes[identity].result)), values);
+    if (checks_recovered(&transaction->checks, identity))
+        strbuf_addf(out, ", recovered as %s",
+                    checks_recovered_name(&transaction->checks, identity).ptr);
     strbuf_addc(out, ')');
     strbuf_rewind(scratch, 0);
 }
@@ -193,7 +198,7 @@ static void add_result_headers(struct headers *headers, const struct transaction
 }
 
 static void add_tags(struct headers *headers, const struct transaction *transaction,
-                     enum identity identity)
+                     enum identity identity, bool subject_is_signed)
 {
     struct strbuf subject = STRBUF_ON(headers->subject_tag);
     struct span header = span_of(transaction->config->tag.header);
@@ -203,10 +208,17 @@ static void add_tags(struct headers *headers, const struct transaction *transact
         value.limit = TAG_TEXT_MAX;
         reply_expand(&value, span_trim(header), transaction, identity);
     }
+    if (!subject_is_signed || !transaction->config->tag.spare_signed || subject.len == 0)
+        return;
+    if (transaction->config->tag.header[0] == '\0') {
+        struct strbuf value = start_header(headers, SPAN("X-SPF-Tag"));
+        strbuf_add(&value, strbuf_span(&subject));
+    }
+    strbuf_rewind(&subject, 0);
 }
 
 void headers_compose(struct headers *headers, const struct transaction *transaction,
-                     const struct verdict *verdict)
+                     const struct verdict *verdict, bool subject_is_signed)
 {
     headers->count = 0;
     headers->has_received_spf = false;
@@ -217,7 +229,7 @@ void headers_compose(struct headers *headers, const struct transaction *transact
     if (transaction->config->headers.include_helo && transaction->checks.done[IDENTITY_HELO])
         add_result_headers(headers, transaction, IDENTITY_HELO);
     if (verdict->action == ACTION_TAG && !transaction->config->dry_run)
-        add_tags(headers, transaction, verdict->identity);
+        add_tags(headers, transaction, verdict->identity, subject_is_signed);
 }
 
 bool headers_tag_subject(struct strbuf *out, struct span tag, struct span subject)
@@ -227,7 +239,10 @@ bool headers_tag_subject(struct strbuf *out, struct span tag, struct span subjec
         (subject.len == tag.len || !is_alnum(subject.ptr[tag.len]) ||
          !is_alnum(tag.ptr[tag.len - 1])))
         return false;
-    const bool fits = sizeof "Subject: " + tag.len + span_find(subject, '\n') <= MAX_LINE;
+    const struct span line = span_trim(span_head(subject, span_find(subject, '\n')));
+    const bool encoded = memmem(line.ptr, line.len, "=?", 2) != NULL;
+    const bool fits =
+        sizeof "Subject: " + tag.len + line.len <= (encoded ? MAX_ENCODED_LINE : MAX_LINE);
     strbuf_add(out, tag);
     if (subject.len > 0)
         strbuf_adds(out, fits ? " " : "\n ");
@@ -236,4 +251,17 @@ bool headers_tag_subject(struct strbuf *out, struct span tag, struct span subjec
         if (!span_starts(span_skip(subject, i), "\r\n"))
             strbuf_addc(out, subject.ptr[i]);
     return true;
+}
+
+bool headers_signature_covers_subject(struct span tags)
+{
+    while (tags.len > 0) {
+        struct span names = span_cut(&tags, ';');
+        if (!span_is(span_trim(span_cut(&names, '=')), "h"))
+            continue;
+        while (names.len > 0)
+            if (span_is_nocase(span_trim(span_cut(&names, ':')), "Subject"))
+                return true;
+    }
+    return false;
 }

@@ -26,9 +26,11 @@ struct headers {
 
 /* All that an accepted message gets. It is empty if the check was skipped. */
 void headers_compose(struct headers *headers, const struct transaction *transaction,
-                     const struct verdict *verdict);
+                     const struct verdict *verdict, bool subject_is_signed);
 struct span headers_authserv_id(const struct transaction *transaction);
 
+/* Whether the h= of a DKIM-Signature lists Subject. */
+bool headers_signature_covers_subject(struct span tags);
 /* Adds the subject with `tag` in front. Returns false if it has the tag already. */
 bool headers_tag_subject(struct strbuf *out, struct span tag, struct span subject);
 

@@ -4,6 +4,8 @@
 
 #include <assert.h>
 
+enum { SMTP_LINE = 512, LONGEST_SENDMAIL_ADDRESS = 256 };
+
 const char *reply_meaning(enum spf_result result)
 {
     static const char *const templates[SPF_RESULT_COUNT] = {
@@ -25,7 +27,8 @@ void reply_expand(struct strbuf *out, struct span template, const struct transac
     const struct spf_outcome *outcome = &transaction->checks.outcomes[identity];
     const struct span domain = envelope_domain(&transaction->envelope, identity);
     const struct span values[PLACEHOLDER_COUNT] = {
-        [PLACEHOLDER_RESULT] = span_of(spf_result_names[outcome->result]),
+        [PLACEHOLDER_RESULT] =
+            span_of(spf_result_names[checks_acted_on(&transaction->checks, identity)->result]),
         [PLACEHOLDER_IDENTITY] = identity == IDENTITY_HELO ? SPAN("helo") : SPAN("mailfrom"),
         /* Longer text is no domain, and must not push the address out of a reply. */
         [PLACEHOLDER_DOMAIN] =
@@ -54,35 +57,48 @@ static void reply_set(struct smtp_reply *reply, unsigned code, const char *statu
 static void add_own_template(struct strbuf *template, const struct transaction *transaction,
                              const struct verdict *verdict)
 {
-    static const char *const unanswered[] = {[CAUSE_UNANSWERED] = "an exception",
-                                             [CAUSE_PTR] = "the client's name",
-                                             [CAUSE_STALE] = "the current records"};
-    const struct spf_outcome *outcome = &transaction->checks.outcomes[verdict->identity];
+    static const char *const causes[] = {
+        [CAUSE_UNANSWERED] = "an exception could not be looked up",
+        [CAUSE_PTR] = "the client's name could not be looked up",
+        [CAUSE_STALE] = "the current records could not be looked up",
+        [CAUSE_PRIVATE] = "that is a private address, and NAT or a proxy may hide the real client"};
+    const struct checks *checks = &transaction->checks;
+    const enum spf_result result = checks_acted_on(checks, verdict->identity)->result;
     strbuf_addf(template, "SPF {result}: %s %s",
-                verdict->identity == IDENTITY_HELO ? "HELO" : "MAIL FROM",
-                reply_meaning(outcome->result));
-    if (outcome->result == SPF_PASS)
-        strbuf_adds(template, ", but local policy refuses the message");
+                verdict->identity == IDENTITY_HELO ? "HELO" : "MAIL FROM", reply_meaning(result));
+    if (result == SPF_PASS)
+        strbuf_adds(template, verdict->wide_pass ? ", but only by a term that is too wide to count"
+                                                 : ", but local policy refuses the message");
     if (verdict->cause != CAUSE_POLICY)
-        strbuf_addf(template, "; %s could not be looked up, so try again later",
-                    unanswered[verdict->cause]);
-    else if (outcome->problem[0] != '\0')
+        strbuf_addf(template, "; %s, so try again later", causes[verdict->cause]);
+    else if (checks_recovered(checks, verdict->identity))
+        strbuf_adds(template, " (recovered from a permerror: {problem})");
+    else if (checks->outcomes[verdict->identity].problem[0] != '\0')
         strbuf_adds(template, " ({problem})");
     else if (transaction->explanation[0] != '\0')
         strbuf_adds(template, "; {domain} explains: {explanation}");
 }
 
-void reply_compose(struct smtp_reply *reply, const struct transaction *transaction,
-                   const struct verdict *verdict)
+/* Sendmail puts "<ADDRESS>... " before the text, and all of it must fit SMTP's 512 bytes. */
+static size_t room_for_text(const struct smtp_reply *reply, struct span address)
 {
-    const enum spf_result result = transaction->checks.outcomes[verdict->identity].result;
+    const size_t taken = sizeof "550  <>... \r\n" + span_of(reply->status).len +
+                         span_head(address, LONGEST_SENDMAIL_ADDRESS).len;
+    return SMTP_LINE - taken < REPLY_TEXT_MAX ? SMTP_LINE - taken : REPLY_TEXT_MAX;
+}
+
+void reply_compose(struct smtp_reply *reply, const struct transaction *transaction,
+                   const struct verdict *verdict, struct span address)
+{
+    const enum spf_result result = checks_acted_on(&transaction->checks, verdict->identity)->result;
     const struct reply_setting *setting = &transaction->config->replies[result];
     const bool temporary = verdict->action == ACTION_DEFER;
     char storage[256];
     struct strbuf own = STRBUF_ON(storage);
     assert(verdict_refuses(verdict) && transaction->checks.done[verdict->identity]);
     if (verdict->cause == CAUSE_LENGTH) {
-        reply_set(reply, 550, "5.5.2", "The sender address or HELO name is too long");
+        reply_set(reply, temporary ? 451 : 550, temporary ? "4.5.2" : "5.5.2",
+                  "The sender address or HELO name is too long");
         return;
     }
     if (verdict->cause == CAUSE_OVERLOAD) {
@@ -96,6 +112,7 @@ void reply_compose(struct smtp_reply *reply, const struct transaction *transacti
         reply->status[0] = temporary ? '4' : '5';
     }
     struct strbuf text = STRBUF_ON(reply->text);
+    text.limit = room_for_text(reply, address);
     if (verdict->cause == CAUSE_POLICY)
         reply_expand(&text, span_of(setting->text), transaction, verdict->identity);
     if (span_trim(strbuf_span(&text)).len > 0)

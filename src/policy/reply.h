@@ -7,7 +7,6 @@
 
 #include "policy/transaction.h"
 
-/* Leaves room in SMTP's 512 bytes for the codes and for the address that Sendmail puts first. */
 enum { REPLY_TEXT_MAX = 400, TAG_TEXT_MAX = 400 };
 
 struct smtp_reply {
@@ -16,9 +15,10 @@ struct smtp_reply {
     char text[REPLY_TEXT_MAX + 1];
 };
 
-/* For a verdict that refuses. Call transaction_explain() first. */
+/* For a verdict that refuses. Call transaction_explain() first. `address` is that of the command
+ * which is answered, if it has one. */
 void reply_compose(struct smtp_reply *reply, const struct transaction *transaction,
-                   const struct verdict *verdict);
+                   const struct verdict *verdict, struct span address);
 
 /* Fills in the placeholders of a template from the configuration. */
 void reply_expand(struct strbuf *out, struct span template, const struct transaction *transaction,

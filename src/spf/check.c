@@ -5,6 +5,10 @@
 #include "util/escape.h"
 
 #include <assert.h>
+#include <stdlib.h>
+
+/* A lenient check parses records anew, so these bound its cost. */
+enum { LENIENT_RECORDS = 4, LENIENT_RECORD_SIZE = 4096 };
 
 static void enter_term(struct frame *frame, const struct spf_term *term)
 {
@@ -47,6 +51,8 @@ static enum spf_result decide(const struct frame *frame)
 {
     struct walk *walk = frame->walk;
     const enum spf_result result = frame->term->qualifier;
+    if (frame->term->kind != TERM_INCLUDE)
+        walk->outcome->wide = spf_term_is_wide(frame->term, walk->request->client.family);
     if (frame->included || walk->incomplete)
         return result;
     escape_into(walk->outcome->mechanism, sizeof walk->outcome->mechanism,
@@ -127,6 +133,44 @@ static enum spf_result check_record(struct frame *frame)
     return SPF_PERMERROR;
 }
 
+static struct spf_step *enter_record(struct frame *frame)
+{
+    struct spf_trace *trace = frame->walk->request->trace;
+    frame->step = spf_trace_add(trace, STEP_RECORD, frame->depth);
+    if (frame->step != NULL) {
+        frame->step->domain = arena_copy(&trace->arena, frame->domain);
+        frame->step->result = SPF_NONE;
+    }
+    return frame->step;
+}
+
+/* Gives the first pass or error among the answer's records, or else the last result. */
+static enum spf_result check_leniently(struct frame *frame, const struct dns_answer *answer)
+{
+    struct spf_step *const step = frame->step;
+    enum spf_result result = SPF_NEUTRAL;
+    unsigned tried = 0;
+    struct span text;
+    for (struct span rest = answer->records; result != SPF_PASS && !is_error(result) &&
+                                             tried < LENIENT_RECORDS &&
+                                             dns_records_next(&rest, &text);) {
+        if (!spf_is_record(text) || text.len > LENIENT_RECORD_SIZE)
+            continue;
+        struct spf_record *record = spf_record_parse_leniently(text);
+        frame->record = record;
+        frame->term = NULL;
+        frame->step = tried++ == 0 ? step : enter_record(frame);
+        struct spf_step *const own_step = frame->step;
+        if (record == NULL)
+            walk_fail(frame, SPF_TEMPERROR, "out of memory");
+        result = record != NULL ? check_record(frame) : SPF_TEMPERROR;
+        if (own_step != NULL)
+            own_step->result = result;
+        free(record);
+    }
+    return result;
+}
+
 /* Section 4.4: a DNS failure is a temperror, and a name without a record gives none. */
 static enum spf_result fetch_and_check(struct frame *frame)
 {
@@ -142,28 +186,20 @@ static enum spf_result fetch_and_check(struct frame *frame)
     }
     if (spf_record_of(answer, &frame->published)) {
         frame->record = &frame->published;
+        if (frame->walk->request->lenient &&
+            (frame->record->is_one_of_several || frame->record->invalid != NULL))
+            return check_leniently(frame, answer);
         return check_record(frame);
     }
     walk_note(frame, "%s", answer->status == DNS_NO_NAME ? "no such domain" : "no SPF record");
     return SPF_NONE;
 }
 
-static struct spf_step *enter_record(struct frame *frame)
-{
-    struct spf_trace *trace = frame->walk->request->trace;
-    frame->step = spf_trace_add(trace, STEP_RECORD, frame->depth);
-    if (frame->step != NULL) {
-        frame->step->domain = arena_copy(&trace->arena, frame->domain);
-        frame->step->result = SPF_NONE;
-    }
-    return frame->step;
-}
-
 enum spf_result walk_domain(struct frame *frame)
 {
     struct spf_step *step = enter_record(frame);
     const enum spf_result result = fetch_and_check(frame);
-    if (step != NULL)
+    if (step != NULL && step->result == SPF_NONE)
         step->result = result;
     return result;
 }
@@ -188,13 +224,16 @@ bool spf_check(const struct spf_request *request, const struct dns_source *sourc
     struct frame frame = {.walk = &walk,
                           .domain = valid ? dns_name_span(&domain) : request->domain,
                           .record = request->record};
-    outcome->offers_explanation = outcome->ptr_failed = false;
+    outcome->offers_explanation = outcome->ptr_failed = outcome->wide = false;
     outcome->lookups = outcome->voids = 0;
     outcome->mechanism[0] = outcome->problem[0] = '\0';
     if (request->explanation != NULL)
         strbuf_rewind(request->explanation, 0);
-    if (request->trace != NULL)
+    if (request->trace != NULL) {
         spf_trace_clear(request->trace);
+        request->trace->max_lookups = request->max_lookups;
+        request->trace->max_voids = request->max_voids;
+    }
 
     if (valid) {
         outcome->result = walk_domain(&frame);
@@ -203,6 +242,7 @@ bool spf_check(const struct spf_request *request, const struct dns_source *sourc
         enter_record(&frame);
         walk_note(&frame, "not a domain name that can have a record");
     }
+    outcome->wide &= outcome->result == SPF_PASS;
     assert(walk.incomplete || is_error(outcome->result) == (outcome->problem[0] != '\0'));
     return !walk.incomplete;
 }

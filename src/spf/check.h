@@ -4,8 +4,8 @@
  *
  * It never waits. At the first missing answer it walks on, only to name further questions as
  * DNS_AHEAD, and reports that it is incomplete. It then goes by the expired answer, or without one
- * as if the term had not matched. A complete run has used
- * DNS_NEEDED answers alone, strictly from left to right.
+ * as if the term had not matched. A complete run has used DNS_NEEDED answers alone, strictly from
+ * left to right.
  */
 #ifndef SPFGATE_SPF_CHECK_H
 #define SPFGATE_SPF_CHECK_H
@@ -24,6 +24,9 @@ struct spf_request {
     int64_t time;
     unsigned max_lookups;
     unsigned max_voids;
+    /* Not the RFC's: passes over bad terms and includes without a record, and tries each of several
+     * records until one passes. */
+    bool lenient;
     const struct spf_record *record; /* if not NULL, it is evaluated instead of the domain's */
     struct strbuf *explanation;      /* if not NULL, it is set to the exp= text of a fail */
     struct spf_trace *trace;         /* if not NULL, it is set to the steps */
@@ -34,6 +37,7 @@ struct spf_outcome {
     enum spf_result result;
     bool offers_explanation;
     bool ptr_failed; /* DNS failed on the client's name, and the result might otherwise differ */
+    bool wide;       /* a pass by all, or by a network wider than /8 (/16 in IPv6) */
     unsigned lookups;
     unsigned voids;
     char

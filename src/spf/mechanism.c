@@ -190,6 +190,8 @@ enum spf_result walk_descend(const struct frame *frame, struct span target)
     const enum spf_result result = target.len > 0 ? walk_domain(&inner) : SPF_NONE;
     if (result != SPF_NONE)
         return result;
+    if (frame->walk->request->lenient)
+        return SPF_NEUTRAL;
     if (target.len > 0)
         walk_fail(frame, SPF_PERMERROR, "%s has no SPF record", SHOWN(target));
     else

@@ -213,6 +213,21 @@ struct spf_record *spf_record_parse(struct span text)
     return record;
 }
 
+struct spf_record *spf_record_parse_leniently(struct span text)
+{
+    struct spf_record *record = spf_record_parse(text);
+    if (record == NULL)
+        return NULL;
+    struct spf_term *terms = (struct spf_term *)(record + 1);
+    record->invalid = NULL;
+    /* In "- all", the all is part of the mistake, and must not pass everyone. */
+    for (size_t i = 1; i < record->count; i++)
+        if (terms[i - 1].kind == TERM_INVALID && terms[i].qualifier == SPF_PASS &&
+            is_one_of(text.ptr[terms[i - 1].end - 1], "-~?"))
+            terms[i].kind = TERM_INVALID;
+    return record;
+}
+
 /* A record as an answer holds it: without pointers, since the cache moves answers. */
 struct stored_record {
     uint32_t text_offset; /* within the answer's records */
@@ -324,6 +339,16 @@ struct span spf_term_spec(const struct spf_record *record, const struct spf_term
 bool spf_term_is_mechanism(const struct spf_term *term)
 {
     return term->kind < SPF_MECHANISM_COUNT;
+}
+
+bool spf_term_is_wide(const struct spf_term *term, enum ip_family family)
+{
+    const unsigned usual = family == IP_V4 ? 8 : 16;
+    if (term->kind == TERM_IP4 || term->kind == TERM_IP6)
+        return term->network.address.family == family && term->network.prefix < usual;
+    if (term->kind == TERM_A || term->kind == TERM_MX)
+        return term->prefixes[family] < usual;
+    return term->kind == TERM_ALL;
 }
 
 bool spf_term_asks_dns(const struct spf_term *term)

@@ -81,6 +81,8 @@ bool spf_is_record(struct span text);
  * Returns one block from malloc(), or NULL without memory.
  */
 struct spf_record *spf_record_parse(struct span text);
+/* Likewise, but with `invalid` NULL, so that a check passes over the bad terms. */
+struct spf_record *spf_record_parse_leniently(struct span text);
 
 /*
  * A dns_txt_parser: stores the answer's SPF record in it, parsed once for all who will read it.
@@ -95,6 +97,8 @@ bool spf_record_of(const struct dns_answer *answer, struct spf_record *record);
 struct span spf_term_text(const struct spf_record *record, const struct spf_term *term);
 struct span spf_term_spec(const struct spf_record *record, const struct spf_term *term);
 bool spf_term_is_mechanism(const struct spf_term *term);
+/* Whether a mechanism is all, or takes a network wider than /8 (/16 in IPv6) of that family. */
+bool spf_term_is_wide(const struct spf_term *term, enum ip_family family);
 /* Whether it counts against the limit of ten. */
 bool spf_term_asks_dns(const struct spf_term *term);
 

@@ -35,6 +35,8 @@ struct spf_step {
 };
 
 struct spf_trace {
+    unsigned max_lookups; /* of the request, like the next */
+    unsigned max_voids;
     struct arena arena;
     struct spf_step **steps;
     size_t count;

@@ -34,6 +34,22 @@ bool account_find_group(const char *name, gid_t *gid)
     return found != NULL;
 }
 
+bool account_has_permission(const struct account *account, const struct stat *file, mode_t wanted)
+{
+    gid_t groups[256];
+    int count = COUNT_OF(groups);
+    bool in_group = account->gid == file->st_gid;
+    if (getgrouplist(account->name, account->gid, groups, &count) < 0)
+        count = 0;
+    while (count > 0)
+        in_group |= groups[--count] == file->st_gid;
+    if (account->uid == file->st_uid)
+        wanted <<= 6;
+    else if (in_group)
+        wanted <<= 3;
+    return account->uid == 0 || (file->st_mode & wanted) == wanted;
+}
+
 bool account_become(const struct account *account, struct strbuf *error)
 {
     if (initgroups(account->name, account->gid) != 0 || setgid(account->gid) != 0 ||

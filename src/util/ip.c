@@ -108,6 +108,24 @@ static struct ip with_host_bits(const struct ip_network *network, bool set)
     return ip;
 }
 
+bool ip_is_private(const struct ip *ip)
+{
+    static const struct ip_network networks[] = {
+        {{IP_V4, {10}}, 8},       {{IP_V4, {172, 16}}, 12},  {{IP_V4, {192, 168}}, 16},
+        {{IP_V4, {100, 64}}, 10}, {{IP_V4, {169, 254}}, 16}, {{IP_V6, {0xfe, 0x80}}, 10},
+        {{IP_V6, {0xfc}}, 7}};
+    for (size_t i = 0; i < COUNT_OF(networks); i++)
+        if (ip_in_network(ip, &networks[i]))
+            return true;
+    return false;
+}
+
+bool ip_is_loopback(const struct ip *ip)
+{
+    return ip_in_network(ip, &(struct ip_network){{IP_V4, {127}}, 8}) ||
+           ip_equal(ip, &(struct ip){IP_V6, {[15] = 1}});
+}
+
 struct ip ip_network_first(const struct ip_network *network)
 {
     return with_host_bits(network, false);

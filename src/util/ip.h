@@ -39,6 +39,10 @@ struct ip ip_from_sockaddr(const struct sockaddr *address);
 /* `bytes` has 4 or 16 bytes, as in an A or AAAA record. */
 struct ip ip_from_bytes(struct span bytes);
 
+/* Private, shared (100.64.0.0/10), link-local or unique-local: no SPF record can mean it. */
+bool ip_is_private(const struct ip *ip);
+bool ip_is_loopback(const struct ip *ip);
+
 bool ip_in_network(const struct ip *ip, const struct ip_network *network);
 struct ip ip_network_first(const struct ip_network *network);
 struct ip ip_network_last(const struct ip_network *network);

@@ -75,7 +75,9 @@ def measure(workdir, options):
         for name in options.parts or PARTS:
             progress(f"== {name}")
             with Harness(workdir, options) as harness:
-                yield from PARTS[name](harness)
+                for row in PARTS[name](harness):
+                    progress(f"{row[0].strip()}: {row[1]}")
+                    yield row
 
 
 def main():

@@ -50,9 +50,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
                      .receiver = SPAN("mx.example.org")}};
     struct headers headers;
     struct smtp_reply reply;
-    headers_compose(&headers, &transaction, &(struct verdict){.action = ACTION_ACCEPT});
+    headers_compose(&headers, &transaction, &(struct verdict){.action = ACTION_ACCEPT}, false);
     require_harmless(&headers);
-    reply_compose(&reply, &transaction, &(struct verdict){.action = ACTION_REJECT});
+    reply_compose(&reply, &transaction, &(struct verdict){.action = ACTION_REJECT}, SPAN(""));
     REQUIRE(span_all(span_of(reply.text), is_printable));
     arena_free(&arena);
     return 0;

@@ -19,11 +19,13 @@ GROUPS = {
         "postfix",
         "sendmail-bin",
         "sendmail-cf",
+        "opendkim",
         "opendmarc",
         "spamassassin",
         "prometheus",
         "haproxy",
         "unbound",
+        "exim4-daemon-light",
     ],
     "bench": ["postfix", "pyspf-milter", "unbound", "haproxy"],
 }
@@ -51,7 +53,11 @@ def unpack(package):
         Path(downloads).chmod(0o777)
         subprocess.run(["apt-get", "download", "-qq", *names], cwd=downloads, check=True)
         for archive in Path(downloads).iterdir():
-            subprocess.run(["dpkg", "-x", archive, TREE], check=True)
+            # Every MTA brings a sendmail command, and the first one's stays.
+            tar = subprocess.run(
+                ["dpkg", "--fsys-tarfile", archive], check=True, stdout=subprocess.PIPE
+            )
+            subprocess.run(["tar", "-xC", TREE, "--skip-old-files"], input=tar.stdout, check=True)
     (TREE / "unpacked").mkdir(exist_ok=True)
     (TREE / "unpacked" / package).touch()
 
@@ -60,7 +66,7 @@ def main(group):
     if not shutil.which("apt-get"):
         print("Not a Debian system, so the tests that need Debian's servers are skipped.")
         return
-    BUILD.mkdir(exist_ok=True)
+    TREE.mkdir(parents=True, exist_ok=True)
     for package in GROUPS[group]:
         if is_unpacked(package):
             continue

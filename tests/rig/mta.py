@@ -100,7 +100,7 @@ class Mta:
         self._serve(socketserver.UnixDatagramServer(str(dev / "log"), Syslog))
         (dev / "log").chmod(0o666)
         sink = self._serve(socketserver.ThreadingTCPServer(("127.0.0.1", 0), Sink))
-        argv = self._configure(sink.server_address[1])
+        argv = self.configure(sink.server_address[1])
         with open(self.workdir / "log", "ab") as log:
             self._process = subprocess.Popen(
                 ["unshare", "-m", "sh", "-c", WRAPPER, "sh", dev, *argv],
@@ -182,7 +182,7 @@ smtp_dns_support_level = disabled
         listeners = "\n".join(rf"{host}:{self.port}\1" for host in ("127.0.0.1", "[::1]"))
         return re.sub(r"(?m)^smtp( +inet .*)", listeners, stock) + self.services
 
-    def _configure(self, sink_port):
+    def configure(self, sink_port):
         self.config_dir.mkdir()
         for name, text in (("main.cf", self._main_cf(sink_port)), ("master.cf", self._master_cf())):
             (self.config_dir / name).write_text(text)
@@ -207,7 +207,7 @@ class Sendmail(Mta):
     QUEUE_ID = r"^250 2\.0\.0 (\w+) Message accepted"
     CF = "/usr/share/sendmail/cf"
 
-    def _configure(self, sink_port):
+    def configure(self, sink_port):
         source, config = self.workdir / "sendmail.mc", self.workdir / "sendmail.cf"
         source.write_text(
             f"""\
@@ -245,3 +245,40 @@ MAILER(`smtp')dnl
             r"(?m)^H(?!\?P\?)(?:\?.*?\?)?(.*\n(?:[ \t].*\n)*)", control.read_text(errors="replace")
         )
         return "".join(fields) + "\n" + (self.queue_dir / f"df{queue_id}").read_text()
+
+
+class Exim(Mta):
+    """Without milters; it serves as a relay whose Received lines are real."""
+
+    QUEUE_ID = r"id=(\S+)"
+
+    def configure(self, sink_port):
+        config = self.workdir / "exim.conf"
+        config.write_text(
+            f"""\
+primary_hostname = {HOSTNAME}
+spool_directory = {self.queue_dir}
+log_file_path = syslog
+local_interfaces = <; 127.0.0.1 ; ::1
+daemon_smtp_ports = {self.port}
+tls_advertise_hosts =
+keep_environment =
+deliver_drop_privilege
+acl_smtp_rcpt = accept
+{self.lines}
+begin routers
+sink:
+  driver = manualroute
+  route_list = * 127.0.0.1::{sink_port}
+  self = send
+  transport = smtp
+begin transports
+smtp:
+  driver = smtp
+"""
+        )
+        shutil.chown(self.queue_dir, "Debian-exim", "Debian-exim")
+        return ["exim4", "-C", config, "-bdf"]
+
+    def _held(self, queue_id):
+        return None

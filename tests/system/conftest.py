@@ -9,8 +9,10 @@ from pathlib import Path
 
 import pytest
 
+from documents import readme_blocks
 from rig import debs, namespace
-from rig.daemon import Daemon, merged
+from rig.daemon import RELEASE, Daemon, merged
+from rig.mta import Postfix, Sendmail
 from rig.nameserver import TIMEOUT, NameServer
 
 ZONE = {
@@ -92,3 +94,15 @@ def prepare(tmp, dns):
 def serve(prepare, using):
     """Likewise, and starts it."""
     return lambda options=None, **settings: using(prepare(options, **settings))
+
+
+@pytest.fixture
+def stack(serve, using, tmp):
+    """Starts the daemon as users run it, behind an MTA with the README's lines and `more`."""
+
+    def start(kind, more="", **settings):
+        daemon = serve({"program": RELEASE}, socket="inet:8893@127.0.0.1", user="", **settings)
+        mta = {"postfix": Postfix, "sendmail": Sendmail}[kind]
+        return daemon, using(mta(tmp / kind, readme_blocks(kind)[0] + more))
+
+    return start

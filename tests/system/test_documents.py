@@ -48,7 +48,7 @@ def test_the_manual_has_every_part_of_a_rule_and_no_other(tmp):
     assert {name for pair in documented for name in pair if name} == set(known)
 
 
-@pytest.mark.parametrize("command", ["serve", "check", "audit", "status"])
+@pytest.mark.parametrize("command", ["serve", "check", "audit", "doctor", "status"])
 def test_the_manual_has_every_option(command):
     page = (ROOT / "man/spfgate.8").read_text()
     options = re.findall(r"(?m)^  -(-\S+)", spfgate(command, "--help").stdout)
@@ -81,9 +81,13 @@ def test_the_output_in_the_readme_is_real():
     assert spfgate(*shlex.split(command)[2:], "-c", os.devnull, cwd=ROOT).stdout == output
 
 
-def test_the_shipped_file_changes_only_the_control_socket():
+def test_the_shipped_file_changes_only_what_it_means_to():
     shipped, defaults = shown_settings(ROOT / "conf/spfgate.conf"), shown_settings(os.devnull)
-    assert [name for name in shipped if shipped[name] != defaults[name]] == ["control_socket"]
+    assert [name for name in shipped if shipped[name] != defaults[name]] == [
+        "control_socket",
+        "private_clients",
+        "tag.spare_signed",
+    ]
 
 
 @pytest.mark.parametrize(

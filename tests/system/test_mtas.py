@@ -6,7 +6,7 @@ import threading
 
 import pytest
 
-from documents import readme_blocks, snippet
+from documents import snippet
 from rig import wait_for
 from rig.daemon import RELEASE
 from rig.mta import Postfix, Sendmail, free_port, is_listening
@@ -26,19 +26,6 @@ Received-SPF: pass identity=mailfrom; envelope-from="u@fail.example"
 authentication-results: mx.example.org/1; spf=pass smtp.mailfrom=fail.example
 """
 each_mta = pytest.mark.parametrize("kind", ["postfix", "sendmail"])
-
-
-@pytest.fixture
-def stack(serve, using, tmp):
-    """Starts the daemon as users run it, behind an MTA with the README's lines."""
-
-    def start(kind, **settings):
-        daemon = serve({"program": RELEASE}, socket=DEFAULT_SOCKET, user="", **settings)
-        return daemon, using(
-            {"postfix": Postfix, "sendmail": Sendmail}[kind](tmp / kind, readme_blocks(kind)[0])
-        )
-
-    return start
 
 
 def require_the_main_job(daemon, mta):

@@ -16,7 +16,7 @@ static const struct {
     {"zone", zone_tests},         {"record", record_tests},     {"macro", macro_tests},
     {"check", check_tests},       {"ahead", ahead_tests},       {"audit", audit_tests},
     {"config", config_tests},     {"envelope", envelope_tests}, {"transaction", transaction_tests},
-    {"decision", decision_tests},
+    {"decision", decision_tests}, {"dmarc", dmarc_tests},       {"received", received_tests},
 };
 
 static struct arena scratch;

@@ -4,24 +4,38 @@
 
 #include "policy/decision.h"
 
-static const char zone_text[] = "pass.test TXT \"v=spf1 ip4:192.0.2.1 -all\"\n"
-                                "fail.test TXT \"v=spf1 ip4:198.51.100.1 -all\"\n"
-                                "soft.test TXT \"v=spf1 ~all\"\n"
-                                "neutral.test TXT \"v=spf1 ?all\"\n"
-                                "nomail.test TXT \"v=spf1 exp=why.test -all\"\n"
-                                "twice.test TXT \"v=spf1 -all\"\n"
-                                "twice.test TXT \"v=spf1 -all a\"\n"
-                                "broken.test TXT \"v=spf1 -all x\"\n"
-                                "ptr.test TXT \"v=spf1 ptr -all\"\n"
-                                "ptrpass.test TXT \"v=spf1 ptr +all\"\n"
-                                "name.test TXT \"v=spf1 exists:%{p}.x.test -all\"\n"
-                                "local.test TXT \"v=spf1 exists:%{l}.local.test -all\"\n"
-                                "postmaster.local.test A 127.0.0.2\n"
-                                "1.2.0.192.in-addr.arpa PTR host.ptr.test.\n"
-                                "none.test A 192.0.2.1\n"
-                                "other.test A 192.0.2.2\n"
-                                "_dmarc.fail.test TXT \"v=DMARC1; p=reject\"\n"
-                                "_dmarc.pass.test TXT \"v=DMARC1; p=reject\"\n";
+static const char zone_text[] =
+    "pass.test TXT \"v=spf1 ip4:192.0.2.1 -all\"\n"
+    "fail.test TXT \"v=spf1 ip4:198.51.100.1 -all\"\n"
+    "soft.test TXT \"v=spf1 ~all\"\n"
+    "neutral.test TXT \"v=spf1 ?all\"\n"
+    "nomail.test TXT \"v=spf1 exp=why.test -all\"\n"
+    "twice.test TXT \"v=spf1 -all\"\n"
+    "twice.test TXT \"v=spf1 -all a\"\n"
+    "broken.test TXT \"v=spf1 -all x\"\n"
+    "ptr.test TXT \"v=spf1 ptr -all\"\n"
+    "ptrpass.test TXT \"v=spf1 ptr +all\"\n"
+    "name.test TXT \"v=spf1 exists:%{p}.x.test -all\"\n"
+    "local.test TXT \"v=spf1 exists:%{l}.local.test -all\"\n"
+    "postmaster.local.test A 127.0.0.2\n"
+    "1.2.0.192.in-addr.arpa PTR host.ptr.test.\n"
+    "all.test TXT \"v=spf1 +all\"\n"
+    "wide.test TXT \"v=spf1 ip4:192.0.0.0/7 ip6:2000::/15\"\n"
+    "narrow.test TXT \"v=spf1 ip4:192.0.0.0/8 ip6:2001::/16 +all\"\n"
+    "widea.test TXT \"v=spf1 a:other.test/7\"\n"
+    "inner.test TXT \"v=spf1 include:all.test -all\"\n"
+    "outer.test TXT \"v=spf1 include:soft.test include:pass.test +all\"\n"
+    "many.test TXT \"v=spf1 a a a a a a a a a a a ip4:192.0.2.1 -all\"\n"
+    "slow.test TXT \"v=spf1 a a a a:timeout.test -all\"\n"
+    "endless.test TXT \"v=spf1 include:endless.test +all\"\n"
+    "dead.test TXT \"v=spf1 include:gone.test include:typo.test a:timeout.test -all\"\n"
+    "typo.test TXT \"v=spf1 ipv4:192.0.2.2 ip4:192.0.2.1 - all\"\n"
+    "two.test TXT \"v=spf1 -all\"\n"
+    "two.test TXT \"v=spf1 ip4:192.0.2.1 -all\"\n"
+    "none.test A 192.0.2.1\n"
+    "other.test A 192.0.2.2\n"
+    "_dmarc.fail.test TXT \"v=DMARC1; p=reject\"\n"
+    "_dmarc.pass.test TXT \"v=DMARC1; p=reject\"\n";
 
 /* Settings are written with single quotes. */
 #define RULES(rules) "rules = (" rules ");"
@@ -30,11 +44,14 @@ static const char zone_text[] = "pass.test TXT \"v=spf1 ip4:192.0.2.1 -all\"\n"
 #define STRICT(conditions) "{ name = 'strict'; policy = 'reject'; " conditions " }"
 #define AS(conditions) "{ name = 'as'; evaluate_as = '198.51.100.1'; " conditions " }"
 #define SENDER(actions) "policy = { mail_from = { " actions " }; };"
+#define WIDE SENDER("wide_pass = 'reject';")
+#define RECOVER "recover_permerror = true;" SENDER("permerror = 'tag';")
+#define PRIVATE "private_clients = 'defer';"
 #define GUESS(record) "best_guess = 'v=spf1 " record "';" SENDER("none = 'reject';")
 
 static const struct {
     const char *settings;
-    const char *envelope; /* the sender; then any of client=, helo=, rcpt=, name=, resolve=, auth */
+    const char *envelope; /* the sender; then any of the words of envelope_of() */
     const char *troubles; /* see world.h */
     const char *verdict;  /* the action, both results, and what else applies; or "incomplete" */
 } cases[] = {
@@ -141,6 +158,61 @@ static const struct {
     {GUESS("ptr:ptr.test"), "u@other.test", "timeout:host.ptr.test",
      "defer none/ reason=rule_unanswered"},
 
+    /* A pass that means nothing. */
+    {"", "u@all.test", "", "accept pass/"},
+    {SENDER("pass = 'tag';"), "u@all.test", "", "tag pass/"},
+    {WIDE, "u@all.test", "", "reject pass/ reason=wide_pass"},
+    {WIDE, "u@wide.test", "", "reject pass/ reason=wide_pass"},
+    {WIDE, "u@wide.test client=2001:db8::1", "", "reject pass/ reason=wide_pass"},
+    {WIDE, "u@widea.test", "", "reject pass/ reason=wide_pass"},
+    {WIDE, "u@inner.test", "", "reject pass/ reason=wide_pass"},
+    {WIDE, "u@outer.test", "", "accept pass/"},
+    {WIDE, "u@narrow.test", "", "accept pass/"},
+    {WIDE, "u@narrow.test client=2001:db8::1", "", "accept pass/"},
+    {WIDE, "u@soft.test", "", "accept softfail/"},
+    {WIDE, "u@pass.test helo=all.test", "", "accept pass/pass"},
+    {"policy = { helo = { wide_pass = 'tag'; }; };", "u@pass.test helo=all.test", "",
+     "tag pass/pass identity=helo reason=wide_pass"},
+    {WIDE RULES(ACCEPT("")), "u@all.test", "", "accept pass/ rule=accept"},
+    {"policy = 'tag';" RULES("{" SENDER("pass = 'accept';") "}"), "u@all.test", "",
+     "accept pass/ rule=rule-1"},
+
+    /* Broken records. */
+    {"", "u@many.test client=192.0.2.2", "", "accept permerror/"},
+    {RECOVER, "u@many.test", "", "accept permerror/ recovered=pass"},
+    {RECOVER, "u@many.test client=192.0.2.2", "", "reject permerror/ recovered=fail"},
+    {RECOVER, "u@slow.test", "", "defer permerror/ recovered=temperror"},
+    {RECOVER, "u@endless.test", "", "tag permerror/"},
+    {RECOVER, "u@dead.test", "", "accept permerror/ recovered=pass"},
+    {RECOVER, "u@dead.test", "late:typo.test", "incomplete"},
+    {RECOVER, "u@dead.test client=192.0.2.2", "", "tag permerror/"},
+    {RECOVER, "u@typo.test client=192.0.2.2", "", "tag permerror/"},
+    {RECOVER, "u@two.test", "", "accept permerror/ recovered=pass"},
+    {RECOVER, "u@two.test client=192.0.2.2", "", "tag permerror/"},
+    {RECOVER, "u%pass.test", "", "tag permerror/"},
+    {"recover_permerror = true;" SENDER("permerror = 'reject';"), "u@dead.test client=192.0.2.2",
+     "", "defer permerror/ reason=rule_unanswered"},
+
+    /* Private addresses. */
+    {"", "u@fail.test client=172.17.0.1", "", "reject fail/"},
+    {PRIVATE, "u@fail.test client=172.31.255.255", "", "defer fail/ reason=private_client"},
+    {PRIVATE, "u@fail.test client=100.127.0.1", "", "defer fail/ reason=private_client"},
+    {PRIVATE, "u@fail.test client=169.254.0.1", "", "defer fail/ reason=private_client"},
+    {PRIVATE, "u@fail.test client=192.168.0.1", "", "defer fail/ reason=private_client"},
+    {PRIVATE, "u@fail.test client=fd00::1", "", "defer fail/ reason=private_client"},
+    {PRIVATE, "u@fail.test client=febf::1", "", "defer fail/ reason=private_client"},
+    {PRIVATE, "u@fail.test client=172.32.0.1", "", "reject fail/"},
+    {PRIVATE, "u@fail.test client=100.128.0.1", "", "reject fail/"},
+    {PRIVATE, "u@soft.test client=10.0.0.1", "", "accept softfail/"},
+    {PRIVATE RULES(AS("")), "u@pass.test client=10.0.0.1", "",
+     "reject fail/ rule=as as=198.51.100.1"},
+
+    /* Behind a relay. */
+    {"", "u@fail.test relayed", "", "tag fail/"},
+    {"", "u@timeout.test relayed", "", "defer temperror/"},
+    {PRIVATE, "u@fail.test relayed client=10.0.0.1", "", "tag fail/"},
+    {"relay = { instead_of_reject = 'reject'; };", "u@fail.test relayed", "", "reject fail/"},
+
     /* Conditions. */
     {RULES(SKIP("authorized_by = 'pass.test';")), "u@fail.test", "",
      "accept / rule=skip reason=skip"},
@@ -243,6 +315,7 @@ static struct envelope envelope_of(struct arena *arena, const char *text, struct
         struct span word = span_word(&rest);
         if (span_take(&word, "client=") && !ip_parse(word, &envelope.client))
             envelope.client = (struct ip){IP_NONE};
+        envelope.relay = span_is(word, "relayed") ? ip_of("203.0.113.25") : envelope.relay;
         envelope.authenticated |= span_is(word, "auth");
         envelope.helo = span_take(&word, "helo=") ? word : envelope.helo;
         envelope.client_name = span_take(&word, "name=") ? word : envelope.client_name;
@@ -267,6 +340,8 @@ static void describe(struct strbuf *out, const struct verdict *verdict, const st
         strbuf_addf(out, " as=%s", IP_TEXT(&checks->address));
     if (verdict_reason(verdict)[0] != '\0')
         strbuf_addf(out, " reason=%s", verdict_reason(verdict));
+    if (checks_recovered(checks, verdict->identity))
+        strbuf_addf(out, " recovered=%s", checks_recovered_name(checks, verdict->identity).ptr);
     if (verdict->stale)
         strbuf_adds(out, " stale");
 }

@@ -112,6 +112,10 @@ START_TEST(padding_does_not_hide_our_identifier)
 static const char *const subjects[][2] = {
     {"Hello", "[SPF] Hello"},
     {"", "[SPF]"},
+    {"=?utf-8?q?123456789012345678901234567890123456789012345678?= ",
+     "[SPF] =?utf-8?q?123456789012345678901234567890123456789012345678?= "},
+    {"=?utf-8?q?12345678901234567890123456789012345678901234567890?=",
+     "[SPF]\n =?utf-8?q?12345678901234567890123456789012345678901234567890?="},
     {"\n =?utf-8?q?a?=\r\n =?utf-8?q?b?=", "[SPF] =?utf-8?q?a?=\n =?utf-8?q?b?="},
     {"Re: [SPF] Hello", "[SPF] Re: [SPF] Hello"},
     {" [SPF] Hello", NULL},

@@ -3,7 +3,6 @@
 #include "world.h"
 
 #include "filter/engine.h"
-#include "policy/dmarc.h"
 #include "policy/headers.h"
 
 static const char zone_text[] =
@@ -11,12 +10,7 @@ static const char zone_text[] =
     "example.com MX 1 mail.example.net\nmail.example.net A 192.0.2.1\n"
     "fail.example TXT \"v=spf1 -all exp=why.example\"\nwhy.example TXT \"100%% not %{i}\"\n"
     "soft.example TXT \"v=spf1 ~all\"\nbad.example TXT \"v=spf1 redirect=(x;\"\n"
-    "broken.example CNAME broken.example\nnone.example A 192.0.2.1\n"
-    "_dmarc.example.com TXT \"v=DMARC1; p=reject; sp = Quarantine\"\n"
-    "_dmarc.own.example.com TXT \"v=DMARC1;p=none\"\n"
-    "_dmarc.junk.example.com TXT \"p=none; v=DMARC1\"\n"
-    "_dmarc.twice.example TXT \"v=DMARC1; p=reject\"\n_dmarc.twice.example TXT \"v=DMARC1; "
-    "p=none\"\n";
+    "broken.example CNAME broken.example\nnone.example A 192.0.2.1\n";
 
 static const struct {
     const char *settings;
@@ -73,11 +67,11 @@ static void describe_outcome(struct strbuf *out, struct transaction *transaction
     struct headers headers;
     if (verdict_refuses(&verdict)) {
         transaction_explain(transaction, verdict.identity);
-        reply_compose(&reply, transaction, &verdict);
+        reply_compose(&reply, transaction, &verdict, SPAN(""));
         strbuf_addf(out, "%u %s %s", reply.code, reply.status, reply.text);
         return;
     }
-    headers_compose(&headers, transaction, &verdict);
+    headers_compose(&headers, transaction, &verdict, false);
     for (size_t i = 0; i < headers.count; i++)
         strbuf_addf(out, "%s: %s\n", headers.items[i].name, headers.items[i].value);
 }
@@ -134,32 +128,8 @@ START_TEST(all_recipients_share_one_time_limit)
     arena_free(&arena);
 }
 
-static const struct {
-    const char *domain;
-    enum dmarc_policy policy;
-    unsigned questions;
-} dmarc_cases[] = {
-    {"example.com", DMARC_REJECT, 1},     {"a.b.example.com", DMARC_QUARANTINE, 3},
-    {"a.own.example.com", DMARC_NONE, 2}, {"junk.example.com", DMARC_QUARANTINE, 2},
-    {"twice.example", DMARC_ABSENT, 2},   {"1.2.3.4.5.6.7.8.9.10.11.12.example", DMARC_ABSENT, 8},
-    {"[192.0.2.1]", DMARC_ABSENT, 0},
-};
-
-START_TEST(the_dmarc_policy_is_found_by_walking_up)
-{
-    struct world world;
-    enum dmarc_policy policy;
-    world_open(&world, zone_text);
-    ck_assert_int_eq(dmarc_find(&world.source, span_of(dmarc_cases[_i].domain), &policy),
-                     DMARC_KNOWN);
-    ck_assert_int_eq(policy, dmarc_cases[_i].policy);
-    ck_assert_uint_eq(world.answer_count, dmarc_cases[_i].questions);
-    world_close(&world);
-}
-
 const struct unit_test transaction_tests[] = {
     TABLE(an_envelope_gets_its_reply_or_headers, cases),
     SINGLE(all_recipients_share_one_time_limit),
-    TABLE(the_dmarc_policy_is_found_by_walking_up, dmarc_cases),
     {0},
 };

@@ -1,0 +1,85 @@
+/* Received lines. The system tests take those of Postfix, Sendmail and Exim from the programs. */
+#include "unit.h"
+
+#include "policy/received.h"
+
+#define BY " by mx.test with ESMTP id 1; Sun, 20 Dec 2026 00:00:00 +0000"
+#define HOP "192.0.2.1 h.test"
+
+static const char *const lines[][2] = {
+    /* Postfix, Sendmail and OpenSMTPD. */
+    {"from h.test (r.test [192.0.2.1])\n\tby mx.test (Postfix) with ESMTP id 1", HOP},
+    {"from h.test (unknown [IPv6:2001:db8::1])" BY, "2001:db8::1 h.test"},
+    {"from h.test (unknown [192.0.2.1]:4321)" BY, HOP},
+    {"from [198.51.100.1] (unknown [192.0.2.1])" BY, "192.0.2.1 [198.51.100.1]"},
+    {"from [198.51.100.1] ([192.0.2.1])" BY, "192.0.2.1 [198.51.100.1]"},
+    {"from by (unknown [192.0.2.1])" BY, "192.0.2.1 by"},
+    {"from h.test (r.test [192.0.2.1])\r\n\t(using TLSv1.3 with cipher X (256/256 "
+     "bits))\r\n\t(Authenticated "
+     "sender: bob)\r\n\tby mx.test (Postfix) with ESMTPSA id 1",
+     HOP " login"},
+    {"from h.test (r.test [192.0.2.1]) (Client CN \"a [198.51.100.1] with ESMTPA\", Issuer "
+     "\"b\")" BY,
+     HOP},
+    {"from h.test (r.test [192.0.2.1]) by mx.test with ESMTP for <\"a) by b with ESMTPA\"@x>", HOP},
+    {"from h.test (user@r.test [192.0.2.1] (may be forged))" BY, HOP},
+    {"from h.test (198.51.100.1@[192.0.2.1])" BY, HOP},
+    {"from h.test ([IPv6:2001:db8:0:0:0:0:0:1])\n\t(authenticated bits=0)" BY,
+     "2001:db8::1 h.test login"},
+    {"from h.test (<unknown> [2001:db8::1])\n\tby mx.test (OpenSMTPD) with ESMTPSA id 1",
+     "2001:db8::1 h.test login"},
+    /* Exim. */
+    {"from r.test ([192.0.2.1]:4321 helo=h.test)\n\tby mx.test with esmtpsa (TLS1.3)",
+     HOP " login"},
+    {"from h.test ([192.0.2.1])" BY, HOP},
+    {"from [192.0.2.1] (helo=h.test)" BY, HOP},
+    {"from [192.0.2.1] (port=4321 helo=h.test ident=a)" BY, HOP},
+    {"from [192.0.2.1] (helo=[198.51.100.1])" BY, "192.0.2.1 [198.51.100.1]"},
+    {"from [192.0.2.1] (helo=h.test [198.51.100.1])" BY, HOP},
+    {"from [192.0.2.1] (ident=a helo=x)" BY, "192.0.2.1 [192.0.2.1]"},
+    {"from [2001:db8::1]" BY, "2001:db8::1 [2001:db8::1]"},
+    {"from [192.0.2.1] (helo=a) (b [198.51.100.1])" BY, "unreadable"},
+    /* qmail. */
+    {"(qmail 123 invoked from network); 20 Dec 2026 00:00:00 -0000", "qmail"},
+    {"(qmail 123 invoked by uid 33); 20 Dec 2026 00:00:00 -0000", "unreadable"},
+    {"from unknown (HELO h.test) (192.0.2.1)\n  by mx.test with SMTP; 20 Dec 2026", HOP},
+    {"from unknown (HELO [198.51.100.1]) (192.0.2.1)" BY, "192.0.2.1 [198.51.100.1]"},
+    {"from r.test (HELO h.test) (bob@x@2001:db8::1) by mx.test with ESMTPA; 20 Dec",
+     "2001:db8::1 h.test login"},
+    {"from h.test (198.51.100.1@::ffff:192.0.2.1)" BY, HOP},
+    /* Exchange and fetchmail. */
+    {"from h.test (192.0.2.1) by mx.test\n (10.0.0.1) with Microsoft SMTP Server id 15.1", HOP},
+    {"from h.test\n (2001:db8::1) by mx.test (2001:db8::2) with HTTPS; Sun", "2001:db8::1 h.test"},
+    {"from h.test ([fe80::1%5]) by mx.test ([fe80::2%5]) with mapi", "fe80::1 h.test"},
+    {"from 198.51.100.1 (192.0.2.1)" BY, "192.0.2.1 198.51.100.1"},
+    {"from h.test [192.0.2.1]\n\tby mx.test with POP3 (fetchmail-6.4)", HOP},
+    /* No address, or a doubt. */
+    {"by mx.test (Postfix, from userid 0) id 1", "unreadable"},
+    {"from root by mx.test (192.0.2.1) with local", "unreadable"},
+    {"from 198.51.100.1" BY, "unreadable"},
+    {"from [198.51.100.1] (unknown [unknown])" BY, "unreadable"},
+    {"from a (b [198.51.100.1]) (c [192.0.2.1])" BY, "unreadable"},
+    {"from a b (c [192.0.2.1])" BY, "unreadable"},
+    {"from h.test (r.test [192.0.2.1]" BY, "unreadable"},
+    {"from h.test (r.test [192.0.2.1])", "unreadable"},
+    {"", "unreadable"},
+};
+
+START_TEST(the_hop_is_read_from_the_relays_own_words)
+{
+    char storage[256];
+    struct strbuf found = STRBUF_ON(storage);
+    struct received_hop hop;
+    const enum received_kind kind = received_parse(span_of(lines[_i][0]), &hop);
+    if (kind == RECEIVED_HOP)
+        strbuf_addf(&found, "%s %s%s", IP_TEXT(&hop.address), SHOWN(hop.helo),
+                    hop.authenticated ? " login" : "");
+    else
+        strbuf_adds(&found, kind == RECEIVED_QMAIL_QUEUE ? "qmail" : "unreadable");
+    ck_assert_str_eq(storage, lines[_i][1]);
+}
+
+const struct unit_test received_tests[] = {
+    TABLE(the_hop_is_read_from_the_relays_own_words, lines),
+    {0},
+};
