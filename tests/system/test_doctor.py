@@ -1,0 +1,157 @@
+"""spfgate doctor, with the real postconf and a sendmail.cf from the real m4 files."""
+
+import json
+import re
+import subprocess
+
+import pytest
+
+from documents import readme_blocks
+from rig.mta import Postfix, Sendmail
+from rig.nameserver import NameServer
+
+pytestmark = pytest.mark.private("postfix", "sendmail-bin", "sendmail-cf")
+
+SOCKET, OURS, OTHER = "inet:8893@127.0.0.1", "inet:127.0.0.1:8893", "inet:127.0.0.1:8891"
+TAGGING = {"policy": {"mail_from": {"softfail": "tag"}}}
+
+
+def findings(daemon, *words):
+    done = daemon.command("doctor", "--json", *words)
+    found = json.loads(done.stdout)["findings"]
+    assert done.returncode == any(each["severity"] == "error" for each in found)
+    return found
+
+
+def codes(daemon, *words):
+    return [each["code"] for each in findings(daemon, *words)]
+
+
+def postfix_files(tmp, lines="", services=""):
+    postfix = Postfix(tmp / "postfix", readme_blocks("postfix")[0] + lines, services)
+    postfix.configure(1)
+    return "--postfix", postfix.config_dir
+
+
+def smtpd(name, option):
+    return f"{name} inet n - y - - smtpd\n  -o {option}\n"
+
+
+@pytest.mark.parametrize(
+    "lines, services, settings, expected",
+    [
+        (
+            "",
+            smtpd("submission", "smtpd_milters=") + smtpd("127.0.0.1:10025", "smtpd_milters="),
+            TAGGING,
+            [],
+        ),
+        (f"ours = inet:localhost:8893\nsmtpd_milters = $ours {OTHER}", "", {}, []),
+        ("smtpd_milters =", "", {}, ["socket-mismatch"]),
+        (f"smtpd_milters = {OTHER}", "", {}, ["socket-mismatch"]),
+        ("", smtpd("smtp", f"smtpd_milters={OTHER}"), {}, ["socket-mismatch"]),
+        ("milter_default_action = accept", "", {}, ["unchecked-when-down"]),
+        (f"smtpd_milters = {{ {OURS}, default_action=accept }}", "", {}, ["unchecked-when-down"]),
+        ("", smtpd("smtp", "milter_default_action=accept"), {}, ["unchecked-when-down"]),
+        ("milter_command_timeout = 20s", "", {}, ["timeout"]),
+        ("milter_command_timeout = 1m", "", {}, []),
+        (f"smtpd_milters = {{ {OURS}, command_timeout=5 }}, {OTHER}", "", {}, ["timeout"]),
+        (f"smtpd_milters = {OTHER}, {OURS}", "", {}, ["milter-order"]),
+        (f"smtpd_milters = {OURS}, {OTHER}", "", TAGGING, ["tag-before-dkim"]),
+        (f"smtpd_milters = {OURS}, {OTHER}", "", {**TAGGING, "tag": {"spare_signed": True}}, []),
+        ("", smtpd("smtp", "smtpd_proxy_filter=127.0.0.1:10024"), {}, ["proxy-filter"]),
+        ("mynetworks = 127.0.0.0/8, 10.0.0.0/8 [2001:db8::]/32", "", {}, ["mynetworks"]),
+        ("mynetworks = 10.0.0.0/8", "", {"trusted_networks": "10.0.0.0/7"}, []),
+    ],
+)
+def test_postfix_and_that_each_cure_works(serve, tmp, lines, services, settings, expected):
+    daemon, words = serve(socket=SOCKET, **settings), postfix_files(tmp, lines, services)
+    found = findings(daemon, *words)
+    assert [each["code"] for each in found] == expected
+    for line in [line for each in found for line in each["cure"].splitlines()[1:]]:
+        if line.startswith("postconf"):
+            subprocess.run(line, shell=True, check=True)
+        elif not line.startswith("postfix"):
+            daemon.config.write_text(
+                daemon.config.read_text() + re.sub(r"^({.*})$", r"rules = (\1);", line)
+            )
+    assert codes(daemon, *words) == []
+    assert max(map(len, daemon.command("doctor", *words).stdout.splitlines())) <= 80
+
+
+def test_the_cure_for_one_milters_settings_suits_postfix(serve, using, tmp):
+    daemon = serve(socket=SOCKET)
+    words = postfix_files(tmp, f"smtpd_milters = {{ {OURS}, default_action=accept }}")
+    line = re.search("'(.*)'", findings(daemon, *words)[0]["cure"])[1]
+    assert (
+        using(Postfix(tmp / "cured", line)).send("192.0.2.1", "<u@fail.example>").reply[:3] == "550"
+    )
+
+
+@pytest.mark.parametrize(
+    "named, group, cause",
+    [
+        ("spfgate/milter", "postfix", None),
+        ("{}/spfgate/milter", "postfix", "chrooted"),
+        ("spfgate/milter", "root", "permission"),
+    ],
+)
+def test_a_unix_socket_is_judged_as_postfix_finds_it(serve, using, tmp, named, group, cause):
+    postfix = using(
+        Postfix(
+            tmp,
+            f"smtpd_milters = unix:{named.format(tmp / 'queue')}\nmilter_default_action = tempfail",
+        )
+    )
+    (postfix.queue_dir / "spfgate").mkdir()
+    daemon = serve(socket=f"unix:{postfix.queue_dir}/spfgate/milter", socket_group=group)
+    found = findings(daemon, "--postfix", postfix.config_dir)
+    assert [cause in each["message"] for each in found] == [True] * bool(cause)
+    assert (postfix.send("192.0.2.1", "<u@pass.example>").state == "delivered") == (cause is None)
+
+
+def milter(name, options):
+    return f"INPUT_MAIL_FILTER(`{name}', `{options}')dnl\n"
+
+
+GOOD = f"S={SOCKET}, F=T, T=S:30s;R:1m;E:5m"
+
+
+@pytest.mark.parametrize(
+    "lines, expected",
+    [
+        (readme_blocks("sendmail")[0], []),
+        ("", ["socket-mismatch"]),
+        (milter("spf", GOOD).replace("INPUT_", ""), ["socket-mismatch"]),
+        (milter("spf", "S=inet:8893@localhost"), ["unchecked-when-down", "timeout"]),
+        (milter("spf", GOOD.replace("1m", "15s")), ["timeout"]),
+        (milter("dkim", "S=inet:8891@localhost") + milter("spf", GOOD), ["milter-order"]),
+        (milter("spf", GOOD) + milter("dkim", "S=inet:8891@localhost"), ["tag-before-dkim"]),
+    ],
+)
+def test_sendmail(serve, tmp, lines, expected):
+    Sendmail(tmp, lines).configure(1)
+    assert codes(serve(socket=SOCKET, **TAGGING), "--sendmail", tmp / "sendmail.cf") == expected
+
+
+def test_the_daemon_and_its_resolvers(prepare, using, dns, tmp):
+    words, daemon = postfix_files(tmp), prepare(socket=SOCKET, dns={"timeout": 0.5})
+    assert codes(daemon, *words) == ["daemon"]
+    using(daemon)
+    for client in "172.17.0.1", "172.17.0.1", "192.0.2.1", "127.0.0.1":
+        assert codes(daemon, *words) == []
+        daemon.send("<u@pass.example>", client)
+    daemon.send("<u@pass.example>", "172.17.0.1")
+    daemon.transactions(5)
+    assert codes(daemon, *words) == ["private-clients"]
+    daemon.configure(dns={"servers": [using(NameServer({}, tcp=False)).address, dns.address]})
+    dns.script = dns.hold
+    messages = [each["message"] for each in findings(daemon, *words) if each["code"] == "dns"]
+    assert "not answer over TCP" in messages[0] and "timed out" in messages[1]
+
+
+def test_it_finds_postfix_by_itself(serve, tmp, monkeypatch):
+    monkeypatch.setenv("MAIL_CONFIG", str(postfix_files(tmp, "milter_default_action = accept")[1]))
+    daemon = serve(socket=SOCKET)
+    assert codes(daemon) == ["unchecked-when-down"]
+    assert daemon.command("doctor", "--postfix", tmp / "absent").returncode == 74
