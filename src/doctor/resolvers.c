@@ -74,7 +74,7 @@ void doctor_examine_resolvers(struct doctor *doctor)
 {
     /* Any answer will do, even that there is no such name. */
     const struct dns_question question = {DNS_TXT, SPAN("example.com")};
-    struct dns_exchange *exchanges[MAX_TRIALS];
+    struct dns_exchange *exchanges[MAX_TRIALS] = {NULL};
     struct dns_serverlist list;
     bool any_answers = false;
     dns_serverlist_init(&list, DNS_RESOLV_CONF);

@@ -218,6 +218,7 @@ static enum match match_exists(const struct frame *frame, struct span target)
 static enum match match_by_dns(const struct frame *frame)
 {
     struct dns_name name;
+    name.len = 0;
     const enum match ready = walk_find_target(frame, &name);
     if (ready != MATCH)
         return ready;
