@@ -41,13 +41,26 @@ static bool is_name_character(char c)
     return is_alnum(c) || c == '_' || c == '-';
 }
 
+static void diagnose_dotted_name(struct lexer *lexer)
+{
+    char storage[MAX_PATH];
+    struct strbuf nested = STRBUF_ON(storage);
+    unsigned depth = 0;
+    for (struct span rest = lexer->token.text; rest.len > 0; depth++)
+        strbuf_addf(&nested, "%s%s = ", depth > 0 ? "{ " : "", SHOWN(span_cut(&rest, '.')));
+    strbuf_adds(&nested, "VALUE;");
+    while (--depth > 0)
+        strbuf_adds(&nested, " };");
+    strbuf_mark_cut(&nested);
+    config_lexer_fail(lexer, lexer->token.line, "a name cannot hold a dot; write %s", storage);
+}
+
 static void diagnose_name(struct lexer *lexer)
 {
     const struct token *name = &lexer->token;
     const struct span start = span_head(name->text, span_run(name->text, is_name_character));
     if (is_alpha(name->text.ptr[0]) && span_starts(span_skip(name->text, start.len), "."))
-        config_lexer_fail(lexer, name->line,
-                          "a name cannot hold a dot; write %s = { NAME = VALUE; };", SHOWN(start));
+        diagnose_dotted_name(lexer);
     else if (name->kind != TOKEN_NAME || !is_alpha(name->text.ptr[0]) || start.len < name->text.len)
         config_lexer_fail(lexer, name->line,
                           "found %s where the name of a setting should stand; write NAME = VALUE;",

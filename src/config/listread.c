@@ -1,6 +1,7 @@
 /* Reads lists: their entries, and the files that they name. */
 #include "config/reader.h"
 
+#include "config/listline.h"
 #include "dns/name.h"
 #include "util/escape.h"
 #include "util/system.h"
@@ -16,6 +17,8 @@ struct filler {
     const config_setting_t *node;
     struct list *list;
     enum list_kind kind;
+    struct ipset *excluded; /* by entries with "!", from those that follow them */
+    bool is_access_key;
 };
 
 /* Each of these writes the entry's normal form, or returns what is wrong with it. */
@@ -47,6 +50,7 @@ static const char *normalize_address(struct span entry, enum list_kind kind, str
         strbuf_adds(out, "<>");
         return kind == LIST_SENDERS ? NULL : "is the null sender, which is no recipient; remove it";
     }
+    span_take_nocase(&entry, "mailto:");
     span_take(&entry, "@");
     const size_t at = span_find_last(entry, '@');
     if (at == entry.len)
@@ -106,15 +110,27 @@ static const char *normalize(const struct filler *filler, struct span entry, str
 
 static const char *add_network(const struct filler *filler, struct span entry)
 {
+    struct arena *arena = &filler->reader->config->arena;
+    const bool excludes = span_take(&entry, "!");
     struct ip_network network;
-    if (!ip_parse_network(entry, &network))
-        return "is not an address or network; write one such as 192.0.2.0/24 or 2001:db8::/32";
-    const struct ip first = ip_network_first(&network);
-    if (!ip_equal(&first, &network.address))
+    struct ip_range range;
+    if (!config_line_parse_range(entry, filler->is_access_key, &range, &network))
+        return span_has(entry, '/') && !is_digit(entry.ptr[entry.len - 1])
+                   ? "is no network; for a file or a Postfix table, write file:PATH"
+                   : "is not an address or network; write one such as 192.0.2.0/24 or "
+                     "2001:db8::/32";
+    if (network.address.family != IP_NONE && !ip_equal(&range.first, &network.address))
         config_report_warning(filler->reader->report, config_node_line(filler->node),
                               "%s has host bits set, and stands for all of %s/%u", SHOWN(entry),
-                              IP_TEXT(&first), network.prefix);
-    ipset_add(&filler->list->networks, &filler->reader->config->arena, &network);
+                              IP_TEXT(&range.first), network.prefix);
+    for (size_t i = 0; excludes && i < filler->list->networks.count; i++)
+        if (ipset_covers(&(struct ipset){&filler->list->networks.ranges[i], 1},
+                         &(struct ipset){&range, 1}))
+            return "comes after a network that holds it, and so excludes nothing; move it up";
+    if (excludes)
+        ipset_merge(filler->excluded, arena, &(struct ipset){&range, 1}, NULL);
+    else
+        ipset_add_range(&filler->list->networks, arena, range, filler->excluded);
     return NULL;
 }
 
@@ -124,6 +140,11 @@ static void warn_of_odd_address(const struct filler *filler, struct span item)
         config_report_warning(filler->reader->report, config_node_line(filler->node),
                               "\"%s\" is read as a domain; for the local part, write \"%s@\"",
                               SHOWN(item), SHOWN(item));
+    if (span_has(item, ':'))
+        config_report_warning(
+            filler->reader->report, config_node_line(filler->node),
+            "the text before the colon in \"%s\" is read as part of the address; remove it",
+            SHOWN(item));
     if (span_has(item, '*'))
         config_report_warning(filler->reader->report, config_node_line(filler->node),
                               "the * in \"%s\" is no wildcard; list the addresses, or their domain",
@@ -151,26 +172,23 @@ static void add_entry(const struct filler *filler, struct span entry)
                           &filler->list->count, strbuf_span(&item));
 }
 
-/* A # starts a comment, except within the local part of an address. */
-static struct span without_comment(struct span line)
+static void add_line(const struct filler *filler, struct span line)
 {
-    struct span rest = line;
-    const struct span first = span_word(&rest);
-    const size_t start =
-        span_has(first, '@') && !span_starts(first, "#") ? span_find(first, '@') : 0;
-    return span_head(line, start + span_find(span_skip(line, start), '#'));
-}
-
-static struct span entry_of_line(struct span line)
-{
-    line = textfile_trim(line);
-    if (span_starts(line, "//") || span_starts(line, ";"))
-        return SPAN("");
-    line = textfile_trim(without_comment(line));
-    while (span_ends(line, ",") || span_ends(line, ";"))
-        line = textfile_trim(span_head(line, line.len - 1));
-    span_unwrap(&line, '"', '"');
-    return textfile_trim(line);
+    struct filler of_line = *filler;
+    struct span entry;
+    if (filler->kind == LIST_MACROS || !utf8_valid(line)) {
+        add_entry(filler, textfile_unquote(line));
+        return;
+    }
+    const char *mistake =
+        config_list_may_be_long(filler->kind) || filler->kind == LIST_DOMAINS
+            ? config_line_prepare(&line, filler->kind == LIST_NETWORKS, &of_line.is_access_key)
+            : NULL;
+    if (mistake != NULL)
+        config_node_error(filler->reader, filler->node, "\"%s\" %s", SHOWN(line), mistake);
+    while (mistake == NULL && textfile_next_field(&line, &entry))
+        if ((entry = textfile_unquote(entry)).len > 0)
+            add_entry(&of_line, entry);
 }
 
 static void add_file(const struct filler *filler, const char *path)
@@ -182,10 +200,10 @@ static void add_file(const struct filler *filler, const char *path)
         report->list_file = path;
         report->list_line = 0;
         for (struct span rest = strbuf_span(&text); rest.len > 0;) {
-            const struct span entry = entry_of_line(span_cut(&rest, '\n'));
+            const struct span entry = config_line_content(span_cut(&rest, '\n'));
             report->list_line++;
             if (entry.len > 0)
-                add_entry(filler, entry);
+                add_line(filler, entry);
         }
     } else if (error.line > 0) {
         report->list_file = path;
@@ -218,7 +236,9 @@ static void add_shared_file(const struct filler *filler, const char *path)
         *file =
             (struct shared_file){.next = reader->shared_files, .path = path, .kind = filler->kind};
         reader->shared_files = file;
-        add_file(&(struct filler){reader, filler->node, &file->entries, filler->kind}, path);
+        add_file(&(struct filler){reader, filler->node, &file->entries, filler->kind,
+                                  &(struct ipset){0}, false},
+                 path);
         config_list_seal(&file->entries, filler->kind);
     }
     const struct list **files =
@@ -255,9 +275,10 @@ static void read_element(struct filler filler, const config_setting_t *node)
     if (span_take_nocase(&entry, "file:")) {
         entry = absolute_file_entry(filler.reader, span_trim(entry));
         const char *path = span_skip(entry, SPAN("file:").len).ptr;
-        (config_list_may_be_long(filler.kind) ? add_shared_file : add_file)(&filler, path);
+        const bool is_shared = config_list_may_be_long(filler.kind) && filler.excluded->count == 0;
+        (is_shared ? add_shared_file : add_file)(&filler, path);
     } else {
-        add_entry(&filler, entry);
+        add_line(&filler, entry);
     }
     arena_append_copy(&filler.reader->config->arena, &filler.list->written,
                       &filler.list->written_count, entry);
@@ -266,7 +287,8 @@ static void read_element(struct filler filler, const config_setting_t *node)
 void config_list_read(struct reader *reader, const config_setting_t *node, enum list_kind kind,
                       struct list *list)
 {
-    const struct filler filler = {.reader = reader, .list = list, .kind = kind};
+    const struct filler filler = {
+        .reader = reader, .list = list, .kind = kind, .excluded = &(struct ipset){0}};
     *list = (struct list){0};
     if (!config_setting_is_list(node))
         read_element(filler, node);

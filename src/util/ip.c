@@ -108,6 +108,11 @@ static struct ip with_host_bits(const struct ip_network *network, bool set)
     return ip;
 }
 
+int ip_compare(const struct ip *a, const struct ip *b)
+{
+    return memcmp(a, b, sizeof *a);
+}
+
 bool ip_is_private(const struct ip *ip)
 {
     static const struct ip_network networks[] = {

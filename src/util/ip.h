@@ -27,6 +27,8 @@ struct ip_network {
 /* 32, 128, or 0 for IP_NONE. */
 unsigned ip_bits(const struct ip *ip);
 bool ip_equal(const struct ip *a, const struct ip *b);
+/* By family, then by address. */
+int ip_compare(const struct ip *a, const struct ip *b);
 
 /* Exactly the standard notation of one family. */
 bool ip_parse_as(struct span text, enum ip_family family, struct ip *ip);

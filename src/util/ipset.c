@@ -4,14 +4,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-static int compare_ips(const struct ip *a, const struct ip *b)
-{
-    return memcmp(a, b, sizeof *a);
-}
-
 static int compare_ranges(const void *a, const void *b)
 {
-    return compare_ips(&((const struct ip_range *)a)->first, &((const struct ip_range *)b)->first);
+    return ip_compare(&((const struct ip_range *)a)->first, &((const struct ip_range *)b)->first);
 }
 
 /* The next address up (+1) or down (-1); it wraps around. */
@@ -44,9 +39,9 @@ void ipset_add(struct ipset *set, struct arena *arena, const struct ip_network *
 static bool absorb(struct ip_range *earlier, const struct ip_range *later)
 {
     const struct ip next = neighbour(earlier->last, 1);
-    if (compare_ips(&later->first, &earlier->last) > 0 && !ip_equal(&later->first, &next))
+    if (ip_compare(&later->first, &earlier->last) > 0 && !ip_equal(&later->first, &next))
         return false;
-    if (compare_ips(&later->last, &earlier->last) > 0)
+    if (ip_compare(&later->last, &earlier->last) > 0)
         earlier->last = later->last;
     return true;
 }
@@ -70,7 +65,7 @@ static size_t position_of(const struct ipset *set, const struct ip *ip)
     size_t high = set->count;
     while (low < high) {
         const size_t middle = low + (high - low) / 2;
-        if (compare_ips(&set->ranges[middle].last, ip) < 0)
+        if (ip_compare(&set->ranges[middle].last, ip) < 0)
             low = middle + 1;
         else
             high = middle;
@@ -78,11 +73,28 @@ static size_t position_of(const struct ipset *set, const struct ip *ip)
     return low;
 }
 
+void ipset_add_range(struct ipset *set, struct arena *arena, struct ip_range range,
+                     const struct ipset *except)
+{
+    for (size_t i = except != NULL ? position_of(except, &range.first) : 0;
+         except != NULL && i < except->count; i++) {
+        const struct ip_range *hole = &except->ranges[i];
+        if (ip_compare(&hole->first, &range.last) > 0)
+            break;
+        if (ip_compare(&hole->first, &range.first) > 0)
+            append(set, arena, (struct ip_range){range.first, neighbour(hole->first, -1)});
+        if (ip_compare(&hole->last, &range.last) >= 0)
+            return;
+        range.first = neighbour(hole->last, 1);
+    }
+    append(set, arena, range);
+}
+
 static void insert(struct ipset *set, struct arena *arena, struct ip_range range)
 {
     size_t start = position_of(set, &range.first);
     size_t end = start;
-    if (end < set->count && compare_ips(&set->ranges[end].first, &range.first) < 0)
+    if (end < set->count && ip_compare(&set->ranges[end].first, &range.first) < 0)
         range.first = set->ranges[end].first;
     while (end < set->count && absorb(&range, &set->ranges[end]))
         end++;
@@ -102,11 +114,11 @@ static void insert_except(struct ipset *set, struct arena *arena, struct ip_rang
 {
     for (size_t i = position_of(except, &range.first); i < except->count; i++) {
         const struct ip_range *hole = &except->ranges[i];
-        if (compare_ips(&hole->first, &range.last) > 0)
+        if (ip_compare(&hole->first, &range.last) > 0)
             break;
-        if (compare_ips(&hole->first, &range.first) > 0)
+        if (ip_compare(&hole->first, &range.first) > 0)
             insert(set, arena, (struct ip_range){range.first, neighbour(hole->first, -1)});
-        if (compare_ips(&hole->last, &range.last) >= 0)
+        if (ip_compare(&hole->last, &range.last) >= 0)
             return;
         range.first = neighbour(hole->last, 1);
     }
@@ -124,7 +136,7 @@ void ipset_merge(struct ipset *set, struct arena *arena, const struct ipset *par
 static bool has_range(const struct ipset *set, const struct ip *first, const struct ip *last)
 {
     const size_t place = position_of(set, last);
-    return place < set->count && compare_ips(&set->ranges[place].first, first) <= 0;
+    return place < set->count && ip_compare(&set->ranges[place].first, first) <= 0;
 }
 
 bool ipset_has(const struct ipset *set, const struct ip *ip)

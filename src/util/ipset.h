@@ -19,6 +19,9 @@ struct ipset {
 };
 
 void ipset_add(struct ipset *set, struct arena *arena, const struct ip_network *network);
+/* Adds what is in `range` and not in `except`, which is sealed or NULL. */
+void ipset_add_range(struct ipset *set, struct arena *arena, struct ip_range range,
+                     const struct ipset *except);
 void ipset_seal(struct ipset *set);
 /* Adds what is in `part` and not in `except`, which may be NULL. All three are and stay sealed. */
 void ipset_merge(struct ipset *set, struct arena *arena, const struct ipset *part,

@@ -33,6 +33,11 @@ static struct encoding detect_encoding(struct span raw)
     return (struct encoding){.unit = 1};
 }
 
+bool textfile_is_wide(struct span start)
+{
+    return detect_encoding(span_head(start, 4)).unit > 1;
+}
+
 static uint32_t take_unit(struct span *raw, const struct encoding *encoding)
 {
     uint32_t value = 0;
@@ -158,4 +163,42 @@ struct span textfile_trim(struct span line)
     while ((len = final_blank(line)) > 0)
         line.len -= len;
     return line;
+}
+
+struct span textfile_unquote(struct span text)
+{
+    static const char *const quotes[] = {"\"",     "'",      "`",      "\u201c", "\u201d",
+                                         "\u201e", "\u2018", "\u2019", "\u00ab", "\u00bb"};
+    for (size_t open = 0; open < COUNT_OF(quotes); open++) {
+        struct span inner = text;
+        if (!span_take(&inner, quotes[open]))
+            continue;
+        for (size_t close = 0; close < COUNT_OF(quotes); close++)
+            if (span_ends(inner, quotes[close]))
+                return textfile_trim(span_head(inner, inner.len - span_of(quotes[close]).len));
+    }
+    return text;
+}
+
+bool textfile_next_field(struct span *rest, struct span *field)
+{
+    bool quoted = false;
+    bool bracketed = false;
+    size_t len = 0;
+    *rest = textfile_trim(*rest);
+    if (rest->len == 0)
+        return false;
+    for (; len < rest->len; len++) {
+        const char c = rest->ptr[len];
+        if (!quoted && !bracketed &&
+            (c == ',' || c == ';' || textfile_blank(span_skip(*rest, len)) > 0))
+            break;
+        quoted ^= c == '"';
+        bracketed = quoted ? bracketed : c == '<' || (bracketed && c != '>');
+    }
+    *field = span_head(*rest, len);
+    *rest = textfile_trim(span_skip(*rest, len));
+    if (!span_take(rest, ","))
+        span_take(rest, ";");
+    return true;
 }

@@ -191,8 +191,8 @@ static const char *const mistakes[][2] = {
      "f:1: error: rules.dmarc: \"strict\" is not a DMARC policy"},
     {"rules = ({ macro = \"daemon_name\"; skip = true; });",
      "f:1: error: rules.macro: \"daemon_name\" is not a macro test"},
-    {"rules = ({ helo = \"a.example, b.example\"; skip = true; });",
-     "f:1: error: rules.helo: \"a.example, b.example\" is not a domain"},
+    {"rules = ({ helo = \"a.example or b.example\"; skip = true; });",
+     "f:1: error: rules.helo: \"a.example or b.example\" has a column or word that is no entry"},
     {"rules = ({ evaluate_as = \"10.0.0.0/8\"; });",
      "f:1: error: rules.evaluate_as: \"10.0.0.0/8\" is not an address"},
 
