@@ -34,7 +34,7 @@ FORTIFY = $(if $(filter-out -O0,$(filter -O%,$(CFLAGS))),$(if \
 HARDENING = -fPIE -fstack-protector-strong $(FORTIFY)
 LINK_HARDENING = -pie -Wl,-z,relro -Wl,-z,now
 
-LIBRARIES = ldns libconfig libidn2 libsodium jansson
+LIBRARIES = ldns libconfig libidn2 libsodium jansson zlib
 LIBRARY_CFLAGS := $(patsubst -I%,-isystem %,$(shell $(PKG_CONFIG) --cflags $(LIBRARIES) 2>/dev/null))
 LIBS := $(shell $(PKG_CONFIG) --libs $(LIBRARIES) 2>/dev/null) -lm -ldl
 SOURCE_FLAGS = -std=c11 -D_GNU_SOURCE -Isrc $(LIBRARY_CFLAGS) -DSPFGATE_VERSION='"$(VERSION)"' \
@@ -48,7 +48,7 @@ say = $(if $(V),,@echo $(1) &&)
 objects = $(patsubst %.c,$(OUT)/obj/%.o,$(1))
 # Tests link the core. milter/ stays out of it, since it replaces accept() and sigwait().
 layers = $(call objects,$(wildcard $(patsubst %,src/%/*.c,$(1))))
-CORE = $(call layers,filter policy config audit spf dns util)
+CORE = $(call layers,filter report policy config audit spf dns util)
 FRONT = $(call objects,src/main.c) $(call layers,cli doctor daemon milter)
 
 PACKAGES = CC='$(CC)' PKG_CONFIG='$(PKG_CONFIG)' CPPFLAGS='$(CPPFLAGS) $(CFLAGS)' sh contrib/packages.sh

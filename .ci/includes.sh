@@ -13,7 +13,7 @@ forbid() {
 }
 
 above='[.][.]'
-for layer in cli doctor daemon milter filter policy config audit spf dns util; do
+for layer in cli doctor daemon milter filter report policy config audit spf dns util; do
     forbid "src/$layer" "[\"<]($above)/" "includes a layer above it"
     [ $layer = milter ] || forbid "src/$layer" '<libmilter/' "libmilter belongs to milter/"
     [ $layer = dns ] || forbid "src/$layer" '<ldns/' "ldns belongs to dns/"

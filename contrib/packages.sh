@@ -8,7 +8,7 @@ set -eu
 packages_of() {
     case $1 in
     build) echo gcc libc6-dev pkg-config libmilter-dev libldns-dev libconfig-dev libidn2-dev \
-        libsodium-dev libjansson-dev ;;
+        libsodium-dev libjansson-dev zlib1g-dev ;;
     demo) echo python3 iproute2 util-linux hostname ;;
     test) packages_of demo
         echo check python3-pytest python3-pytest-xdist python3-yaml python3-authres strace mandoc \
@@ -34,7 +34,7 @@ check() {
     echo '#include <libmilter/mfapi.h>' | $compiler ${CPPFLAGS:-} -E - >/dev/null 2>&1 ||
         missing="$missing libmilter-dev"
     for pair in ldns:libldns libconfig:libconfig libidn2:libidn2 libsodium:libsodium \
-        jansson:libjansson; do
+        jansson:libjansson zlib:zlib1g; do
         "$pkg_config" --exists "${pair%:*}" 2>/dev/null || missing="$missing ${pair#*:}-dev"
     done
     [ -z "$missing" ] && return

@@ -11,8 +11,8 @@
 #include <unistd.h>
 
 static const struct command *const commands[] = {
-    &serve_command,  &check_command,  &audit_command, &config_command,
-    &doctor_command, &status_command, &flush_command, &reload_command,
+    &serve_command,  &check_command,  &report_command, &replay_command, &audit_command,
+    &config_command, &doctor_command, &status_command, &flush_command,  &reload_command,
 };
 
 static void print_overview(FILE *stream)

@@ -1,113 +1,65 @@
 #include "cli/batch.h"
 
-#include "cli/input.h"
-#include "cli/simulation.h"
+#include "cli/envelopeline.h"
+#include "cli/pipeline.h"
 #include "cli/terminal.h"
 #include "util/escape.h"
-#include "util/system.h"
+#include "util/linereader.h"
 #include "util/textfile.h"
 
 #include <stdio.h>
 #include <stdlib.h>
 #include <sysexits.h>
+#include <unistd.h>
 
-enum {
-    MAX_WORKERS = 64,
-    QUESTIONS_PER_WORKER = 40, /* two identities and the rules, each asking ahead */
-    WINDOW = 4096,             /* lines that may be done while an earlier one still waits */
-    MAX_LINE = 4 * ENVELOPE_MAX_TEXT,
-    MAX_ANSWER = 1 << 26,
-};
+enum { WINDOW = 4096, MAX_LINE = 4 * ENVELOPE_MAX_TEXT, MAX_ANSWER = 1 << 26 };
 
 struct batch {
     const struct context *context;
     const struct arguments *arguments;
-
-    pthread_mutex_t input_lock; /* guards stdin and the next three; taken before output_lock */
-    size_t lines_read;
-    size_t jobs_begun;
-    bool wide_input; /* UTF-16 */
-
-    pthread_mutex_t output_lock; /* guards stdout and the rest */
-    pthread_cond_t printed;
-    size_t jobs_printed;
+    struct linereader *reader;
+    struct envelope_columns columns; /* set before the first job, if at all */
+    bool has_jobs;
+    bool out_of_memory;
     bool all_passed;
-    struct strbuf answers[WINDOW]; /* empty until the job is done */
 };
 
 struct job {
-    size_t index;
     size_t line_number;
     struct strbuf line;
+    struct strbuf answer;
+    bool passed;
 };
 
-/* Returns false at the end of the input. */
-static bool read_line(struct batch *batch, struct strbuf *line)
+static bool is_separator(char c)
 {
-    int c;
-    strbuf_rewind(line, 0);
-    while ((c = getchar()) != EOF && c != '\n')
-        strbuf_addc(line, (char)c);
-    if (batch->lines_read++ == 0)
-        batch->wide_input = span_starts(strbuf_span(line), "\xff\xfe") ||
-                            span_starts(strbuf_span(line), "\xfe\xff");
-    return !batch->wide_input && (c != EOF || line->len > 0);
+    return is_one_of(c, ",; \t");
 }
 
-static bool next_job(struct batch *batch, struct job *job)
+static bool is_passed_over(struct batch *batch, struct span line)
 {
-    bool found = false;
-    pthread_mutex_lock(&batch->input_lock);
-    while (!found && !feof(stdin) && read_line(batch, &job->line)) {
-        const struct span text = textfile_trim(strbuf_span(&job->line));
-        found = text.len > 0 && !span_starts(text, "#");
-    }
-    if (found) {
-        job->index = batch->jobs_begun++;
-        job->line_number = batch->lines_read;
-        pthread_mutex_lock(&batch->output_lock);
-        while (job->index - batch->jobs_printed >= WINDOW)
-            pthread_cond_wait(&batch->printed, &batch->output_lock);
-        pthread_mutex_unlock(&batch->output_lock);
-    }
-    pthread_mutex_unlock(&batch->input_lock);
-    return found;
+    line = textfile_trim(line);
+    return span_all(line, is_separator) || span_starts(line, "#") ||
+           (!batch->has_jobs &&
+            (span_starts(line, "sep=") || envelopeline_read_header(line, &batch->columns)));
 }
 
-/* The next word, in which quotes keep spaces together. */
-static struct span take_field(struct span *rest)
+static void *read_job(void *context)
 {
-    bool quoted = false;
-    size_t len = 0;
-    *rest = textfile_trim(*rest);
-    for (; len < rest->len && (quoted || textfile_blank(span_skip(*rest, len)) == 0); len++)
-        quoted ^= rest->ptr[len] == '"';
-    const struct span field = span_head(*rest, len);
-    *rest = span_skip(*rest, len);
-    return field;
-}
-
-/* Returns what is wrong with the line, or NULL. */
-static const char *read_envelope(const struct job *job, struct simulation *simulation)
-{
-    struct span rest = strbuf_span(&job->line);
-    const struct span address = take_field(&rest);
-    const struct span sender = take_field(&rest);
-    struct span helo = take_field(&rest);
-    if (job->line.overflow)
-        return "the line is too long";
-    if (!input_address(address, &simulation->input.client))
-        return arena_printf(&simulation->message.arena, "%s is not an IP address", SHOWN(address));
-    if (sender.len == 0)
-        return "the sender is missing; write <> for the null sender";
-    if (span_starts(helo, "#"))
-        helo.len = 0;
-    else if (textfile_trim(rest).len > 0 && !span_starts(textfile_trim(rest), "#"))
-        return "there is more than IP SENDER [HELO]";
-    simulation->input.sender = sender;
-    if (helo.len > 0)
-        simulation->input.helo = helo;
-    return NULL;
+    struct batch *batch = context;
+    const struct strbuf *line;
+    do
+        line = linereader_next(batch->reader);
+    while (line != NULL && is_passed_over(batch, strbuf_span(line)));
+    struct job *job = line != NULL ? malloc(sizeof *job) : NULL;
+    batch->out_of_memory = line != NULL && job == NULL;
+    if (job == NULL)
+        return NULL;
+    *job = (struct job){linereader_number(batch->reader), strbuf_growing(MAX_LINE),
+                        strbuf_growing(MAX_ANSWER), false};
+    strbuf_add(&job->line, strbuf_span(line));
+    batch->has_jobs = true;
+    return job;
 }
 
 static void describe(struct strbuf *answer, const struct simulation *simulation)
@@ -132,81 +84,57 @@ static void describe(struct strbuf *answer, const struct simulation *simulation)
     }
 }
 
-/* Returns whether the result is pass. */
-static bool work_on(const struct batch *batch, const struct job *job, struct strbuf *answer)
+static void work_on(void *context, void *argument)
 {
+    const struct batch *batch = context;
+    struct job *job = argument;
     struct simulation simulation = {.input = simulation_input_of(batch->arguments)};
-    const char *mistake = read_envelope(job, &simulation);
+    const char *mistake = job->line.overflow
+                              ? "the line is too long"
+                              : envelopeline_read(strbuf_span(&job->line), &batch->columns,
+                                                  &simulation.message.arena, &simulation.input);
     if (mistake == NULL && !simulation_run(&simulation, batch->context))
         mistake = "out of memory";
     if (batch->arguments->options[OPTION_JSON] != NULL) {
         json_t *object =
             mistake == NULL ? simulation_json(&simulation) : json_pack("{ss}", "error", mistake);
         json_object_set_new(object, "line", json_integer((json_int_t)job->line_number));
-        escape_add_json(answer, object, JSON_COMPACT);
+        escape_add_json(&job->answer, object, JSON_COMPACT);
         json_decref(object);
     } else if (mistake != NULL) {
-        strbuf_addf(answer, "error line %zu: %s", job->line_number, mistake);
+        strbuf_addf(&job->answer, "error line %zu: %s", job->line_number, mistake);
     } else {
-        describe(answer, &simulation);
+        describe(&job->answer, &simulation);
     }
-    const bool passed = mistake == NULL && simulation_result(&simulation) == SPF_PASS;
+    job->passed = mistake == NULL && simulation_result(&simulation) == SPF_PASS;
     simulation_free(&simulation);
-    return passed;
+    strbuf_free(&job->line);
 }
 
-static void hand_in(struct batch *batch, const struct job *job, struct strbuf answer, bool passed)
+static void print_answer(void *context, void *argument)
 {
-    pthread_mutex_lock(&batch->output_lock);
-    batch->all_passed &= passed;
-    batch->answers[job->index % WINDOW] = answer;
-    for (struct strbuf *due = &batch->answers[batch->jobs_printed % WINDOW]; due->limit > 0;
-         due = &batch->answers[++batch->jobs_printed % WINDOW]) {
-        puts(due->overflow ? "error: out of memory" : strbuf_text(due));
-        strbuf_free(due);
-        *due = (struct strbuf){0};
-    }
-    (void)fflush(stdout);
-    pthread_cond_signal(&batch->printed);
-    pthread_mutex_unlock(&batch->output_lock);
-}
-
-static void *run_worker(void *argument)
-{
-    struct batch *batch = argument;
-    struct job job = {.line = strbuf_growing(MAX_LINE)};
-    while (next_job(batch, &job)) {
-        struct strbuf answer = strbuf_growing(MAX_ANSWER);
-        const bool passed = work_on(batch, &job, &answer);
-        hand_in(batch, &job, answer, passed);
-    }
-    strbuf_free(&job.line);
-    return NULL;
+    struct batch *batch = context;
+    struct job *job = argument;
+    batch->all_passed &= job->passed;
+    puts(job->answer.overflow ? "error: out of memory" : strbuf_text(&job->answer));
+    strbuf_free(&job->answer);
+    free(job);
 }
 
 int batch_run(const struct context *context, const struct arguments *arguments)
 {
-    static struct batch batch = {.input_lock = PTHREAD_MUTEX_INITIALIZER,
-                                 .output_lock = PTHREAD_MUTEX_INITIALIZER,
-                                 .printed = PTHREAD_COND_INITIALIZER,
-                                 .all_passed = true};
-    pthread_t helpers[MAX_WORKERS];
-    unsigned workers = 1;
-    batch.context = context;
-    batch.arguments = arguments;
-    system_prepare_for_load();
-    /* No more than the configured limits allow, or lines would be deferred for overload. */
-    while (workers < MAX_WORKERS && workers < context->config->limits.waiting &&
-           workers < context->config->limits.questions / QUESTIONS_PER_WORKER &&
-           system_spawn(&helpers[workers], run_worker, &batch))
-        workers++;
-    run_worker(&batch);
-    while (--workers > 0)
-        pthread_join(helpers[workers], NULL);
-    if (batch.wide_input)
-        return command_fail(EX_DATAERR,
-                            "the input is UTF-16; convert it with iconv -f UTF-16 -t UTF-8");
-    if (ferror(stdin))
-        return command_fail(EX_IOERR, "cannot read the input");
-    return !batch.all_passed;
+    struct batch batch = {context, arguments, linereader_new(STDIN_FILENO, true),
+                          .all_passed = true};
+    const struct pipeline pipeline = {&batch, read_job, work_on, print_answer, SIMULATION_QUESTIONS,
+                                      WINDOW};
+    int status;
+    if (batch.reader == NULL || !pipeline_run(&pipeline, context->config) || batch.out_of_memory)
+        status = command_fail(EX_OSERR, "out of memory");
+    else if (linereader_failure(batch.reader) != NULL)
+        status =
+            command_fail(EX_IOERR, "cannot read the input: %s", linereader_failure(batch.reader));
+    else
+        status = !batch.all_passed;
+    linereader_free(batch.reader);
+    return status;
 }

@@ -1,5 +1,6 @@
 /* spfgate check */
 #include "cli/batch.h"
+#include "cli/envelopeline.h"
 #include "cli/input.h"
 #include "cli/savedmessage.h"
 #include "cli/terminal.h"
@@ -158,25 +159,49 @@ static int check_one(const struct context *context, const struct arguments *argu
 }
 
 static int check_saved_message(const struct context *context, const struct arguments *arguments,
-                               struct simulation_input *input)
+                               struct arena *arena, struct simulation_input *input)
 {
     const char *path = arguments->options[OPTION_MESSAGE];
     struct textfile_error error;
-    struct arena arena = {0};
     struct strbuf text = strbuf_growing(MAX_MESSAGE_FILE);
     const char *mistake =
-        textfile_read(span_is(span_of(path), "-") ? "/dev/stdin" : path, &text, &error)
-            ? saved_message_read(strbuf_span(&text), context->config, &arena, input)
+        textfile_read(path, &text, &error)
+            ? saved_message_read(strbuf_span(&text), context->config, arena, input)
             : error.cause;
     const int status = mistake != NULL ? command_fail(EX_DATAERR, "%s: %s", path, mistake)
                                        : check_one(context, arguments, input);
     strbuf_free(&text);
-    arena_free(&arena);
     return status;
 }
 
-static int read_operands(const struct arguments *arguments, struct simulation_input *input)
+/* A log line, or labelled fields, whether or not the shell has split them. */
+static int read_line(const struct arguments *arguments, struct arena *arena,
+                     struct simulation_input *input)
 {
+    struct span line = SPAN("");
+    for (size_t i = 0; i < arguments->operand_count; i++)
+        line = arena_join(arena, line, SPAN(" "), span_of(arguments->operands[i]));
+    const char *mistake = envelopeline_read(line, &(struct envelope_columns){0}, arena, input);
+    return mistake != NULL ? command_misused(arguments, "%s", mistake) : EX_OK;
+}
+
+static bool is_line(const struct arguments *arguments)
+{
+    for (size_t i = 0; i < arguments->operand_count; i++)
+        if (envelopeline_is_labelled(span_of(arguments->operands[i])))
+            return true;
+    return arguments->operand_count == 1 &&
+           span_has_any(span_trim(span_of(arguments->operands[0])), " ,;\t");
+}
+
+static int read_operands(const struct arguments *arguments, struct arena *arena,
+                         struct simulation_input *input)
+{
+    if (is_line(arguments))
+        return read_line(arguments, arena, input);
+    if (arguments->operand_count > 2)
+        return command_misused(arguments, "%s is one argument too many",
+                               SHOWN(span_of(arguments->operands[2])));
     const struct span first = span_of(arguments->operands[0]);
     if (arguments->operand_count == 0)
         return arguments->options[OPTION_MESSAGE] != NULL
@@ -191,7 +216,7 @@ static int read_operands(const struct arguments *arguments, struct simulation_in
     return EX_OK;
 }
 
-static int run(const struct arguments *arguments)
+static int run_with(const struct arguments *arguments, struct arena *arena)
 {
     const bool saved = arguments->options[OPTION_MESSAGE] != NULL;
     const bool batch =
@@ -200,32 +225,40 @@ static int run(const struct arguments *arguments)
     struct context context;
     if (batch && input.trace && arguments->options[OPTION_JSON] == NULL)
         return command_misused(arguments, "for many lines, --trace needs --json");
-    int status = batch ? EX_OK : read_operands(arguments, &input);
+    int status = batch ? EX_OK : read_operands(arguments, arena, &input);
     if (status != EX_OK)
         return status;
     status = context_open(&context, arguments);
     if (status == EX_OK && batch)
         status = batch_run(&context, arguments);
     else if (status == EX_OK)
-        status = saved ? check_saved_message(&context, arguments, &input)
+        status = saved ? check_saved_message(&context, arguments, arena, &input)
                        : check_one(&context, arguments, &input);
     context_close(&context);
+    return status;
+}
+
+static int run(const struct arguments *arguments)
+{
+    struct arena arena = {0};
+    const int status = run_with(arguments, &arena);
+    arena_free(&arena);
     return status;
 }
 
 const struct command check_command = {
     .name = "check",
     .summary = "show the result for a client and sender, and what the daemon would do",
-    .usage = "IP SENDER [OPTIONS]\n       spfgate check - [OPTIONS]\n"
+    .usage = "IP SENDER [OPTIONS]\n       spfgate check LOGLINE | - [OPTIONS]\n"
              "       spfgate check --message FILE [IP SENDER] [OPTIONS]",
     .description =
         "Prints the MAIL FROM result, then the rule, the action and the reply or headers.\n"
-        "With -, it reads lines of \"IP SENDER [HELO]\" and answers each on one line.\n"
+        "With -, it reads log lines or \"IP SENDER [HELO]\", and answers each on one line.\n"
         "The exit status is 0 if all pass, and 1 otherwise.",
     .example = "spfgate check 192.0.2.1 user@example.com --helo mail.example.com --trace",
     .options = TAKES(HELO) | TAKES(RCPT) | TAKES(CLIENT_NAME) | TAKES(AUTHENTICATED) |
                TAKES(MACRO) | TAKES(MESSAGE) | TAKES(TRACE) | TAKES(JSON) | TAKES(RECORD) |
                TAKES(ZONE),
-    .max_operands = 2,
+    .max_operands = ENVELOPELINE_MAX_FIELDS,
     .run = run,
 };

@@ -5,6 +5,7 @@
 
 #include <getopt.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <sysexits.h>
 
 static const struct {
@@ -23,6 +24,8 @@ static const struct {
                         "a saved message, for its Received lines and envelope"},
     [OPTION_POSTFIX] = {"--postfix", "DIR", "Postfix's configuration directory"},
     [OPTION_SENDMAIL] = {"--sendmail", "FILE", "Sendmail's sendmail.cf"},
+    [OPTION_SINCE] = {"--since", "WHEN",
+                      "only lines from then on: 7d, yesterday, 2026-12-20 08:00"},
     [OPTION_TRACE] = {"--trace", NULL, "draw the evaluation term by term"},
     [OPTION_JSON] = {"--json", NULL, "print JSON"},
     [OPTION_PROMETHEUS] = {"--prometheus", NULL, "print metrics in Prometheus's text format"},
@@ -144,9 +147,9 @@ static int add_operand(struct arguments *arguments, const char *word)
     return EX_OK;
 }
 
-int command_run(const struct command *command, int count, char **words)
+static int read_and_run(struct arguments arguments, int count, char **words)
 {
-    struct arguments arguments = {.command = command};
+    const struct command *command = arguments.command;
     struct option long_options[OPTION_COUNT + 2];
     int status = EX_OK;
     list_long_options(command, long_options);
@@ -168,4 +171,16 @@ int command_run(const struct command *command, int count, char **words)
     if (status == EX_OK && arguments.operand_count < command->min_operands)
         return command_misused(&arguments, "an argument is missing");
     return status == EX_OK ? command->run(&arguments) : status;
+}
+
+int command_run(const struct command *command, int count, char **words)
+{
+    const char **operands = calloc((size_t)count + 1, sizeof *operands);
+    const int status =
+        operands != NULL
+            ? read_and_run((struct arguments){.command = command, .operands = operands}, count,
+                           words)
+            : command_fail(EX_OSERR, "out of memory");
+    free(operands);
+    return status;
 }

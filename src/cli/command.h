@@ -17,6 +17,7 @@ enum option_id {
     OPTION_MESSAGE,
     OPTION_POSTFIX,
     OPTION_SENDMAIL,
+    OPTION_SINCE,
     OPTION_TRACE,
     OPTION_JSON,
     OPTION_PROMETHEUS,
@@ -27,13 +28,12 @@ enum option_id {
 };
 
 #define TAKES(option) (1U << (OPTION_##option))
-enum { MAX_OPERANDS = 2 };
 
 /* The text is argv's. */
 struct arguments {
     const struct command *command;
     const char *options[OPTION_COUNT]; /* NULL if not given; "" for a flag that is */
-    const char *operands[MAX_OPERANDS];
+    const char **operands;             /* after the last come at least two NULLs */
     size_t operand_count;
 };
 
@@ -50,7 +50,7 @@ struct command {
 };
 
 extern const struct command serve_command, check_command, audit_command, config_command,
-    doctor_command, status_command, flush_command, reload_command;
+    report_command, replay_command, doctor_command, status_command, flush_command, reload_command;
 
 /* `words` starts with the command's name. Returns the exit status. Call it once. */
 int command_run(const struct command *command, int count, char **words);

@@ -8,7 +8,7 @@ static struct span trim(struct span text)
     text = textfile_trim(text);
     while (span_ends(text, ",") || span_ends(text, ";"))
         text.len--;
-    return text;
+    return span_starts(text, "\"") ? text : textfile_unquote(text);
 }
 
 bool input_address(struct span text, struct ip *ip)
@@ -29,6 +29,9 @@ struct mailbox input_sender(struct arena *arena, struct span text, const char *m
     text = trim(text);
     for (size_t i = 0; i < COUNT_OF(labels) && !span_take_nocase(&text, labels[i]); i++)
         continue;
+    text = trim(text);
+    if (span_ends(text, ">\""))
+        span_unwrap(&text, '"', '"'); /* as a spreadsheet quotes a display name */
     const size_t open = span_find(text, '<');
     const size_t close = span_find_last(text, '>');
     /* Text before the angle brackets is a display name, and text after them the parameters of MAIL.
@@ -55,6 +58,7 @@ struct span input_helo(struct arena *arena, struct span text)
 {
     text = trim(text);
     span_take_nocase(&text, "helo=");
+    span_unwrap(&text, '"', '"');
     span_unwrap(&text, '<', '>');
     return span_is(text, "-") ? SPAN("") : mailbox_domain(arena, text);
 }

@@ -29,7 +29,7 @@ struct simulation_input simulation_input_of(const struct arguments *arguments)
 {
     const char *const *options = arguments->options;
     return (struct simulation_input){.helo = span_of(options[OPTION_HELO]),
-                                     .recipient = span_of(options[OPTION_RCPT]),
+                                     .recipients = {span_of(options[OPTION_RCPT])},
                                      .client_name = span_of(options[OPTION_CLIENT_NAME]),
                                      .authenticated = options[OPTION_AUTHENTICATED] != NULL,
                                      .macros = span_of(options[OPTION_MACRO]),
@@ -42,8 +42,9 @@ static void complete_envelope(struct simulation *simulation, struct macros *macr
     struct envelope *envelope = &simulation->message.transaction.envelope;
     struct arena *arena = &simulation->message.arena;
     envelope->client = input->client;
-    envelope->sender = input_sender(arena, input->sender, find_macro(macros, "{mail_addr}"));
-    envelope->helo = input_helo(arena, input->helo);
+    envelope->sender = (input->is_verbatim ? mailbox_parse : input_sender)(
+        arena, input->sender, find_macro(macros, "{mail_addr}"));
+    envelope->helo = (input->is_verbatim ? mailbox_domain : input_helo)(arena, input->helo);
     envelope->client_name = mailbox_domain(arena, input->client_name);
     envelope->authenticated = input->authenticated;
     envelope->macro = find_macro;
@@ -58,9 +59,12 @@ static const struct smtp_reply *run_message(struct simulation *simulation)
     struct span name;
     struct span value;
     const struct smtp_reply *refusal = message_check_sender(message);
-    if (refusal == NULL && simulation->input.recipient.len > 0)
-        refusal = message_add_recipient(message, simulation->input.recipient, NULL);
     if (refusal != NULL)
+        return refusal;
+    for (size_t i = 0; i < COUNT_OF(simulation->input.recipients); i++)
+        if (simulation->input.recipients[i].len > 0)
+            refusal = message_add_recipient(message, simulation->input.recipients[i], NULL);
+    if (refusal != NULL && message->accepted_recipients == 0)
         return refusal;
     for (struct span rest = simulation->input.headers; saved_next_header(&rest, &name, &value);)
         message_add_header(message, name, value);
@@ -81,8 +85,9 @@ bool simulation_run(struct simulation *simulation, const struct context *context
 
     simulation->refusal = run_message(simulation);
     /* The user is shown the results and the explanation even where the daemon needs neither. */
-    transaction_check_anyway(transaction);
-    if (simulation->refusal == NULL)
+    if (!simulation->input.only_verdict)
+        transaction_check_anyway(transaction);
+    if (simulation->refusal == NULL && !simulation->input.only_verdict)
         transaction_explain(transaction, simulation->message.verdict.identity);
     transaction->envelope.macro = NULL;
     transaction->envelope.macro_context = NULL;

@@ -10,16 +10,21 @@
 
 #include <jansson.h>
 
+/* That one may have in flight: two identities and the rules, each asking ahead. */
+enum { SIMULATION_QUESTIONS = 40 };
+
 /* What is known of the message. The text is as pasted, and borrowed; any of it may be empty. */
 struct simulation_input {
     struct ip client;
     struct span sender;
     struct span helo;
-    struct span recipient;
+    struct span recipients[3];
     struct span client_name;
     bool authenticated;
     struct span macros;  /* NAME=VALUE,NAME=VALUE */
     struct span headers; /* as in a saved message */
+    bool is_verbatim;    /* the sender and HELO name are as the client gave them */
+    bool only_verdict;   /* results and explanations that the daemon would not need are left out */
     bool trace;
 };
 

@@ -205,3 +205,43 @@ void terminal_tally(size_t errors, size_t warnings)
         terminal_line(errors > 0 ? RED : YELLOW, 0, "%zu error%s, %zu warning%s.", errors,
                       errors == 1 ? "" : "s", warnings, warnings == 1 ? "" : "s");
 }
+
+const char *terminal_count_into(char storage[COUNT_SIZE], uint64_t count, const char *noun)
+{
+    struct strbuf text = strbuf_new(storage, COUNT_SIZE, COUNT_SIZE - 1);
+    uint64_t unit = 1;
+    while (count / unit >= 1000)
+        unit *= 1000;
+    strbuf_add_number(&text, count / unit);
+    while ((unit /= 1000) > 0)
+        strbuf_addf(&text, ",%03u", (unsigned)(count / unit % 1000));
+    if (noun != NULL)
+        strbuf_addf(&text, " %s%s", noun, count == 1 ? "" : "s");
+    return storage;
+}
+
+void terminal_count(enum colour colour, uint64_t count, size_t end)
+{
+    const struct span text = span_of(COUNT_TEXT(count));
+    terminal_tab(end > text.len ? end - text.len : 0);
+    terminal_put(colour, text);
+}
+
+void terminal_cell(enum colour colour, struct span text, size_t start, size_t width)
+{
+    char storage[TERMINAL_WIDTH + 1];
+    terminal_tab(start);
+    terminal_put(colour, span_of(escape_into(storage, width + 1, text)));
+}
+
+void terminal_heading(const char *format, ...)
+{
+    char storage[256];
+    struct strbuf title = STRBUF_ON(storage);
+    va_list args;
+    va_start(args, format);
+    strbuf_vaddf(&title, format, args);
+    va_end(args);
+    terminal_end_line();
+    terminal_line(BOLD, 0, "%s", storage);
+}

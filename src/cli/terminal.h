@@ -16,6 +16,19 @@ enum colour { PLAIN, BOLD, FAINT, RED, GREEN, YELLOW };
 
 enum colour terminal_colour_of(enum spf_result result);
 
+/* "1,234", and "1,234 messages" or "1 message". Valid to the end of the enclosing block. */
+#define COUNT_TEXT(count) terminal_count_into((char[COUNT_SIZE]){0}, (count), NULL)
+#define COUNTED(count, noun) terminal_count_into((char[COUNT_SIZE]){0}, (count), (noun))
+enum { COUNT_SIZE = 64 };
+const char *terminal_count_into(char storage[COUNT_SIZE], uint64_t count, const char *noun);
+
+/* Adds a count that ends at column `end`. */
+void terminal_count(enum colour colour, uint64_t count, size_t end);
+/* Adds text from column `start`, cut to `width` with three dots. */
+void terminal_cell(enum colour colour, struct span text, size_t start, size_t width);
+/* An empty line, and a title. */
+void terminal_heading(const char *format, ...) PRINTF_LIKE(1, 2);
+
 /* The length of the line so far. */
 size_t terminal_column(void);
 void terminal_end_line(void);

@@ -30,6 +30,11 @@ bool config_uses(const struct config *config, enum action action)
 static void lay_over(struct rule *rule, const struct policy *base)
 {
     for (size_t identity = 0; identity < IDENTITY_COUNT; identity++) {
+        uint8_t *own = rule->overlay.actions[identity];
+        /* Where it says nothing, `config show` need not print it. */
+        if (own[POLICY_WIDE_PASS] == own[SPF_PASS] &&
+            base->actions[identity][POLICY_WIDE_PASS] == ACTION_UNSET)
+            own[POLICY_WIDE_PASS] = ACTION_UNSET;
         for (size_t result = 0; result < POLICY_CASES; result++) {
             const uint8_t action = rule->overlay.actions[identity][result];
             rule->policy.actions[identity][result] =
@@ -47,7 +52,6 @@ static void derive_needs(struct reader *reader)
     needs->macros = config_macros_needed(reader);
     const bool redirects = !config->dry_run && config->quarantine.mailbox[0] != '\0' &&
                            config_uses(config, ACTION_QUARANTINE);
-    needs->recipients = needs->recipient_rules || redirects;
     needs->subjects =
         !config->dry_run && config->tag.subject[0] != '\0' && config_uses(config, ACTION_TAG);
     needs->headers =

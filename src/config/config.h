@@ -23,7 +23,6 @@ struct reply_setting {
 /* What the settings, taken together, need to see of a message. */
 struct config_needs {
     bool recipient_rules;
-    bool recipients; /* for those rules, or to redirect them */
     bool subjects;
     bool headers;
     const char *macros; /* the MTA macros that rules test, each after a space */

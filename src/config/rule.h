@@ -7,7 +7,7 @@
 #include "config/action.h"
 #include "config/list.h"
 
-/* In the order of testing: those that need no DNS come first. */
+/* In the order of testing: those that need DNS come last, from CONDITION_HELO on. */
 enum condition {
     CONDITION_CLIENT,
     CONDITION_SENDER,

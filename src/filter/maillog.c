@@ -93,6 +93,20 @@ static void add_particulars(struct line *line, const struct message *message, co
         add_text(line, "problem", problem);
 }
 
+/* What rules may ask about, so that the line can be replayed. */
+static void add_facts_for_rules(struct line *line, const struct message *message)
+{
+    const struct envelope *envelope = &message->transaction.envelope;
+    if (envelope->client_name.len > 0)
+        add_span(line, "client_name", envelope->client_name);
+    if (message->first_recipient.len > 0)
+        add_span(line, "rcpt", message->first_recipient);
+    if (message->deciding_recipient.len > 0 &&
+        !span_equal(message->deciding_recipient, message->first_recipient))
+        add_span(line, "deciding_rcpt", message->deciding_recipient);
+    add_flag_if(line, "authenticated", envelope->authenticated);
+}
+
 static void write_line(const struct message *message, enum message_end end, enum log_level level)
 {
     const struct transaction *transaction = &message->transaction;
@@ -119,6 +133,7 @@ static void write_line(const struct message *message, enum message_end end, enum
     add_number(&line, "queries", transaction->session->queries);
     add_number(&line, "ms", (uint64_t)(transaction->elapsed / MILLISECOND));
     add_text(&line, "outcome", message_end_names[end]);
+    add_facts_for_rules(&line, message);
     add_particulars(&line, message, IP_TEXT(&transaction->checks.address));
     log_fields(level, line.fields, line.count);
 }

@@ -45,15 +45,29 @@ static unsigned rank_of(const struct verdict *verdict)
     return 4U * verdict->action + 2U * (verdict->skipped == NOT_SKIPPED) + (verdict->rule != NULL);
 }
 
+static struct span copy_address(struct message *message, struct span written)
+{
+    span_unwrap(&written, '<', '>');
+    return arena_copy(&message->arena, written);
+}
+
+static void note_deciding_recipient(struct message *message, struct span written)
+{
+    if (message->transaction.config->needs.recipient_rules)
+        message->deciding_recipient = copy_address(message, written);
+}
+
 static void count_recipient(struct message *message, const struct verdict *verdict,
                             struct span written)
 {
     if (!verdict_refuses(verdict)) {
-        if (message->accepted_recipients++ == 0 || rank_of(verdict) > rank_of(&message->verdict))
+        if (message->accepted_recipients++ == 0 || rank_of(verdict) > rank_of(&message->verdict)) {
             message->verdict = *verdict;
-    } else if (message->refused.count++ == 0) {
-        span_unwrap(&written, '<', '>');
-        message->refused.first = arena_copy(&message->arena, written);
+            note_deciding_recipient(message, written);
+        }
+    } else if (message->transaction.config->needs.recipient_rules &&
+               message->refused.count++ == 0) {
+        message->refused.first = copy_address(message, written);
         message->refused.rule = verdict->rule;
         if (message->accepted_recipients == 0)
             message->verdict = *verdict;
@@ -91,6 +105,8 @@ const struct smtp_reply *message_add_recipient(struct message *message, struct s
 {
     const struct recipient recipient = {written, mta_form};
     struct verdict verdict = message->verdict;
+    if (message->first_recipient.len == 0)
+        message->first_recipient = copy_address(message, written);
     if (message->relay != RELAY_NONE) {
         keep_for_later(message, recipient);
         return NULL;
@@ -119,14 +135,17 @@ static void decide_relayed(struct message *message)
     const struct verdict for_anyone = transaction_decide(&message->transaction, NULL);
     struct verdict deferral = {0};
     struct verdict rejection = {0};
+    struct span refused = SPAN("");
     message->verdict = for_anyone;
     for (size_t i = 0; i < message->undecided_count; i++) {
         struct verdict verdict = for_anyone;
         message->arena.failed |= !decide_for(message, message->undecided[i], &verdict);
-        if (verdict_refuses(&verdict))
+        if (verdict_refuses(&verdict)) {
             *(verdict.action == ACTION_DEFER ? &deferral : &rejection) = verdict;
-        else
+            refused = message->undecided[i].written;
+        } else {
             count_recipient(message, &verdict, message->undecided[i].written);
+        }
         edits_note_recipient(message, &verdict, message->undecided[i].written);
     }
     if (rejection.action == ACTION_REJECT && message->accepted_recipients > 0) {
@@ -134,6 +153,8 @@ static void decide_relayed(struct message *message)
         rejection.spared = true;
         edits_note_recipient(message, &rejection, SPAN(""));
     }
+    if (refused.len > 0 && !span_equal(copy_address(message, refused), message->first_recipient))
+        note_deciding_recipient(message, refused);
     if (deferral.action == ACTION_DEFER)
         message->verdict = deferral;
     else if (rejection.action >

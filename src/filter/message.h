@@ -28,6 +28,8 @@ struct message {
     struct span queue_id;
 
     struct verdict verdict; /* the strongest among the accepted recipients, if there are any */
+    struct span first_recipient;
+    struct span deciding_recipient; /* whose verdict that is, if rules name recipients */
     unsigned accepted_recipients;
     struct {
         unsigned count;

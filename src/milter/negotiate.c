@@ -14,7 +14,7 @@ static unsigned long steps_for(const struct config *config, bool over_tcp)
         SMFIP_NOBODY | SMFIP_NOEOH | SMFIP_NOUNKNOWN | SMFIP_NR_CONN | SMFIP_NR_HELO;
     steps |= config->needs.headers ? SMFIP_NR_HDR : SMFIP_NOHDRS;
     if (!config->needs.recipient_rules)
-        steps |= config->needs.recipients ? SMFIP_NR_RCPT : SMFIP_NORCPT;
+        steps |= SMFIP_NR_RCPT;
     /* Postfix sends DATA's macros even if that step is skipped. Over TCP its next write then waits
      * 40 ms for our delayed ACK, unless we have something to reply to. */
     if (!over_tcp)
@@ -43,8 +43,7 @@ bool negotiation_suffices(const struct negotiation *negotiation, const struct co
 {
     const struct config_needs *has = &negotiation->needs;
     const struct config_needs *wants = &config->needs;
-    return has->recipient_rules >= wants->recipient_rules && has->recipients >= wants->recipients &&
-           has->headers >= wants->headers &&
+    return has->recipient_rules >= wants->recipient_rules && has->headers >= wants->headers &&
            (wants->macros[0] == '\0' || strcmp(has->macros, wants->macros) == 0);
 }
 

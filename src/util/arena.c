@@ -89,3 +89,17 @@ void arena_free(struct arena *arena)
     }
     arena->failed = false;
 }
+
+struct span arena_join(struct arena *arena, struct span first, struct span second,
+                       struct span third)
+{
+    const size_t len = first.len + second.len + third.len;
+    char *storage = arena_alloc(arena, len + 1);
+    if (storage == NULL)
+        return SPAN("");
+    struct strbuf joined = strbuf_new(storage, len + 1, len);
+    strbuf_add(&joined, first);
+    strbuf_add(&joined, second);
+    strbuf_add(&joined, third);
+    return strbuf_span(&joined);
+}

@@ -18,6 +18,9 @@ struct arena {
 void *arena_alloc(struct arena *arena, size_t size);
 /* The copy ends in NUL. */
 struct span arena_copy(struct arena *arena, struct span text);
+/* The three, copied into one that ends in NUL. */
+struct span arena_join(struct arena *arena, struct span first, struct span second,
+                       struct span third);
 const char *arena_printf(struct arena *arena, const char *format, ...) PRINTF_LIKE(2, 3);
 const char *arena_vprintf(struct arena *arena, const char *format, va_list args) PRINTF_LIKE(2, 0);
 

@@ -13,7 +13,7 @@
 #include <time.h>
 #include <unistd.h>
 
-enum { MAX_VALUE = 200, MAX_MESSAGE = 900, MAX_LINE = 8192 };
+enum { MAX_MESSAGE = 900, MAX_LINE = 8192 };
 
 const char *const log_level_names[] = {"error", "warning", "notice", "info", "debug"};
 const char *const log_format_names[] = {"text", "json"};
@@ -83,7 +83,7 @@ bool log_enabled(enum log_level level)
 
 static size_t value_limit(const struct log_field *field)
 {
-    return strcmp(field->key, "message") == 0 ? MAX_MESSAGE : MAX_VALUE;
+    return strcmp(field->key, "message") == 0 ? MAX_MESSAGE : LOG_MAX_VALUE;
 }
 
 static void add_text_value(struct strbuf *line, const struct log_field *field)
@@ -94,12 +94,14 @@ static void add_text_value(struct strbuf *line, const struct log_field *field)
         strbuf_adds(line, field->number != 0 ? "true" : "false");
     } else if (field->text.len == 0) {
         strbuf_addc(line, '-');
+    } else if (span_is(field->text, "-")) {
+        escape_add(line, field->text, "-");
     } else if (!span_has(field->text, ' ')) {
-        escape_add_cut(line, field->text, "\"\\", MAX_VALUE);
+        escape_add_cut(line, field->text, "\"\\", LOG_MAX_VALUE);
     } else {
         /* With '=' escaped, a program that ignores the quotes still finds no key in this value. */
         strbuf_addc(line, '"');
-        escape_add_cut(line, field->text, "\"\\=", MAX_VALUE);
+        escape_add_cut(line, field->text, "\"\\=", LOG_MAX_VALUE);
         strbuf_addc(line, '"');
     }
 }
@@ -114,7 +116,13 @@ static json_t *json_value(const struct log_field *field)
         return json_null();
     char storage[MAX_MESSAGE + 1];
     struct strbuf value = strbuf_new(storage, sizeof storage, value_limit(field));
-    escape_add_utf8(&value, span_head(field->text, value.limit + 1));
+    for (struct span rest = span_head(field->text, value.limit + 1); rest.len > 0;) {
+        const bool has_backslash = span_has(rest, '\\');
+        escape_add_utf8(&value, span_cut(&rest, '\\'));
+        /* A backslash of the text itself must not read as the start of an escape. */
+        if (has_backslash)
+            strbuf_adds(&value, span_starts(rest, "x") ? "\\x5c" : "\\");
+    }
     strbuf_mark_cut(&value);
     return escape_json(strbuf_span(&value));
 }

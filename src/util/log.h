@@ -14,6 +14,8 @@
 enum log_level { LEVEL_ERROR, LEVEL_WARNING, LEVEL_NOTICE, LEVEL_INFO, LEVEL_DEBUG, LEVEL_COUNT };
 enum log_format { FORMAT_TEXT, FORMAT_JSON, FORMAT_COUNT };
 enum { LOG_FACILITY_COUNT = 12, LOG_MAX_FIELDS = 32 };
+/* A value that is longer once escaped is cut to this, and ends in three dots. */
+enum { LOG_MAX_VALUE = 200 };
 
 extern const char *const log_level_names[LEVEL_COUNT];
 extern const char *const log_format_names[FORMAT_COUNT];

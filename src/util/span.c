@@ -184,3 +184,15 @@ bool span_to_number(struct span text, uint64_t max, uint64_t *number)
     *number = value;
     return true;
 }
+
+bool span_to_hex(struct span text, uint32_t *number)
+{
+    *number = 0;
+    for (size_t i = 0; i < text.len; i++) {
+        const size_t digit = span_find(SPAN("0123456789abcdef"), to_lower(text.ptr[i]));
+        if (digit > 0xf)
+            return false;
+        *number = *number << 4 | (uint32_t)digit;
+    }
+    return text.len > 0 && text.len <= 8;
+}

@@ -127,5 +127,7 @@ struct span span_word(struct span *rest);
 bool span_unwrap(struct span *text, char open, char close);
 /* Accepts decimal digits only, with a value of at most `max`. */
 bool span_to_number(struct span text, uint64_t max, uint64_t *number);
+/* Accepts one to eight hexadecimal digits. */
+bool span_to_hex(struct span text, uint32_t *number);
 
 #endif

@@ -28,6 +28,7 @@ PARTS = {
         bounds.flood,
         bounds.outsized,
         bounds.outage,
+        bounds.report,
         abuse.chains,
         abuse.waves,
         abuse.macros,

@@ -1,11 +1,16 @@
 """The parts that measure bounds on time and memory. Rows are as in speed.py."""
 
+import gzip
+import json
+import select
+import subprocess
 import time
 from statistics import median
 
 from bench import workload
 from bench.harness import memory_of, progress, ratio
 from bench.speed import DOMAINS, at_most, warmed
+from rig import BUILD
 from rig.nameserver import NameServer
 
 OURS = ("Authentication-Results", "mx.example.org; spf=pass")
@@ -88,3 +93,39 @@ def outage(harness):
     ), "timeout is 5,000", waits[0] < 2500
     stop = elapsed_milliseconds(daemon.stop)
     yield "Stopping when idle, ms", f"{stop:.0f}", "at once", stop < 200
+
+
+def write_log(path, count, as_json):
+    """Every line has a client and a sender domain of its own, and is refused."""
+    form = (
+        "time=2026-12-{0:02}T05:00:00.000Z id=AAAAAAAA queue_id=- client=2001:db8::{1:x}:{2:x} "
+        "helo=h.example "
+        "from=u@d{3}.example helo_result=none result=fail mechanism=-all action=reject rule=- "
+        "queries=1 ms=0 outcome=refused"
+    )
+    if as_json:
+        form = "{{" + ",".join('"%s":"%s"' % tuple(pair.split("=")) for pair in form.split()) + "}}"
+    with gzip.open(path, "wt", 1) as log:
+        for number in range(count):
+            log.write(
+                form.format(1 + number * 7 // count, number >> 16, number & 0xFFFF, number) + "\n"
+            )
+
+
+def report(harness):
+    for count, as_json in (10**6, False), (10**6, True), (10**7, False):
+        log = harness.path("log")
+        progress(f"writing {count:,} lines")
+        write_log(log, count, as_json)
+        start = time.monotonic()
+        with subprocess.Popen(
+            [BUILD / "spfgate", "report", "--json", log], stdout=subprocess.PIPE
+        ) as process:
+            peak = 0
+            while not select.select([process.stdout], [], [], 0.05)[0]:
+                peak = memory_of(process.pid)
+            assert json.load(process.stdout)["messages"] == count
+        seconds = time.monotonic() - start
+        measure = f"report, {count:,} {'JSON ' * as_json}lines, each from another client"
+        met = peak <= 100 and seconds < count / 10**5
+        yield measure, f"{seconds:.1f} s, {peak:.0f} MiB", "seconds a million, <= 100 MiB", met

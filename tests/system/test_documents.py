@@ -48,7 +48,9 @@ def test_the_manual_has_every_part_of_a_rule_and_no_other(tmp):
     assert {name for pair in documented for name in pair if name} == set(known)
 
 
-@pytest.mark.parametrize("command", ["serve", "check", "audit", "doctor", "status"])
+@pytest.mark.parametrize(
+    "command", ["serve", "check", "audit", "report", "replay", "doctor", "status"]
+)
 def test_the_manual_has_every_option(command):
     page = (ROOT / "man/spfgate.8").read_text()
     options = re.findall(r"(?m)^  -(-\S+)", spfgate(command, "--help").stdout)

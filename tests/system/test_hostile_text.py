@@ -134,6 +134,6 @@ def test_headers_replies_and_log_lines_keep_their_form(serve, dns, seed, log_for
         assert re.fullmatch(r"[ -~]{1,2048}", line)
         keys = list(json.loads(line) if log_format == "json" else fields(line))
         if "queue_id" in keys:
-            assert [key for key in keys if key not in ("problem", "identity")] == LOG_KEYS
+            assert [key for key in keys if key not in ("problem", "identity", "rcpt")] == LOG_KEYS
         if line.startswith("id="):
             assert [word.partition("=")[0] for word in line.split(" ") if "=" in word] == keys

@@ -207,9 +207,9 @@ def test_a_dry_run_changes_nothing_but_the_headers(serve):
 @pytest.mark.parametrize(
     "settings, answered, unanswered",
     [
-        ({}, b"M", b"CHL"),
-        ({"headers": {"remove_forged": False}}, b"M", b"CH"),
-        ({"socket": f"inet:{free_port()}@127.0.0.1"}, b"MT", b"CHL"),
+        ({}, b"M", b"CHRL"),
+        ({"headers": {"remove_forged": False}}, b"M", b"CHR"),
+        ({"socket": f"inet:{free_port()}@127.0.0.1"}, b"MT", b"CHRL"),
         ({"rules": [{"recipient": "a@", "policy": "accept"}]}, b"MR", b"CHL"),
         ({"quarantine": {"mailbox": "q"}, "policy": "quarantine"}, b"M", b"CHRL"),
     ],
@@ -276,6 +276,7 @@ def test_the_log_has_the_same_keys_as_text_and_as_json(serve, tmp):
             "queries",
             "ms",
             "outcome",
+            "rcpt",
         ]
     )
     assert [record[key] for key in list(record)[2:12]] == [
