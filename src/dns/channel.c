@@ -40,7 +40,8 @@ static void open_socket(struct dns_channel *channel, enum dns_channel_state stat
 {
     const struct endpoint *address = &channel->server->address;
     const int type = state == CHANNEL_UDP ? SOCK_DGRAM : SOCK_STREAM;
-    channel->fd = socket(address->any.sa_family, type | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    channel->fd =
+        system_move_fd_up(socket(address->any.sa_family, type | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
     channel->received = strbuf_growing(LENGTH_PREFIX + UINT16_MAX);
     if (channel->fd >= 0)
         channel->state = state;

@@ -82,3 +82,13 @@ struct span dns_name_parent(struct span name)
     span_cut(&name, '.');
     return name;
 }
+
+struct span dns_name_registered(struct span name)
+{
+    struct span longer = name;
+    while (span_has(dns_name_parent(name), '.')) {
+        longer = name;
+        name = dns_name_parent(name);
+    }
+    return dns_name_parent(name).len == 2 && span_find(name, '.') <= 3 ? longer : name;
+}

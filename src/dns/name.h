@@ -7,7 +7,7 @@
 
 #include "util/strbuf.h"
 
-enum { DNS_NAME_MAX = 253, DNS_LABEL_MAX = 63 };
+enum { DNS_NAME_MAX = 253, DNS_LABEL_MAX = 63, DNS_STRING_MAX = 255 };
 
 struct dns_name {
     uint8_t len; /* 0 after a failure */
@@ -38,5 +38,7 @@ bool dns_name_is_plain(struct span name);
 bool dns_name_within(struct span name, struct span ancestor);
 /* `name` without its first label; empty for a single label. */
 struct span dns_name_parent(struct span name);
+/* A guess at the registered domain that `name` lies in, such as example.co.uk. */
+struct span dns_name_registered(struct span name);
 
 #endif

@@ -16,6 +16,7 @@
 #include <unistd.h>
 
 #define PAUSE (50 * MILLISECOND)
+#define PROOF_PATIENCE (5 * SECOND)
 #define WARNING_INTERVAL (10 * SECOND)
 
 /* libmilter's default of 64 KB drops the connection on a longer header. */
@@ -27,11 +28,14 @@ static int closed_connection;   /* a connection whose peer has closed it */
 static int commands[2];
 static atomic_int listening = -1;
 static void (*report_failure)(void);
+static atomic_bool sigwait_was_called;
+static atomic_bool accept_was_called;
 
 EXPORTED int sigwait(const sigset_t *restrict set, int *restrict number)
 {
     (void)set;
     (void)number;
+    sigwait_was_called = true;
     for (;;)
         pause();
 }
@@ -112,11 +116,16 @@ EXPORTED int accept(int fd, struct sockaddr *restrict address, socklen_t *restri
     if (fd != dummy_listener)
         return accept4(fd, address, size, 0);
     int connection;
+    accept_was_called = true;
     do
         connection = next_event();
     while (connection < 0);
     /* libmilter drops a connection whose family is not that of the socket it opened. */
     *address = (struct sockaddr){.sa_family = AF_INET};
+#ifdef SIN6_LEN
+    address->sa_len =
+        sizeof(struct sockaddr_in); /* on the BSDs, libmilter also drops it for 0 here */
+#endif
     *size = sizeof(struct sockaddr_in);
     return connection;
 }
@@ -160,12 +169,27 @@ static void *run_libmilter(void *unused)
     return unused;
 }
 
+/* libmilter calls both as it starts. A linker option or a static library can bind it to others. */
+static bool overrides_are_in_effect(struct strbuf *error)
+{
+    const usec_t deadline = clock_now() + PROOF_PATIENCE;
+    while (!(sigwait_was_called && accept_was_called) && clock_now() < deadline)
+        clock_sleep(MILLISECOND / 10);
+    if (!(sigwait_was_called && accept_was_called))
+        strbuf_addf(error,
+                    "libmilter does not call our %s(), so this build cannot serve mail safely; "
+                    "link it so that the program's own symbols are exported and come first",
+                    accept_was_called ? "sigwait" : "accept");
+    return error->len == 0;
+}
+
 bool shim_start(int listening_fd, void (*on_failure)(void), struct strbuf *error)
 {
     listening = listening_fd;
     report_failure = on_failure;
-    return (threads_prepare() && system_spawn(NULL, run_libmilter, NULL)) ||
-           system_fail(error, "cannot start a thread");
+    if (!threads_prepare() || !system_spawn(NULL, run_libmilter, NULL))
+        return system_fail(error, "cannot start a thread");
+    return overrides_are_in_effect(error);
 }
 
 static bool send_command(int command)

@@ -23,7 +23,7 @@
 /* Call it before any thread starts, and after the callbacks are registered. */
 bool shim_prepare(struct strbuf *error);
 /* Takes over the non-blocking `listening_fd`. Should libmilter ever give up, `on_failure` is
- * called. */
+ * called. It fails unless libmilter proves to call our overrides. */
 bool shim_start(int listening_fd, void (*on_failure)(void), struct strbuf *error);
 /* Call it in a callback that is about to block. If it fails, the callback must not block. */
 bool shim_add_worker(void);

@@ -1,5 +1,7 @@
 #include "report/advice.h"
 
+#include "dns/name.h"
+
 enum { MANY_DOMAINS = 3, FEWEST_TELLING_MESSAGES = 10 };
 
 bool advice_sees_nat(const struct summary *summary)
@@ -18,7 +20,7 @@ enum client_kind advice_kind_of(const struct summary *summary, const struct clie
         return forwards || (client->failed_count > 1 && advice_sees_nat(summary)) ? CLIENT_GATEWAY
                                                                                   : CLIENT_OWN_HOST;
     if (client->name[0] != '\0' &&
-        tally_find(&summary->own_domains, summary_registered_domain(span_of(client->name))) != NULL)
+        tally_find(&summary->own_domains, dns_name_registered(span_of(client->name))) != NULL)
         return forwards ? CLIENT_OWN_RELAY : CLIENT_OWN_HOST;
     return forwards ? CLIENT_FORWARDER : CLIENT_STRANGER;
 }

@@ -25,19 +25,9 @@ bool summary_init(struct summary *summary)
     return summary->acceptances != NULL;
 }
 
-struct span summary_registered_domain(struct span name)
-{
-    struct span longer = name;
-    while (span_has(dns_name_parent(name), '.')) {
-        longer = name;
-        name = dns_name_parent(name);
-    }
-    return dns_name_parent(name).len == 2 && span_find(name, '.') <= 3 ? longer : name;
-}
-
 static void add_failed_domain(struct client_row *client, struct span domain)
 {
-    const uint32_t hash = (uint32_t)system_hash(summary_registered_domain(domain));
+    const uint32_t hash = (uint32_t)system_hash(dns_name_registered(domain));
     for (unsigned i = 0; i < client->failed_count; i++)
         if (client->failed_for[i] == hash)
             return;
@@ -124,7 +114,7 @@ static void add_rules_and_recipient(struct summary *summary, const struct log_en
                      span_skip(values[KEY_RCPT], span_find_last(values[KEY_RCPT], '@') + 1));
     if (domain.len > 0 && entry->result != RESULT_SKIPPED &&
         !log_entry_has(entry, KEY_AUTHENTICATED) && !ip_is_private(&entry->client))
-        tally_add(&summary->own_domains, summary_registered_domain(strbuf_span(&domain)));
+        tally_add(&summary->own_domains, dns_name_registered(strbuf_span(&domain)));
 }
 
 void summary_add(struct summary *summary, const struct log_entry *entry)

@@ -72,8 +72,6 @@ void summary_free(struct summary *summary);
 bool summary_is_approximate(const struct summary *summary);
 /* Whether the domain's mail has been deferred for over a day, with none accepted since. */
 bool summary_is_about_to_bounce(const struct summary *summary, const struct domain_row *domain);
-/* A guess at the registered domain of a name in lower case, such as example.co.uk. */
-struct span summary_registered_domain(struct span name);
 
 static inline uint64_t summary_refusals(const uint64_t actions[ACTION_COUNT])
 {

@@ -80,6 +80,9 @@ bool endpoint_parse(struct endpoint *endpoint, struct span text, uint16_t defaul
 
 bool endpoint_equal(const struct endpoint *a, const struct endpoint *b)
 {
+    /* The kernel gives the size of a unix address without the padding. */
+    if (a->any.sa_family == AF_UNIX && b->any.sa_family == AF_UNIX)
+        return strncmp(a->local.sun_path, b->local.sun_path, sizeof a->local.sun_path) == 0;
     return a->size == b->size && memcmp(&a->local, &b->local, a->size) == 0;
 }
 

@@ -170,3 +170,13 @@ const char *ip_into(char storage[IP_TEXT_SIZE], const struct ip *ip)
     ip_format(&out, ip);
     return storage;
 }
+
+struct ip ip_neighbour(struct ip ip, int direction)
+{
+    for (unsigned i = ip_bits(&ip) / 8; i > 0; i--) {
+        ip.bytes[i - 1] = (uint8_t)(ip.bytes[i - 1] + direction);
+        if (ip.bytes[i - 1] != (direction > 0 ? 0 : UINT8_MAX))
+            break;
+    }
+    return ip;
+}

@@ -46,6 +46,8 @@ bool ip_is_private(const struct ip *ip);
 bool ip_is_loopback(const struct ip *ip);
 
 bool ip_in_network(const struct ip *ip, const struct ip_network *network);
+/* The next address up (+1) or down (-1); it wraps around. */
+struct ip ip_neighbour(struct ip ip, int direction);
 struct ip ip_network_first(const struct ip_network *network);
 struct ip ip_network_last(const struct ip_network *network);
 

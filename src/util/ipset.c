@@ -9,25 +9,13 @@ static int compare_ranges(const void *a, const void *b)
     return ip_compare(&((const struct ip_range *)a)->first, &((const struct ip_range *)b)->first);
 }
 
-/* The next address up (+1) or down (-1); it wraps around. */
-static struct ip neighbour(struct ip ip, int direction)
-{
-    for (unsigned i = ip_bits(&ip) / 8; i > 0; i--) {
-        ip.bytes[i - 1] = (uint8_t)(ip.bytes[i - 1] + direction);
-        if (ip.bytes[i - 1] != (direction > 0 ? 0 : UINT8_MAX))
-            break;
-    }
-    return ip;
-}
-
-static bool append(struct ipset *set, struct arena *arena, struct ip_range range)
+static void append(struct ipset *set, struct arena *arena, struct ip_range range)
 {
     struct ip_range *ranges = arena_extend(arena, set->ranges, set->count, sizeof *ranges);
     if (ranges == NULL)
-        return false;
+        return;
     set->ranges = ranges;
     ranges[set->count++] = range;
-    return true;
 }
 
 void ipset_add(struct ipset *set, struct arena *arena, const struct ip_network *network)
@@ -38,7 +26,7 @@ void ipset_add(struct ipset *set, struct arena *arena, const struct ip_network *
 /* Extends `earlier` over `later` if they overlap or touch. */
 static bool absorb(struct ip_range *earlier, const struct ip_range *later)
 {
-    const struct ip next = neighbour(earlier->last, 1);
+    const struct ip next = ip_neighbour(earlier->last, 1);
     if (ip_compare(&later->first, &earlier->last) > 0 && !ip_equal(&later->first, &next))
         return false;
     if (ip_compare(&later->last, &earlier->last) > 0)
@@ -73,23 +61,6 @@ static size_t position_of(const struct ipset *set, const struct ip *ip)
     return low;
 }
 
-void ipset_add_range(struct ipset *set, struct arena *arena, struct ip_range range,
-                     const struct ipset *except)
-{
-    for (size_t i = except != NULL ? position_of(except, &range.first) : 0;
-         except != NULL && i < except->count; i++) {
-        const struct ip_range *hole = &except->ranges[i];
-        if (ip_compare(&hole->first, &range.last) > 0)
-            break;
-        if (ip_compare(&hole->first, &range.first) > 0)
-            append(set, arena, (struct ip_range){range.first, neighbour(hole->first, -1)});
-        if (ip_compare(&hole->last, &range.last) >= 0)
-            return;
-        range.first = neighbour(hole->last, 1);
-    }
-    append(set, arena, range);
-}
-
 static void insert(struct ipset *set, struct arena *arena, struct ip_range range)
 {
     size_t start = position_of(set, &range.first);
@@ -102,35 +73,88 @@ static void insert(struct ipset *set, struct arena *arena, struct ip_range range
         range = set->ranges[--start];
     assert(start <= end && end <= set->count);
     const size_t following = set->count - end;
-    if (start == end && !append(set, arena, range))
+    if (start == end)
+        append(set, arena, range);
+    if (arena->failed)
         return;
     memmove(&set->ranges[start + 1], &set->ranges[end], following * sizeof range);
     set->ranges[start] = range;
     set->count = start + 1 + following;
 }
 
-static void insert_except(struct ipset *set, struct arena *arena, struct ip_range range,
-                          const struct ipset *except)
+typedef void range_taker(struct ipset *set, struct arena *arena, struct ip_range range);
+
+static void take_except(range_taker *take, struct ipset *set, struct arena *arena,
+                        struct ip_range range, const struct ipset *except)
 {
-    for (size_t i = position_of(except, &range.first); i < except->count; i++) {
+    for (size_t i = except != NULL ? position_of(except, &range.first) : 0;
+         except != NULL && i < except->count; i++) {
         const struct ip_range *hole = &except->ranges[i];
         if (ip_compare(&hole->first, &range.last) > 0)
             break;
         if (ip_compare(&hole->first, &range.first) > 0)
-            insert(set, arena, (struct ip_range){range.first, neighbour(hole->first, -1)});
+            take(set, arena, (struct ip_range){range.first, ip_neighbour(hole->first, -1)});
         if (ip_compare(&hole->last, &range.last) >= 0)
             return;
-        range.first = neighbour(hole->last, 1);
+        range.first = ip_neighbour(hole->last, 1);
     }
-    insert(set, arena, range);
+    take(set, arena, range);
+}
+
+void ipset_add_range(struct ipset *set, struct arena *arena, struct ip_range range,
+                     const struct ipset *except)
+{
+    take_except(append, set, arena, range, except);
 }
 
 void ipset_merge(struct ipset *set, struct arena *arena, const struct ipset *part,
                  const struct ipset *except)
 {
-    static const struct ipset nothing;
+    /* To insert each range of a large part would take time quadratic in its size. */
+    const bool is_large = part->count > 16;
     for (size_t i = 0; i < part->count; i++)
-        insert_except(set, arena, part->ranges[i], except != NULL ? except : &nothing);
+        take_except(is_large ? append : insert, set, arena, part->ranges[i], except);
+    if (is_large)
+        ipset_seal(set);
+}
+
+bool ipset_has_until(const struct ipset *set, const struct ip *ip, struct ip *until)
+{
+    const size_t place = position_of(set, ip);
+    if (place == set->count)
+        return false;
+    const struct ip_range *range = &set->ranges[place];
+    const bool inside = ip_compare(&range->first, ip) <= 0;
+    const struct ip change = inside ? range->last : ip_neighbour(range->first, -1);
+    if (range->first.family == ip->family && ip_compare(&change, until) < 0)
+        *until = change;
+    return inside;
+}
+
+struct ip_network ip_range_take_network(struct ip_range *range)
+{
+    struct ip_network network = {range->first, (uint8_t)ip_bits(&range->first)};
+    for (; network.prefix > 0; network.prefix--) {
+        const struct ip_network wider = {range->first, (uint8_t)(network.prefix - 1)};
+        const struct ip first = ip_network_first(&wider);
+        const struct ip last = ip_network_last(&wider);
+        if (!ip_equal(&first, &range->first) || ip_compare(&last, &range->last) > 0)
+            break;
+    }
+    const struct ip last = ip_network_last(&network);
+    range->first = ip_equal(&last, &range->last) ? (struct ip){IP_NONE} : ip_neighbour(last, 1);
+    return network;
+}
+
+void ip_range_format(struct strbuf *out, const struct ip_range *range)
+{
+    struct ip_range rest = *range;
+    const struct ip_network network = ip_range_take_network(&rest);
+    ip_format(out, &range->first);
+    if (rest.first.family != IP_NONE)
+        strbuf_addf(out, "-%s", IP_TEXT(&range->last));
+    else if (network.prefix < ip_bits(&range->first))
+        strbuf_addf(out, "/%u", network.prefix);
 }
 
 static bool has_range(const struct ipset *set, const struct ip *first, const struct ip *last)

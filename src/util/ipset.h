@@ -13,6 +13,11 @@ struct ip_range {
     struct ip last;
 };
 
+/* Takes the widest network off the start of the range. After the last, `first` is IP_NONE. */
+struct ip_network ip_range_take_network(struct ip_range *range);
+/* An address or a network if it is one, else FIRST-LAST. */
+void ip_range_format(struct strbuf *out, const struct ip_range *range);
+
 struct ipset {
     struct ip_range *ranges; /* once sealed: sorted, with no two overlapping or adjacent */
     size_t count;
@@ -28,6 +33,8 @@ void ipset_merge(struct ipset *set, struct arena *arena, const struct ipset *par
                  const struct ipset *except);
 
 bool ipset_has(const struct ipset *set, const struct ip *ip);
+/* Likewise, and lowers `until` to the last address from `ip` on for which the same is true. */
+bool ipset_has_until(const struct ipset *set, const struct ip *ip, struct ip *until);
 /* Whether every address of `part` is in `set`. */
 bool ipset_covers(const struct ipset *set, const struct ipset *part);
 /* The number of addresses of one family; exact below 2^53. */

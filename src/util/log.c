@@ -7,6 +7,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <stdatomic.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <syslog.h>
@@ -28,6 +29,7 @@ static const int priorities[] = {LOG_ERR, LOG_WARNING, LOG_NOTICE, LOG_INFO, LOG
 static atomic_int threshold = -1;
 static atomic_int facility;
 static atomic_bool as_json;
+static atomic_bool to_journal;
 static atomic_bool with_time; /* syslog and the readers of stderr add their own */
 
 static int open_file(const char *path, uid_t owner)
@@ -36,6 +38,7 @@ static int open_file(const char *path, uid_t owner)
     const int fd = open(path, flags | O_CREAT | O_EXCL, 0640);
     if (fd < 0)
         return errno == EEXIST ? open(path, flags) : -1;
+    fchmod(fd, 0640); /* whatever the umask */
     if (owner != (uid_t)-1 && fchown(fd, owner, (gid_t)-1) != 0) {
         close(fd);
         return -1;
@@ -56,6 +59,19 @@ static bool ends_mid_line(const char *path)
     return cut;
 }
 
+const char *log_stderr_prefix(enum log_level level)
+{
+    static const char *const prefixes[] = {"<3>", "<4>", "<5>", "<6>", "<7>"};
+    char storage[48];
+    struct strbuf identity = STRBUF_ON(storage);
+    struct stat stream;
+    if (fstat(STDERR_FILENO, &stream) != 0)
+        return "";
+    strbuf_addf(&identity, "%llu:%llu", (unsigned long long)stream.st_dev,
+                (unsigned long long)stream.st_ino);
+    return span_is(span_of(getenv("JOURNAL_STREAM")), storage) ? prefixes[level] : "";
+}
+
 bool log_open(const struct log_options *options, uid_t owner, struct strbuf *error)
 {
     const bool to_syslog = span_is_nocase(span_of(options->to), "syslog");
@@ -72,6 +88,7 @@ bool log_open(const struct log_options *options, uid_t owner, struct strbuf *err
     }
     if (!logqueue_direct(fd, !to_syslog && !to_stderr && ends_mid_line(options->to)))
         return system_fail(error, "cannot start the log writer");
+    atomic_store(&to_journal, to_stderr && log_stderr_prefix(LEVEL_INFO)[0] != '\0');
     atomic_store(&with_time, !to_syslog && !to_stderr);
     return true;
 }
@@ -174,6 +191,8 @@ static void emit(enum log_level level, const struct log_field *fields, size_t co
     }
     for (size_t i = 0; !in_prose && i < count && total < COUNT_OF(all); i++)
         all[total++] = fields[i];
+    if (atomic_load(&to_journal))
+        strbuf_addf(&line, "<%d>", priorities[level]);
     log_format_fields(&line, format, all, total);
     if (in_prose) {
         strbuf_addf(&line, "%s%s: ", total > 0 ? " " : "", log_level_names[level]);

@@ -43,6 +43,9 @@ struct log_field {
  */
 bool log_open(const struct log_options *options, uid_t owner, struct strbuf *error);
 
+/* What tells the journal the level of a line on stderr; empty if stderr goes elsewhere. */
+const char *log_stderr_prefix(enum log_level level);
+
 bool log_enabled(enum log_level level);
 void log_message(enum log_level level, const char *format, ...) PRINTF_LIKE(2, 3);
 void log_fields(enum log_level level, const struct log_field *fields, size_t count);

@@ -9,6 +9,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/resource.h>
+#include <sys/select.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -105,6 +106,15 @@ bool system_spawn(pthread_t *thread, void *(*run)(void *), void *argument)
     if (failure != 0)
         errno = failure;
     return failure == 0;
+}
+
+int system_move_fd_up(int fd)
+{
+    const int moved = fd >= 0 && fd < FD_SETSIZE ? fcntl(fd, F_DUPFD_CLOEXEC, FD_SETSIZE) : -1;
+    if (moved < 0)
+        return fd;
+    close(fd);
+    return moved;
 }
 
 bool system_pipe(int fds[2])

@@ -34,6 +34,10 @@ bool system_pipe(int fds[2]);
 /* Makes such a pipe readable. Safe in a signal handler. */
 void system_pipe_wake(int fd, char byte);
 
+/* Returns a descriptor above 1023 in the place of `fd`, or else `fd`. A libmilter that was built
+ * with select() drops connections from 1024 on, so those below are left to it. */
+int system_move_fd_up(int fd);
+
 /* Whether `fd` is a socket that listens. */
 bool system_is_listening(int fd);
 /* The directory that `path` lies in: a part of it, or "." if it has no slash. */
