@@ -11,8 +11,9 @@
 #include <unistd.h>
 
 static const struct command *const commands[] = {
-    &serve_command,  &check_command,  &report_command, &replay_command, &audit_command,
-    &config_command, &doctor_command, &status_command, &flush_command,  &reload_command,
+    &serve_command,  &check_command,     &report_command,  &replay_command,
+    &audit_command,  &addresses_command, &flatten_command, &config_command,
+    &doctor_command, &status_command,    &flush_command,   &reload_command,
 };
 
 static void print_overview(FILE *stream)
@@ -21,7 +22,7 @@ static void print_overview(FILE *stream)
                 "An SPF (RFC 7208) milter for Postfix and Sendmail.\n\nCommands:\n",
                 stream);
     for (size_t i = 0; i < COUNT_OF(commands); i++)
-        (void)fprintf(stream, "  %-8s %s\n", commands[i]->name, commands[i]->summary);
+        (void)fprintf(stream, "  %-10s %s\n", commands[i]->name, commands[i]->summary);
     (void)fputs("\nExample:\n  spfgate check 192.0.2.1 user@example.com --trace\n\n"
                 "See spfgate COMMAND --help, spfgate --version and spfgate(8).\n",
                 stream);

@@ -7,6 +7,12 @@
 
 #include "audit/survey.h"
 
+enum {
+    SPF_LARGE_ANSWER = 450, /* a name and its TXT data; RFC 7208 section 3.4 */
+    SPF_WIDEST_V4 = 12,     /* the largest mail providers publish ranges up to /13 and /32 */
+    SPF_WIDEST_V6 = 29,
+};
+
 enum spf_severity { SEVERITY_ERROR, SEVERITY_WARNING };
 
 struct spf_finding {
@@ -16,17 +22,23 @@ struct spf_finding {
     struct span term;    /* empty if it is about the whole record */
     size_t bad_byte;     /* within `term`, for a syntax error; otherwise SIZE_MAX */
     const char *message; /* printable ASCII, like the cure */
-    const char *cure;
+    const char *cure;    /* lines after the first are to be pasted */
+    bool is_providers;   /* it lies in the record of another registered domain */
 };
 
 struct spf_audit {
     struct spf_finding *findings; /* in the order of evaluation */
     size_t count;
     unsigned errors;
+    struct ipset passes;       /* exactly the addresses that a check passes */
+    struct ipset lost;         /* those that were meant to pass, and get permerror */
     unsigned voids[IP_V6 + 1]; /* by the client's enum ip_family */
 };
 
 /* The survey is complete and its arena has not failed; check the arena again afterwards. */
 struct spf_audit spf_audit(struct spf_survey *survey);
+
+/* Adds a record as a zone file has it: in quoted strings of at most 255 bytes. */
+void spf_add_strings(struct strbuf *out, struct span record);
 
 #endif

@@ -1,5 +1,6 @@
 #include "audit/survey.h"
 
+#include "spf/check.h"
 #include "spf/ptr.h"
 
 #include <stdlib.h>
@@ -16,6 +17,7 @@ struct surveyor {
 struct path {
     const struct path *above;
     struct spf_node *node;
+    unsigned depth;
 };
 
 static struct spf_node *visit(struct surveyor *surveyor, struct span domain,
@@ -51,6 +53,9 @@ static const struct dns_answer *ask(struct surveyor *surveyor, enum dns_type typ
 
 static void add_host(struct surveyor *surveyor, struct spf_branch *branch, struct span host)
 {
+    const bool is_mx = branch->term->kind == TERM_MX;
+    unsigned empty = 0;
+    bool is_dangling = false;
     for (enum ip_family family = IP_V4; family <= IP_V6; family++) {
         const struct dns_answer *answer = ask(surveyor, family == IP_V4 ? DNS_A : DNS_AAAA, host);
         struct span address;
@@ -58,10 +63,17 @@ static void add_host(struct surveyor *surveyor, struct spf_branch *branch, struc
             branch->state = BRANCH_DNS_FAILURE;
             continue;
         }
-        branch->void_for[family] = branch->term->kind == TERM_A && answer->count == 0;
+        empty += answer->count == 0;
+        is_dangling |= answer->status == DNS_NO_NAME;
+        branch->void_for[family] = !is_mx && answer->count == 0;
         for (struct span rest = answer->records; dns_records_next(&rest, &address);)
             ipset_add(&branch->addresses, &surveyor->survey->arena,
                       &(struct ip_network){ip_from_bytes(address), branch->term->prefixes[family]});
+    }
+    branch->is_dangling |= !is_mx && is_dangling && empty == 2;
+    if (is_mx && empty == 2 && !branch->dead_host_is_dangling) {
+        branch->dead_host = arena_copy(&surveyor->survey->arena, host);
+        branch->dead_host_is_dangling = is_dangling;
     }
 }
 
@@ -82,6 +94,7 @@ static void survey_mx_or_exists(struct surveyor *surveyor, struct spf_branch *br
         branch->state = BRANCH_DNS_FAILURE;
     } else if (answer->count == 0) {
         branch->void_for[IP_V4] = branch->void_for[IP_V6] = true;
+        branch->is_dangling = answer->status == DNS_NO_NAME;
     } else if (!mx) {
         add_everyone(surveyor, branch);
     } else {
@@ -107,8 +120,25 @@ static void survey_reference(struct surveyor *surveyor, struct spf_branch *branc
         branch->state = BRANCH_DNS_FAILURE;
         return;
     }
-    ipset_merge(&branch->addresses, &surveyor->survey->arena, &branch->child->passed, NULL);
+    branch->is_dangling = branch->child->is_dangling;
+    /* No check gets deeper than this, and a long chain would take memory quadratic in its length.
+     */
+    if (path->depth < SPF_MAX_LOOKUPS)
+        branch->addresses = branch->child->passed;
     branch->partial = branch->child->partial;
+}
+
+static bool set_target(struct surveyor *surveyor, struct spf_branch *branch,
+                       const struct spf_node *node)
+{
+    const struct span spec = spf_term_spec(node->record, branch->term);
+    const struct spf_macro_values values = {.domain = node->domain};
+    struct dns_name target;
+    if (spec.len > SPF_MAX_DOMAIN_SPEC ||
+        spf_macro_expand_name(spec.len > 0 ? spec : SPAN("%{d}"), &values, &target) != EXPANSION_OK)
+        return false;
+    branch->target = arena_copy(&surveyor->survey->arena, dns_name_span(&target));
+    return true;
 }
 
 static void survey_dns_term(struct surveyor *surveyor, struct spf_branch *branch,
@@ -116,8 +146,6 @@ static void survey_dns_term(struct surveyor *surveyor, struct spf_branch *branch
 {
     const struct spf_term *term = branch->term;
     const struct span spec = spf_term_spec(path->node->record, term);
-    const struct spf_macro_values values = {.domain = path->node->domain};
-    struct dns_name target;
     surveyor->lookups++;
     if ((term->uses & USES_CLIENT_NAME) != 0 && !surveyor->client_name_counted) {
         surveyor->client_name_counted = true;
@@ -125,21 +153,36 @@ static void survey_dns_term(struct surveyor *surveyor, struct spf_branch *branch
     }
     branch->position = surveyor->lookups;
 
-    if ((term->uses & USES_SENDER) != 0 || term->kind == TERM_PTR) {
+    if (spec.len > SPF_MAX_DOMAIN_SPEC) {
+        branch->state = BRANCH_TOO_LONG;
+    } else if ((term->uses & USES_SENDER) != 0 || term->kind == TERM_PTR) {
         branch->state = BRANCH_VARIABLE;
+        /* Such a name exists only for the few whom it lists. */
+        branch->void_for[IP_V4] = branch->void_for[IP_V6] = term->kind == TERM_EXISTS;
     } else if (surveyor->lookups > SPF_SURVEY_CAP) {
         branch->state = BRANCH_PAST_CAP;
         surveyor->survey->capped = true;
-    } else if (spf_macro_expand_name(spec.len > 0 ? spec : SPAN("%{d}"), &values, &target) !=
-               EXPANSION_OK) {
+    } else if (!set_target(surveyor, branch, path->node)) {
         branch->state = BRANCH_BAD_NAME;
     } else if (term->kind == TERM_A) {
-        add_host(surveyor, branch, dns_name_span(&target));
+        add_host(surveyor, branch, branch->target);
     } else if (term->kind == TERM_MX || term->kind == TERM_EXISTS) {
-        survey_mx_or_exists(surveyor, branch, dns_name_span(&target));
+        survey_mx_or_exists(surveyor, branch, branch->target);
     } else {
-        survey_reference(surveyor, branch, dns_name_span(&target), path);
+        survey_reference(surveyor, branch, branch->target, path);
     }
+}
+
+/* No result rests on it, so a failure here is none of the survey's. */
+static void survey_explanation(struct surveyor *surveyor, struct spf_branch *branch,
+                               const struct spf_node *node)
+{
+    if ((branch->term->uses & USES_SENDER) != 0 || !set_target(surveyor, branch, node))
+        return;
+    const struct dns_answer *answer =
+        dns_lookup(surveyor->source, DNS_TXT, branch->target, DNS_NEEDED);
+    surveyor->missing |= answer == NULL;
+    branch->is_dangling = answer != NULL && !dns_failed(answer) && answer->count != 1;
 }
 
 static void survey_term(struct surveyor *surveyor, struct spf_branch *branch,
@@ -152,7 +195,8 @@ static void survey_term(struct surveyor *surveyor, struct spf_branch *branch,
         survey_dns_term(surveyor, branch, path);
     else
         ipset_add(&branch->addresses, &surveyor->survey->arena, &branch->term->network);
-    ipset_seal(&branch->addresses);
+    if (branch->child == NULL)
+        ipset_seal(&branch->addresses);
     branch->lookups = surveyor->lookups - before;
     branch->partial |= branch->state != BRANCH_KNOWN && branch->state != BRANCH_BAD_NAME;
 }
@@ -177,6 +221,8 @@ static void survey_terms(struct surveyor *surveyor, const struct path *path)
     for (struct spf_branch *branch = node->branches; branch < node->branches + node->count;
          branch++) {
         branch->text = spf_term_text(node->record, branch->term);
+        if (branch->term->kind == TERM_EXP)
+            survey_explanation(surveyor, branch, node);
         if (after_all || branch->term->kind > TERM_REDIRECT) {
             branch->state = BRANCH_IGNORED;
             continue;
@@ -184,6 +230,8 @@ static void survey_terms(struct surveyor *surveyor, const struct path *path)
         survey_term(surveyor, branch, path);
         after_all = branch->term->kind == TERM_ALL;
         node->lookups += branch->lookups;
+        if (surveyor->missing)
+            continue; /* this run will be repeated */
         if (branch->term->qualifier == SPF_PASS) {
             ipset_merge(&node->passed, arena, &branch->addresses, &denied);
             node->partial |= branch->partial;
@@ -202,6 +250,8 @@ static struct spf_node *visit(struct surveyor *surveyor, struct span domain,
     struct spf_node *node = arena_alloc(&survey->arena, sizeof *node);
     if (node == NULL)
         return NULL;
+    for (const struct spf_node *other = survey->last_made; other != NULL; other = other->next_made)
+        node->is_repeat |= span_equal(other->domain, domain);
     node->next_made = survey->last_made;
     survey->last_made = node;
     node->domain = arena_copy(&survey->arena, domain);
@@ -212,6 +262,7 @@ static struct spf_node *visit(struct surveyor *surveyor, struct span domain,
     if (answer == NULL)
         return node;
     node->has_type_99 = obsolete != NULL && obsolete->count > 0;
+    node->is_dangling = answer->status == DNS_NO_NAME;
     node->ttl = answer->ttl;
     node->txt_records = arena_copy(&survey->arena, answer->records);
     struct spf_record published;
@@ -226,7 +277,7 @@ static struct spf_node *visit(struct surveyor *surveyor, struct span domain,
         return NULL;
     node->state = NODE_FOUND;
     node->record->is_one_of_several = published.is_one_of_several;
-    survey_terms(surveyor, &(struct path){above, node});
+    survey_terms(surveyor, &(struct path){above, node, above != NULL ? above->depth + 1 : 0});
     return node;
 }
 

@@ -22,6 +22,7 @@ enum spf_branch_state {
     BRANCH_LOOP,
     BRANCH_DNS_FAILURE,
     BRANCH_PAST_CAP,
+    BRANCH_TOO_LONG,
 };
 
 /* One term. */
@@ -33,9 +34,20 @@ struct spf_branch {
     unsigned position;      /* the running count of lookups, its own included; 0 if it needs none */
     unsigned lookups;       /* its own and all below it */
     unsigned mx_hosts;
+    struct span target;    /* the name that it looks up, if that is known */
+    bool is_dangling;      /* that name does not exist; for exp, it has no single TXT record */
+    struct span dead_host; /* an MX host without an address */
+    bool dead_host_is_dangling;
     bool void_for[IP_V6 + 1]; /* by the client's enum ip_family */
     struct ipset addresses;   /* that it matches */
     bool partial;             /* it may match others too */
+
+    /* For results.c: the last answer of the run of terms that starts here, and how far it holds. */
+    struct {
+        struct ip until;
+        struct spf_branch *match;
+        struct spf_branch *end;
+    } run;
 };
 
 enum spf_node_state { NODE_FOUND, NODE_ABSENT, NODE_DNS_FAILURE };
@@ -47,13 +59,16 @@ struct spf_node {
     struct span txt_records; /* all of them, framed as in dns/answer.h */
     uint32_t ttl;
     bool has_type_99;
+    bool is_dangling; /* the name does not exist */
     struct spf_record *record;
     struct spf_branch *branches; /* one for each term, with a redirect last */
     size_t count;
     unsigned lookups;
-    struct ipset passed;
-    bool partial;    /* it may pass others too */
-    bool overstated; /* some addresses in `passed` may not pass, depending on the sender */
+    struct ipset passed; /* whatever the limits and errors; for the root see spf_results() */
+    bool partial;        /* it may pass others too */
+    bool overstated;     /* some addresses in `passed` may not pass, depending on the sender */
+
+    bool is_repeat; /* an earlier node has the same domain */
 
     struct spf_node *next_made;
 };
@@ -67,6 +82,7 @@ struct spf_survey {
     struct arena arena; /* if it has failed, the survey is incomplete */
     struct spf_node *root;
     bool capped;
+    bool has_long_string; /* the caller sets it if the record that it gave has one */
     struct spf_dns_failure *failures;
     size_t failure_count;
 

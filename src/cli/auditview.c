@@ -34,30 +34,13 @@ static void add_amounts(struct strbuf *out, const struct ipset *set, bool partia
         strbuf_adds(out, "no address");
 }
 
-/* A network if it is one, else FIRST-LAST. */
-static void add_range(struct strbuf *out, const struct ip_range *range)
-{
-    ip_format(out, &range->first);
-    if (ip_equal(&range->first, &range->last))
-        return;
-    for (struct ip_network network = {range->first, 0}; network.prefix < ip_bits(&range->first);
-         network.prefix++) {
-        const struct ip first = ip_network_first(&network);
-        const struct ip last = ip_network_last(&network);
-        if (ip_equal(&first, &range->first) && ip_equal(&last, &range->last)) {
-            strbuf_addf(out, "/%u", network.prefix);
-            return;
-        }
-    }
-    strbuf_addf(out, "-%s", IP_TEXT(&range->last));
-}
-
 static void describe_branch(struct strbuf *out, const struct spf_branch *branch)
 {
     static const char *const states[] = {
         [BRANCH_IGNORED] = "ignored",           [BRANCH_VARIABLE] = "depends on the sender",
         [BRANCH_BAD_NAME] = "not a valid name", [BRANCH_LOOP] = "a loop",
         [BRANCH_DNS_FAILURE] = "DNS failed",    [BRANCH_PAST_CAP] = "not followed",
+        [BRANCH_TOO_LONG] = "too long",
     };
     const struct spf_term *term = branch->term;
     if (term->kind == TERM_INVALID)
@@ -72,10 +55,22 @@ static void describe_branch(struct strbuf *out, const struct spf_branch *branch)
         strbuf_addf(out, "everyone else: %s", spf_result_names[term->qualifier]);
     else if (branch->child != NULL && branch->child->state == NODE_ABSENT)
         strbuf_adds(out, "no SPF record");
+    else if (branch->child != NULL && branch->addresses.count < branch->child->passed.count)
+        strbuf_adds(out, "past the limit");
     else
         add_amounts(out, &branch->addresses, branch->partial);
     if (branch->state == BRANCH_KNOWN && term->kind != TERM_ALL && term->qualifier != SPF_PASS)
         strbuf_addf(out, ": %s", spf_result_names[term->qualifier]);
+}
+
+static void add_first_ranges(struct strbuf *out, const struct ipset *set)
+{
+    for (size_t i = 0; i < set->count && i < LISTED_RANGES; i++) {
+        strbuf_adds(out, i > 0 ? " " : "");
+        ip_range_format(out, &set->ranges[i]);
+    }
+    if (set->count > LISTED_RANGES)
+        strbuf_addf(out, " and %zu more", set->count - LISTED_RANGES);
 }
 
 /* The addresses behind an a or mx, which the term itself does not show. */
@@ -86,12 +81,7 @@ static void print_hosts(const struct spf_branch *branch, const struct strbuf *ma
     const struct ipset *set = &branch->addresses;
     if ((branch->term->kind != TERM_A && branch->term->kind != TERM_MX) || set->count == 0)
         return;
-    for (size_t i = 0; i < set->count && i < LISTED_RANGES; i++) {
-        strbuf_adds(&text, i > 0 ? " " : "");
-        add_range(&text, &set->ranges[i]);
-    }
-    if (set->count > LISTED_RANGES)
-        strbuf_addf(&text, " and %zu more", set->count - LISTED_RANGES);
+    add_first_ranges(&text, set);
     terminal_put(PLAIN, strbuf_span(margin));
     terminal_wrap(FAINT, strbuf_span(&text), margin->data, TERMINAL_WIDTH);
     terminal_end_line();
@@ -143,19 +133,36 @@ static void print_records(const struct spf_node *node)
     }
 }
 
+static bool is_broken(const struct spf_node *node)
+{
+    return node->state == NODE_FOUND &&
+           (node->record->invalid != NULL || node->record->is_one_of_several);
+}
+
 static void print_summary(const struct spf_survey *survey, const struct spf_audit *audit)
 {
-    char storage[128];
+    char storage[640];
     struct strbuf amounts = STRBUF_ON(storage);
     const struct spf_node *root = survey->root;
     const bool incomplete = survey->capped || survey->failure_count > 0;
-    add_amounts(&amounts, &root->passed, root->partial);
     terminal_field("Lookups", "%s%u of %d", incomplete ? "at least " : "", root->lookups,
                    SPF_MAX_LOOKUPS);
-    terminal_field("Void", "%u of %d for IPv4 clients, %u of %d for IPv6 clients",
-                   audit->voids[IP_V4], SPF_MAX_VOIDS, audit->voids[IP_V6], SPF_MAX_VOIDS);
-    const bool broken = root->record->invalid != NULL || root->record->is_one_of_several;
-    terminal_field("Passes", "%s", broken ? "nobody: every check ends in permerror" : storage);
+    terminal_field(
+        "Void",
+        "%u of %d for IPv4 clients, %u of %d for IPv6 clients (lookups that find no record)",
+        audit->voids[IP_V4], SPF_MAX_VOIDS, audit->voids[IP_V6], SPF_MAX_VOIDS);
+    add_amounts(&amounts, &audit->passes, root->partial && !is_broken(root));
+    terminal_field("Passes", "%s",
+                   is_broken(root) ? "nobody: every check ends in permerror"
+                   : audit->passes.count == 0 && !root->partial ? "nobody"
+                                                                : storage);
+    if (audit->lost.count > 0) {
+        strbuf_rewind(&amounts, 0);
+        add_amounts(&amounts, &audit->lost, false);
+        strbuf_adds(&amounts, " meant to pass, and getting permerror: ");
+        add_first_ranges(&amounts, &audit->lost);
+        terminal_field("Lost", "%s", storage);
+    }
     if (survey->capped)
         terminal_field("Stopped", "at the cap of %d terms that need DNS", SPF_SURVEY_CAP);
 }
@@ -172,6 +179,21 @@ static void print_finding(const struct spf_finding *finding)
     terminal_cure(finding->cure);
 }
 
+void auditview_print_findings(const struct spf_finding *findings, size_t count)
+{
+    bool has_heading = false;
+    for (size_t i = 0; i < count; i++)
+        if (!findings[i].is_providers)
+            print_finding(&findings[i]);
+    for (size_t i = 0; i < count; i++) {
+        if (findings[i].is_providers && !has_heading)
+            terminal_heading("In providers' records, and theirs to mend");
+        has_heading |= findings[i].is_providers;
+        if (findings[i].is_providers)
+            print_finding(&findings[i]);
+    }
+}
+
 void auditview_print(const struct spf_survey *survey, const struct spf_audit *audit)
 {
     char storage[TREE_MAX_INDENT + 1];
@@ -185,8 +207,7 @@ void auditview_print(const struct spf_survey *survey, const struct spf_audit *au
         terminal_end_line();
         print_summary(survey, audit);
     }
-    for (size_t i = 0; i < audit->count; i++)
-        print_finding(&audit->findings[i]);
+    auditview_print_findings(audit->findings, audit->count);
     terminal_end_line();
     for (size_t i = 0; i < survey->failure_count; i++) {
         const struct spf_dns_failure *failure = &survey->failures[i];
@@ -206,7 +227,7 @@ static json_t *addresses_json(const struct ipset *set, bool partial)
     for (size_t i = 0; i < set->count; i++) {
         char storage[2 * IP_TEXT_SIZE];
         struct strbuf text = STRBUF_ON(storage);
-        add_range(&text, &set->ranges[i]);
+        ip_range_format(&text, &set->ranges[i]);
         json_array_append_new(ranges, json_string(storage));
     }
     return json_pack("{sI sf sb so}", "ipv4", (json_int_t)ipset_size(set, IP_V4), "ipv6",
@@ -216,8 +237,9 @@ static json_t *addresses_json(const struct ipset *set, bool partial)
 static json_t *node_json(const struct spf_node *node)
 {
     static const char *const node_states[] = {"found", "absent", "dns_failure"};
-    static const char *const branch_states[] = {
-        "known", "ignored", "depends_on_sender", "invalid_name", "loop", "dns_failure", "past_cap"};
+    static const char *const branch_states[] = {"known",        "ignored",     "depends_on_sender",
+                                                "invalid_name", "loop",        "dns_failure",
+                                                "past_cap",     "invalid_name"};
     json_t *terms = json_array();
     for (size_t i = 0; i < node->count; i++) {
         const struct spf_branch *branch = &node->branches[i];
@@ -239,16 +261,20 @@ static json_t *node_json(const struct spf_node *node)
 json_t *auditview_json(const struct spf_survey *survey, const struct spf_audit *audit)
 {
     json_t *object = node_json(survey->root);
+    json_object_set_new(
+        object, "passes",
+        addresses_json(&audit->passes, survey->root->partial && !is_broken(survey->root)));
+    json_object_set_new(object, "lost", addresses_json(&audit->lost, false));
     json_t *findings = json_array();
     json_t *failures = json_array();
     for (size_t i = 0; i < audit->count; i++) {
         const struct spf_finding *finding = &audit->findings[i];
-        json_array_append_new(findings,
-                              json_pack("{ss ss so so ss ss}", "severity",
-                                        finding->severity == SEVERITY_ERROR ? "error" : "warning",
-                                        "code", finding->code, "domain", json_text(finding->domain),
-                                        "term", json_text(finding->term), "message",
-                                        finding->message, "cure", finding->cure));
+        json_array_append_new(
+            findings, json_pack("{ss ss so so ss ss sb}", "severity",
+                                finding->severity == SEVERITY_ERROR ? "error" : "warning", "code",
+                                finding->code, "domain", json_text(finding->domain), "term",
+                                json_text(finding->term), "message", finding->message, "cure",
+                                finding->cure, "provider", finding->is_providers));
     }
     for (size_t i = 0; i < survey->failure_count; i++) {
         const struct spf_dns_failure *failure = &survey->failures[i];

@@ -8,6 +8,8 @@
 
 #include <jansson.h>
 
+/* The owner's first, and then the providers'. */
+void auditview_print_findings(const struct spf_finding *findings, size_t count);
 void auditview_print(const struct spf_survey *survey, const struct spf_audit *audit);
 /* Returns a new reference. */
 json_t *auditview_json(const struct spf_survey *survey, const struct spf_audit *audit);

@@ -228,7 +228,7 @@ static int run_with(const struct arguments *arguments, struct arena *arena)
     int status = batch ? EX_OK : read_operands(arguments, arena, &input);
     if (status != EX_OK)
         return status;
-    status = context_open(&context, arguments);
+    status = context_open(&context, arguments, SPAN(""));
     if (status == EX_OK && batch)
         status = batch_run(&context, arguments);
     else if (status == EX_OK)
@@ -248,7 +248,7 @@ static int run(const struct arguments *arguments)
 
 const struct command check_command = {
     .name = "check",
-    .summary = "show the result for a client and sender, and what the daemon would do",
+    .summary = "show the result for a client and sender, and the daemon's action",
     .usage = "IP SENDER [OPTIONS]\n       spfgate check LOGLINE | - [OPTIONS]\n"
              "       spfgate check --message FILE [IP SENDER] [OPTIONS]",
     .description =

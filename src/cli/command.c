@@ -1,6 +1,7 @@
 #include "cli/command.h"
 
 #include "util/escape.h"
+#include "util/log.h"
 #include "util/suggest.h"
 
 #include <getopt.h>
@@ -15,6 +16,8 @@ static const struct {
 } options[OPTION_COUNT] = {
     [OPTION_SOCKET] = {"--socket", "SPEC", "listen there instead, as in inet:8893@127.0.0.1"},
     [OPTION_DRY_RUN] = {"--dry-run", NULL, "add headers and log, but refuse, tag and hold nothing"},
+    [OPTION_SET_GROUP] = {"--set-group", NULL,
+                          "only give the running daemon's sockets to socket_group"},
     [OPTION_HELO] = {"--helo", "NAME", "the client's HELO name, which is then checked too"},
     [OPTION_RCPT] = {"--rcpt", "ADDR", "the recipient, for rules"},
     [OPTION_CLIENT_NAME] = {"--client-name", "NAME", "the client's confirmed name, for rules"},
@@ -26,6 +29,10 @@ static const struct {
     [OPTION_SENDMAIL] = {"--sendmail", "FILE", "Sendmail's sendmail.cf"},
     [OPTION_SINCE] = {"--since", "WHEN",
                       "only lines from then on: 7d, yesterday, 2026-12-20 08:00"},
+    [OPTION_FORMAT] = {"--format", "FORM", "plain, or postscreen for a Postfix cidr table"},
+    [OPTION_FORCE] = {"--force", NULL, "print them even if they are very many"},
+    [OPTION_KEEP] = {"--keep", "DOMAIN", "leave this include as it is; may be repeated"},
+    [OPTION_COMPARE] = {"--compare", NULL, "say how the published policy differs from --record"},
     [OPTION_TRACE] = {"--trace", NULL, "draw the evaluation term by term"},
     [OPTION_JSON] = {"--json", NULL, "print JSON"},
     [OPTION_PROMETHEUS] = {"--prometheus", NULL, "print metrics in Prometheus's text format"},
@@ -44,7 +51,7 @@ static PRINTF_LIKE(1, 0) void print_error(const char *format, va_list args)
     strbuf_mark_cut(&raw);
     escape_add_utf8(&safe, strbuf_span(&raw));
     strbuf_mark_cut(&safe);
-    (void)fprintf(stderr, "spfgate: %s\n", safe_storage);
+    (void)fprintf(stderr, "%sspfgate: %s\n", log_stderr_prefix(LEVEL_ERROR), safe_storage);
 }
 
 int command_fail(int status, const char *format, ...)
@@ -133,7 +140,9 @@ static int read_option(struct arguments *arguments, int got, const char *word)
     if (got == ':')
         return command_misused(arguments, "%s needs a value: %s", SHOWN(name),
                                options[option].value);
-    if (arguments->options[option] != NULL && options[option].value != NULL)
+    if (option == OPTION_KEEP)
+        arguments->kept[arguments->kept_count++] = optarg;
+    else if (arguments->options[option] != NULL && options[option].value != NULL)
         return command_misused(arguments, "%s is given twice", code == 'c' ? "-c" : SHOWN(name));
     arguments->options[option] = optarg != NULL ? optarg + span_starts(span_of(word), "-c=") : "";
     return EX_OK;
@@ -175,12 +184,13 @@ static int read_and_run(struct arguments arguments, int count, char **words)
 
 int command_run(const struct command *command, int count, char **words)
 {
-    const char **operands = calloc((size_t)count + 1, sizeof *operands);
-    const int status =
-        operands != NULL
-            ? read_and_run((struct arguments){.command = command, .operands = operands}, count,
-                           words)
-            : command_fail(EX_OSERR, "out of memory");
+    const char **operands = calloc(2 * (size_t)count + 1, sizeof *operands);
+    const int status = operands != NULL
+                           ? read_and_run((struct arguments){.command = command,
+                                                             .operands = operands,
+                                                             .kept = operands + count + 1},
+                                          count, words)
+                           : command_fail(EX_OSERR, "out of memory");
     free(operands);
     return status;
 }

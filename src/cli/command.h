@@ -9,6 +9,7 @@
 enum option_id {
     OPTION_SOCKET,
     OPTION_DRY_RUN,
+    OPTION_SET_GROUP,
     OPTION_HELO,
     OPTION_RCPT,
     OPTION_CLIENT_NAME,
@@ -18,6 +19,10 @@ enum option_id {
     OPTION_POSTFIX,
     OPTION_SENDMAIL,
     OPTION_SINCE,
+    OPTION_FORMAT,
+    OPTION_FORCE,
+    OPTION_KEEP,
+    OPTION_COMPARE,
     OPTION_TRACE,
     OPTION_JSON,
     OPTION_PROMETHEUS,
@@ -35,6 +40,8 @@ struct arguments {
     const char *options[OPTION_COUNT]; /* NULL if not given; "" for a flag that is */
     const char **operands;             /* after the last come at least two NULLs */
     size_t operand_count;
+    const char **kept; /* every value of --keep */
+    size_t kept_count;
 };
 
 struct command {
@@ -50,7 +57,8 @@ struct command {
 };
 
 extern const struct command serve_command, check_command, audit_command, config_command,
-    report_command, replay_command, doctor_command, status_command, flush_command, reload_command;
+    report_command, replay_command, addresses_command, flatten_command, doctor_command,
+    status_command, flush_command, reload_command;
 
 /* `words` starts with the command's name. Returns the exit status. Call it once. */
 int command_run(const struct command *command, int count, char **words);

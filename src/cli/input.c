@@ -96,11 +96,14 @@ static bool find_strings(struct span *rest, bool *in_parentheses)
 }
 
 /* A record ends with its line, or with its parentheses. */
-static bool take_strings(struct span *rest, bool in_parentheses, struct strbuf *record)
+static bool take_strings(struct span *rest, bool in_parentheses, struct strbuf *record,
+                         bool *has_long_string)
 {
     while (span_take(rest, "\"")) {
+        const size_t before = record->len;
         if (!take_string(rest, record))
             return false;
+        *has_long_string |= record->len - before > DNS_STRING_MAX;
         const struct span gap = span_head(*rest, span_run(*rest, is_space));
         *rest = span_skip(*rest, gap.len);
         if (in_parentheses ? span_take(rest, ")") : span_has(gap, '\n'))
@@ -109,13 +112,13 @@ static bool take_strings(struct span *rest, bool in_parentheses, struct strbuf *
     return true;
 }
 
-const char *input_record(struct span text, struct strbuf *records)
+const char *input_record(struct span text, struct strbuf *records, bool *has_long_string)
 {
     const char *mistake = NULL;
     bool in_parentheses;
     while (mistake == NULL && find_strings(&text, &in_parentheses)) {
         struct strbuf record = strbuf_growing(records->limit);
-        if (!take_strings(&text, in_parentheses, &record))
+        if (!take_strings(&text, in_parentheses, &record, has_long_string))
             mistake = "a quote is never closed";
         dns_records_add(records, strbuf_span(&record));
         strbuf_free(&record);
@@ -126,6 +129,7 @@ const char *input_record(struct span text, struct strbuf *records)
             text.len--;
         span_unwrap(&text, '\'', '\'');
         dns_records_add(records, text);
+        *has_long_string = text.len > DNS_STRING_MAX;
     } else if (mistake == NULL && span_trim(text).len > 0) {
         mistake =
             "there is text outside the quotes; give the record bare, or all in quoted strings";

@@ -23,6 +23,6 @@ struct span input_helo(struct arena *arena, struct span text);
  * One bare record, or a line of quoted strings for each, as dig and host print them. They are
  * added in the framing of dns/answer.h. Returns what is wrong, or NULL.
  */
-const char *input_record(struct span text, struct strbuf *records);
+const char *input_record(struct span text, struct strbuf *records, bool *has_long_string);
 
 #endif

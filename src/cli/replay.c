@@ -121,7 +121,7 @@ static int run(const struct arguments *arguments)
     int status = logfiles_open(&replay.files, arguments);
     replay_tally_init(&replay.tally);
     if (status == EX_OK) {
-        status = context_open(&replay.context, arguments);
+        status = context_open(&replay.context, arguments, SPAN(""));
         status = status == EX_OK ? replay_all(&replay) : status;
         context_close(&replay.context);
     }

@@ -24,7 +24,7 @@ static int run(const struct arguments *arguments)
     source = (struct config_source){.path = arguments->options[OPTION_CONFIG],
                                     .socket = spec != NULL ? &socket : NULL,
                                     .dry_run = arguments->options[OPTION_DRY_RUN] != NULL};
-    int status = context_load_zone(arguments, &zone);
+    int status = context_load_zone(arguments, SPAN(""), &zone);
     if (status != EX_OK)
         return status;
     status = context_load_config(&source, false, &report, &config);

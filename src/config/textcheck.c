@@ -55,8 +55,7 @@ void config_check_record(struct span text, struct strbuf *mistake)
     if (record != NULL && record->invalid != NULL) {
         strbuf_addf(mistake, "%s: ", SHOWN(spf_term_text(record, record->invalid)));
         spf_fault_describe(mistake, record, record->invalid);
-        strbuf_adds(mistake, ". ");
-        spf_fault_cure(mistake, record, record->invalid);
+        strbuf_addf(mistake, ". %s", spf_fault_cure(record->invalid));
     }
     free(record);
 }
@@ -107,6 +106,21 @@ void config_check_mailbox(struct span text, struct strbuf *mistake)
         span_has_any(address, "<>(),;:\"\\") ||
         (at < address.len && !dns_name_is_plain(span_skip(address, at + 1))))
         strbuf_addf(mistake, "\"%s\" is not a mailbox; write one such as \"spam@example.org\"",
+                    SHOWN(text));
+}
+
+void config_check_restriction_class(struct span text, struct strbuf *mistake)
+{
+    /* Postfix takes these, and a number, for "accept, and look at no further restriction". */
+    static const char *const accepting[] = {"OK", "permit", "RELAY"};
+    if (!dns_name_is_plain(text) || !is_alpha(text.ptr[0]) || text.len > DNS_LABEL_MAX)
+        strbuf_addf(mistake,
+                    "\"%s\" is not the name of a class; name one of smtpd_restriction_classes",
+                    SHOWN(text));
+    else if (span_index_nocase(text, accepting, COUNT_OF(accepting)) >= 0)
+        strbuf_addf(mistake,
+                    "%s would end Postfix's restrictions, and could open a relay; name one of "
+                    "smtpd_restriction_classes",
                     SHOWN(text));
 }
 

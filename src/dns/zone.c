@@ -1,15 +1,13 @@
 #include "dns/zone.h"
 
-#include "dns/message.h"
+#include "dns/zonefile.h"
 #include "util/arena.h"
 #include "util/textfile.h"
 
-#include <ldns/ldns.h>
 #include <stdlib.h>
 
 enum {
     MAX_FILE_SIZE = 256 << 20,
-    DEFAULT_TTL = 3600,
     NEGATIVE_TTL = 300,
 };
 
@@ -19,6 +17,7 @@ struct node {
     unsigned type;
     uint32_t ttl;
     size_t order;
+    struct span data;   /* in wire form */
     struct span record; /* as dns_records_add() frames it */
 };
 
@@ -26,6 +25,8 @@ struct dns_zone {
     struct arena arena;
     struct node *nodes; /* sorted by name */
     size_t count;
+    bool has_dname;
+    bool has_short_names; /* of one label, which cannot be meant as whole */
 };
 
 static void add_node(struct dns_zone *zone, struct node node)
@@ -38,127 +39,108 @@ static void add_node(struct dns_zone *zone, struct node node)
     zone->nodes = nodes;
 }
 
-static bool is_served(unsigned type)
+static const char *add_record(void *context, const struct zonefile_record *given)
 {
-    return type == DNS_A || type == DNS_AAAA || type == DNS_CNAME || type == DNS_MX ||
-           type == DNS_PTR || type == DNS_TXT || type == DNS_SPF;
-}
-
-static bool decode_record(struct dns_zone *zone, const ldns_rr *rr, struct node *node)
-{
-    struct strbuf wire = strbuf_growing(UINT16_MAX);
-    struct strbuf record = strbuf_growing((size_t)2 * UINT16_MAX);
-    for (size_t i = 0; i < ldns_rr_rd_count(rr); i++) {
-        const ldns_rdf *field = ldns_rr_rdf(rr, i);
-        strbuf_add(&wire, (struct span){(char *)ldns_rdf_data(field), ldns_rdf_size(field)});
-    }
-    const bool decoded =
-        dns_rdata_decode(strbuf_span(&wire), strbuf_span(&wire), node->type, &record) &&
-        !wire.overflow && !record.overflow;
-    node->record = arena_copy(&zone->arena, strbuf_span(&record));
-    strbuf_free(&wire);
-    strbuf_free(&record);
-    return decoded;
-}
-
-/* Returns the cause of a failure, or NULL. */
-static const char *add_record(struct dns_zone *zone, const ldns_rr *rr)
-{
-    const ldns_rdf *owner = ldns_rr_owner(rr);
-    struct node node = {.type = ldns_rr_get_type(rr), .ttl = ldns_rr_ttl(rr)};
+    struct dns_zone *zone = context;
+    struct node node = {
+        .type = given->type, .ttl = given->ttl, .data = arena_copy(&zone->arena, given->data)};
     struct dns_name name;
-    /* ldns takes an unknown word for type 0. */
-    if (node.type == 0)
-        return "the record's type is not known";
-    if (ldns_rdf_size(owner) == 1 && is_served(node.type))
+    if (given->owner.len == 1 && given->data.len > 0)
         return "there is no telling which domain this is; put a line such as \"$ORIGIN "
                "example.com.\" first";
-    if (!dns_name_from_wire(&name,
-                            (struct span){(char *)ldns_rdf_data(owner), ldns_rdf_size(owner)}))
+    if (!dns_name_from_wire(&name, given->owner))
         return NULL; /* nobody can ask for it */
-    if (is_served(node.type) && !decode_record(zone, rr, &node))
-        return "the record's data is not valid";
+    struct strbuf record = strbuf_growing((size_t)2 * UINT16_MAX);
+    const bool is_valid =
+        given->data.len == 0 ||
+        dns_rdata_decode(given->data, given->data,
+                         given->type == DNS_DNAME ? DNS_CNAME : given->type, &record);
+    node.record = arena_copy(&zone->arena, strbuf_span(&record));
+    zone->arena.failed |= record.overflow;
+    strbuf_free(&record);
     node.name = arena_copy(&zone->arena, dns_name_span(&name));
     add_node(zone, node);
+    zone->has_short_names |= !span_has(node.name, '.') && given->data.len > 0;
+    zone->has_dname |= given->type == DNS_DNAME;
     for (struct span above = dns_name_parent(node.name); above.len > 0;
          above = dns_name_parent(above))
         add_node(zone, (struct node){.name = above});
-    return NULL;
+    return is_valid ? NULL : "the record's data is not valid for its type";
 }
 
-/* ldns counts lines unevenly, so count to the last text that it consumed. */
-static unsigned line_before(struct span text, long position)
+static int compare_sets(const struct node *a, const struct node *b)
 {
-    struct span read = span_head(text, position > 0 ? (size_t)position : 0);
-    unsigned line = 1;
-    while (read.len > 0 && is_space(read.ptr[read.len - 1]))
-        read.len--;
-    for (size_t i = 0; i < read.len; i++)
-        line += read.ptr[i] == '\n';
-    return line;
+    const int order = span_compare(a->name, b->name);
+    return order != 0 ? order : (a->type < b->type) - (a->type > b->type);
 }
 
-/* Returns the cause of a failure, or NULL. */
-static const char *read_records(struct dns_zone *zone, FILE *file)
-{
-    ldns_rdf *origin = ldns_dname_new_frm_str(".");
-    ldns_rdf *previous = NULL;
-    uint32_t ttl = DEFAULT_TTL;
-    const char *cause = NULL;
-    while (cause == NULL && !feof(file)) {
-        ldns_rr *rr = NULL;
-        const ldns_status status = ldns_rr_new_frm_fp(&rr, file, &ttl, &origin, &previous);
-        if (status == LDNS_STATUS_OK)
-            cause = add_record(zone, rr);
-        else if (status == LDNS_STATUS_SYNTAX_INCLUDE)
-            cause = "$INCLUDE is not supported; join the files";
-        else if (status != LDNS_STATUS_SYNTAX_EMPTY && status != LDNS_STATUS_SYNTAX_TTL &&
-                 status != LDNS_STATUS_SYNTAX_ORIGIN)
-            cause = ldns_get_errorstr_by_id(status);
-        ldns_rr_free(rr);
-    }
-    ldns_rdf_deep_free(origin);
-    ldns_rdf_deep_free(previous);
-    return cause;
-}
-
-static int compare_nodes(const void *left, const void *right)
+static int compare_places(const void *left, const void *right)
 {
     const struct node *a = left;
     const struct node *b = right;
-    int order = span_compare(a->name, b->name);
-    if (order == 0)
-        order = (a->type < b->type) - (a->type > b->type);
+    const int order = compare_sets(a, b);
     return order != 0 ? order : (a->order > b->order) - (a->order < b->order);
 }
 
-struct dns_zone *dns_zone_parse(const char *name, struct span text, struct strbuf *error)
+static int compare_data(const void *left, const void *right)
+{
+    const struct node *a = left;
+    const struct node *b = right;
+    const int order = compare_sets(a, b) != 0 ? compare_sets(a, b) : span_compare(a->data, b->data);
+    return order != 0 ? order : compare_places(a, b);
+}
+
+/* A repeated record counts once. The others keep the order of the file. */
+static void sort_nodes(struct dns_zone *zone)
+{
+    size_t kept = 0;
+    qsort(zone->nodes, zone->count, sizeof *zone->nodes, compare_data);
+    for (size_t i = 1; i < zone->count; i++)
+        if (compare_sets(&zone->nodes[kept], &zone->nodes[i]) != 0 ||
+            !span_equal(zone->nodes[kept].data, zone->nodes[i].data))
+            zone->nodes[++kept] = zone->nodes[i];
+    zone->count = kept + 1;
+    qsort(zone->nodes, zone->count, sizeof *zone->nodes, compare_places);
+}
+
+static struct dns_zone *parse_from(const char *name, struct span text, struct span origin,
+                                   struct strbuf *error)
 {
     struct dns_zone *zone = calloc(1, sizeof *zone);
-    FILE *file = zone != NULL ? fmemopen((void *)text.ptr, text.len, "r") : NULL;
-    const char *cause = file != NULL ? read_records(zone, file) : "out of memory";
+    unsigned line = 0;
+    const char *cause =
+        zone != NULL ? zonefile_read(text, origin, add_record, zone, &line) : "out of memory";
     if (cause == NULL && zone->arena.failed)
         cause = "out of memory";
     if (cause != NULL) {
-        strbuf_addf(error, "%s:%u: %s", name, line_before(text, file != NULL ? ftell(file) : 0),
-                    cause);
+        strbuf_addf(error, "%s:%u: %s", name, line, cause);
         dns_zone_free(zone);
-        zone = NULL;
-    } else if (zone->count > 0) {
-        qsort(zone->nodes, zone->count, sizeof *zone->nodes, compare_nodes);
+        return NULL;
     }
-    if (file != NULL)
-        (void)fclose(file);
+    if (zone->count > 0)
+        sort_nodes(zone);
     return zone;
 }
 
-struct dns_zone *dns_zone_load(const char *path, struct strbuf *error)
+struct dns_zone *dns_zone_parse(const char *name, struct span text, struct span domain,
+                                struct strbuf *error)
+{
+    const size_t before = error->len;
+    struct dns_zone *zone = parse_from(name, text, SPAN(""), error);
+    if (domain.len == 0 || (zone != NULL && !zone->has_short_names))
+        return zone;
+    dns_zone_free(zone);
+    strbuf_rewind(error, before);
+    return parse_from(name, text, domain, error);
+}
+
+struct dns_zone *dns_zone_load(const char *path, struct span domain, struct strbuf *error)
 {
     struct textfile_error failure;
     struct strbuf text = strbuf_growing(MAX_FILE_SIZE);
     struct dns_zone *zone = NULL;
     if (textfile_read(path, &text, &failure))
-        zone = dns_zone_parse(path, strbuf_span(&text), error);
+        zone = dns_zone_parse(path, strbuf_span(&text), domain, error);
     else
         strbuf_addf(error, "%s: %s", path, failure.cause);
     strbuf_free(&text);
@@ -202,6 +184,30 @@ static const struct node *find_name_or_wildcard(const struct dns_zone *zone, str
     return find_name(zone, strbuf_span(&wildcard));
 }
 
+/* If a name above has a DNAME, puts its target in that name's place (RFC 6672). */
+static bool follow_dname(const struct dns_zone *zone, struct span *name, struct dns_name *storage)
+{
+    for (struct span above = dns_name_parent(*name); zone->has_dname && above.len > 0;
+         above = dns_name_parent(above)) {
+        for (const struct node *node = find_name(zone, above);
+             node != NULL && node < zone->nodes + zone->count && span_equal(node->name, above);
+             node++) {
+            char text[2 * DNS_NAME_MAX + 1];
+            struct strbuf renamed = STRBUF_ON(text);
+            struct span record = node->record;
+            struct span target;
+            if (node->type != DNS_DNAME || !dns_records_next(&record, &target))
+                continue;
+            strbuf_add(&renamed, span_head(*name, name->len - above.len));
+            strbuf_add(&renamed, target);
+            dns_name_set(storage, strbuf_span(&renamed));
+            *name = dns_name_span(storage);
+            return true;
+        }
+    }
+    return false;
+}
+
 struct collected {
     struct strbuf records;
     uint32_t ttl;
@@ -230,7 +236,10 @@ struct dns_answer *dns_zone_answer(const struct dns_zone *zone, const struct dns
 {
     struct collected found = {strbuf_growing(MAX_FILE_SIZE), INT32_MAX};
     struct span name = question->name;
+    struct dns_name renamed;
     for (unsigned cnames = 0; cnames <= DNS_MAX_CNAMES; cnames++) {
+        if (follow_dname(zone, &name, &renamed))
+            continue;
         const struct node *node = find_name_or_wildcard(zone, name);
         const struct node *alias =
             node != NULL ? collect(zone, node, question->type, &found) : NULL;

@@ -1,7 +1,6 @@
 #include "spf/fault.h"
 
 #include "util/escape.h"
-#include "util/suggest.h"
 
 /* The version must start within this many bytes for the text to count as a near miss. */
 enum { LONGEST_LEAD_IN = 4 };
@@ -12,8 +11,9 @@ static const struct {
 } faults[FAULT_COUNT] = {
     [FAULT_CHARACTER] = {"",
                          "Retype the record in plain ASCII, with ordinary spaces between terms."},
-    [FAULT_UNKNOWN_MECHANISM] = {"unknown mechanism",
-                                 "Use all, include, a, mx, ptr, ip4, ip6 or exists."},
+    [FAULT_UNKNOWN_MECHANISM] =
+        {"unknown mechanism",
+         "Use all, include, a, mx, ptr, ip4, ip6 or exists, or remove a space within a term."},
     [FAULT_MODIFIER_NAME] = {"a modifier's name must start with a letter",
                              "Write the modifier as name=value, without a qualifier."},
     [FAULT_REPEATED_MODIFIER] = {"this modifier may appear only once", "Remove one of the two."},
@@ -69,37 +69,9 @@ void spf_fault_describe(struct strbuf *out, const struct spf_record *record,
         strbuf_adds(out, faults[term->fault].cause);
 }
 
-/* What an unknown mechanism was probably meant to start with, or NULL. */
-static const char *likely_spelling(struct span text, struct span name)
+const char *spf_fault_cure(const struct spf_term *term)
 {
-    struct ip_network network;
-    if (span_is_nocase(name, "ipv4") || span_is_nocase(name, "ipv6"))
-        return span_is_nocase(name, "ipv4") ? "ip4" : "ip6";
-    if (span_is_nocase(name, "ip") && ip_parse_network(span_skip(text, name.len + 1), &network))
-        return network.address.family == IP_V4 ? "ip4" : "ip6";
-    return suggest_among(name, spf_mechanism_names, SPF_MECHANISM_COUNT);
-}
-
-void spf_fault_cure(struct strbuf *out, const struct spf_record *record,
-                    const struct spf_term *term)
-{
-    const struct span text = from_bad_byte(record, term);
-    const struct span name = span_head(text, span_run(text, is_alnum));
-    const struct span rest = span_skip(text, name.len);
-    const bool unknown = term->fault == FAULT_UNKNOWN_MECHANISM;
-    const char *meant = unknown ? likely_spelling(text, name) : NULL;
-    struct ip_network network;
-    if ((unknown || term->fault == FAULT_ADDRESS) && !span_starts(text, "[") &&
-        !span_starts_nocase(text, "ip") && ip_parse_network(text, &network))
-        strbuf_addf(out, "Write ip%c:%s.", network.address.family == IP_V4 ? '4' : '6',
-                    SHOWN(text));
-    else if (unknown && (span_is_nocase(name, "redirect") || span_is_nocase(name, "exp")))
-        strbuf_addf(out, "Write %s=%s, with an equals sign.", SHOWN(name),
-                    SHOWN(span_skip(rest, 1)));
-    else if (meant != NULL)
-        strbuf_addf(out, "Write %s%s instead.", meant, SHOWN(rest));
-    else
-        strbuf_adds(out, faults[term->fault].cure);
+    return faults[term->fault].cure;
 }
 
 bool spf_fault_near_miss(struct strbuf *out, struct span text)

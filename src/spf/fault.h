@@ -6,11 +6,11 @@
 
 #include "spf/record.h"
 
-/* `term` is a TERM_INVALID. Both add printable ASCII. */
+/* `term` is a TERM_INVALID. The text is printable ASCII. */
 void spf_fault_describe(struct strbuf *out, const struct spf_record *record,
                         const struct spf_term *term);
-void spf_fault_cure(struct strbuf *out, const struct spf_record *record,
-                    const struct spf_term *term);
+/* In general words; audit/mend.h has the exact ones. */
+const char *spf_fault_cure(const struct spf_term *term);
 
 /*
  * For text that is no SPF record but was plainly meant as one, adds what is in the way, such as

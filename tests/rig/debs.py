@@ -1,6 +1,6 @@
 """Unpacks Debian's servers under build/, so that testing never installs or replaces an MTA.
 
-    python3 -m rig.debs demo|test|bench
+    python3 -m rig.debs demo|test|systemd|bench
 """
 
 import re
@@ -26,8 +26,11 @@ GROUPS = {
         "haproxy",
         "unbound",
         "exim4-daemon-light",
+        "postfix-policyd-spf-python",
+        "bind9-utils",
     ],
-    "bench": ["postfix", "pyspf-milter", "unbound", "haproxy"],
+    "systemd": ["systemd-container"],
+    "bench": ["postfix", "pyspf-milter", "postfix-policyd-spf-python", "unbound", "haproxy"],
 }
 # Dependencies that nothing here runs.
 UNUSED = re.compile(r"mariadb|mysql|dbconfig|^libjs-|^fonts-")

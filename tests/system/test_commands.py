@@ -11,7 +11,9 @@ from rig import ROOT, wait_for
 from rig.daemon import ASAN, spfgate
 
 ZONE = ["--zone", ROOT / "tests/demo/example.zone", "-c", os.devnull]
-COMMANDS = ["serve", "check", "audit", "config", "status", "flush", "reload"]
+COMMANDS = (
+    "serve check report replay audit addresses flatten doctor config status flush reload".split()
+)
 
 
 def check(*words, **options):
@@ -285,7 +287,7 @@ def test_the_default_file_may_be_absent():
 def test_help_has_an_example(words):
     done = spfgate(*words, "--help")
     assert done.returncode == 0 and is_fit_for_a_terminal(done.stdout)
-    assert " ".join(["Example:\n  spfgate", *words]) in done.stdout
+    assert " ".join(["spfgate", *words]) in done.stdout.split("Example:\n")[1]
 
 
 @pytest.mark.parametrize(

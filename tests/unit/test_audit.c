@@ -6,13 +6,16 @@
 
 #define POLICY(terms) "example.com TXT \"v=spf1 " terms "\"\n"
 #define TEN_TIMES(text) text text text text text text text text text text
-#define FILLER "example.com TXT " TEN_TIMES("0123456789") "\n"
+#define FILLER "$GENERATE 1-5 example.com TXT $" TEN_TIMES("0123456789") "\n"
 
 static const char common_zone[] =
     "h.example A 192.0.2.1\nh.example AAAA 2001:db8::1\n*.v4.example A 198.51.100.1\n"
     "net.example TXT \"v=spf1 ip4:203.0.113.0/24\"\nopen.example TXT \"v=spf1 all\"\n"
-    "four.example TXT \"v=spf1 exists:%{i}.a.example exists:%{i}.b.example "
-    "exists:%{i}.c.example\"\n"
+    "four.example TXT \"v=spf1 a:h.example/30 a:h.example/29 a:h.example/28\"\n"
+    "void.example TXT \"v=spf1 exists:%{i}.a.example exists:%{l}.b.example\"\n"
+    "deadmx.example MX 1 gone.example\ndeadmx.example MX 2 h.example\n"
+    "alias.example CNAME gone.example\n"
+    "$GENERATE 1-11 many.example MX \"$ h.example\"\n"
     "back.example TXT \"v=spf1 include:example.com\"\n";
 
 static const struct {
@@ -32,11 +35,14 @@ static const struct {
      "no-all ;many-lookups ;"},
     {POLICY(
          "include:four.example include:four.example include:four.example include:net.example -all"),
-     13, "duplicate include:four.example;!too-many-lookups exists:%{i}.b.example;"},
+     13,
+     "duplicate include:four.example;duplicate include:four.example;!too-many-lookups "
+     "a:h.example/29;"},
     {POLICY("a:1.v4.example/32 a:2.v4.example/30 a:3.v4.example/28 -all"), 3,
      "!too-many-void-lookups a:3.v4.example/28;"},
     {POLICY("include:h.example -all"), 1, "!no-record include:h.example;"},
-    {POLICY("redirect=gone.example"), 1, "!no-record redirect=gone.example;"},
+    {POLICY("redirect=gone.example"), 1,
+     "!no-record redirect=gone.example;dangling-name redirect=gone.example;"},
     {POLICY("include:a..example -all"), 1, "!invalid-name include:a..example;"},
     {POLICY("include:back.example -all"), 2, "!loop include:example.com;"},
     {POLICY("mx:many.example -all"), 1, "!too-many-mx-hosts mx:many.example;"},
@@ -56,12 +62,21 @@ static const struct {
     {POLICY("include=net.example -all"), 0, "unknown-modifier include=net.example;"},
     {POLICY("v=spf1 redirekt=a.example ra=x -all"), 0,
      "unknown-modifier v=spf1;unknown-modifier redirekt=a.example;"},
-    {POLICY("a:gone.example -all"), 1, "void-term a:gone.example;"},
+    {POLICY("a:gone.example -all"), 1, "void-term a:gone.example;dangling-name a:gone.example;"},
+    {POLICY("a:alias.example -all"), 1, "void-term a:alias.example;dangling-name a:alias.example;"},
+    {POLICY("include:void.example exists:%{i}.c.example -all"), 4,
+     "!too-many-void-lookups exists:%{i}.c.example;"},
+    {POLICY("mx:deadmx.example -all"), 1,
+     "dead-mx mx:deadmx.example;dangling-name mx:deadmx.example;"},
+    {POLICY("ip4:10.0.0.5 ?all exp=gone.example"), 0,
+     "private-range ip4:10.0.0.5;neutral-all ?all;dead-exp exp=gone.example;"},
+    {POLICY("-ip4:0.0.0.0/1 -ip4:128.0.0.0/1 -ip6:::/0 +all"), 0, ""},
+    {POLICY("include: net.example -all"), 0, "!syntax include:;"},
     {POLICY("a:h.example ip4:192.0.2.1 -all"), 1, ""},
     {POLICY("include:some.example ip4:192.0.2.5 -all") "some.example TXT \"v=spf1 "
                                                        "-exists:%{l}.example ip4:192.0.2.0/24\"",
      2, ""},
-    {POLICY("-all") FILLER FILLER FILLER FILLER FILLER, 0, "large-answer ;"},
+    {POLICY("-all") FILLER, 0, "large-answer ;"},
     {POLICY("-all") "example.com SPF \"v=spf1 -all\"\nexample.com TXT \"spf2.0/pra -all\"\n", 0,
      "sender-id ;type-99 ;"},
     {"example.com 30 TXT \"v=spf1 -all\"\n", 0, "short-ttl ;"},
@@ -73,7 +88,7 @@ static struct spf_survey survey_of(struct world *world, const char *zone)
     struct spf_survey survey = {0};
     struct dns_name domain;
     dns_name_set(&domain, SPAN("example.com"));
-    world_open(world, repeated(common_zone, "many.example MX 1 h.example\n", 11, zone));
+    world_open(world, repeated(common_zone, "", 0, zone));
     ck_assert(spf_survey(&survey, &domain, &world->source));
     world_close(world); /* the survey must have copied what it needs */
     return survey;

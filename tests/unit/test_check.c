@@ -7,10 +7,11 @@
 #define TIMES_3(text) text text text
 #define TIMES_9(text) TIMES_3(TIMES_3(text))
 
-/* Nine times over, these bring their names up to and past the limit of ten hosts. */
-static const char padding[] = "ten.example MX 1 other.example\n"
-                              "eleven.example MX 1 other.example\n"
-                              "2.2.0.192.in-addr.arpa PTR other.example\n";
+/* These bring their names up to and past the limit of ten hosts. */
+static const char padding[] = "$GENERATE 11-19 ten.example MX \"$ other.example\"\n"
+                              "$GENERATE 11-19 eleven.example MX \"$ other.example\"\n"
+                              "$GENERATE 1-9 2.2.0.192.in-addr.arpa PTR other$.example\n"
+                              "$GENERATE 1-9 other$.example A 198.51.100.99\n";
 
 static const char common_zone[] = "example.com A 192.0.2.1\n"
                                   "example.com AAAA 2001:db8::1\n"
@@ -57,7 +58,7 @@ static const char common_zone[] = "example.com A 192.0.2.1\n"
 static void open_with(struct world *world, const char *terms)
 {
     struct strbuf zone = strbuf_growing(1 << 16);
-    strbuf_addf(&zone, "%sexample.com TXT \"v=spf1 %s\"", repeated("", padding, 9, common_zone),
+    strbuf_addf(&zone, "%sexample.com TXT \"v=spf1 %s\"", repeated("", padding, 1, common_zone),
                 terms);
     world_open(world, zone.data);
     strbuf_free(&zone);

@@ -54,7 +54,7 @@ START_TEST(a_mistake_is_reported_with_its_line)
 {
     char storage[256];
     struct strbuf error = STRBUF_ON(storage);
-    ck_assert_ptr_null(dns_zone_parse("zone", span_of(mistakes[_i][0]), &error));
+    ck_assert_ptr_null(dns_zone_parse("zone", span_of(mistakes[_i][0]), SPAN(""), &error));
     assert_contains(storage, mistakes[_i][1]);
 }
 

@@ -6,7 +6,8 @@ struct dns_zone *zone_of(const char *text)
 {
     char storage[256];
     struct strbuf error = STRBUF_ON(storage);
-    struct dns_zone *zone = dns_zone_parse("zone", span_of(repeated(text, "", 0, "\n")), &error);
+    struct dns_zone *zone =
+        dns_zone_parse("zone", span_of(repeated(text, "", 0, "\n")), SPAN(""), &error);
     ck_assert_msg(zone != NULL, "%s", storage);
     return zone;
 }

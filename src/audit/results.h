@@ -1,0 +1,33 @@
+/*
+ * The result for every address, from a complete survey: what spf_check() would find for each, in
+ * time that grows with the policy's size. Sets are in the survey's arena. One thread at a time.
+ */
+#ifndef SPFGATE_AUDIT_RESULTS_H
+#define SPFGATE_AUDIT_RESULTS_H
+
+#include "audit/survey.h"
+
+enum spf_reading {
+    READ_STRICTLY,       /* with the limits of RFC 7208 */
+    READ_WITHOUT_LIMITS, /* on lookups, void or not */
+    READ_AS_MEANT,       /* also passing over bad terms and includes without a record */
+};
+
+struct spf_results {
+    struct ipset by_result[SPF_RESULT_COUNT];
+};
+
+/*
+ * With a `guess` of 0, no term that depends on the sender matches. Each other value picks some of
+ * them to match, by what they look up, and so the same ones in any policy.
+ */
+struct spf_results spf_results(struct spf_survey *survey, enum spf_reading reading, unsigned guess);
+
+/* Adds the term without its qualifier, spelled so that it means the same in any other record. */
+void spf_branch_add_portable(struct strbuf *out, const struct spf_node *node,
+                             const struct spf_branch *branch);
+
+/* The addresses that are in both. */
+struct ipset spf_results_common(struct arena *arena, const struct ipset *a, const struct ipset *b);
+
+#endif
