@@ -1,6 +1,6 @@
 # Needs GNU make. README.md lists the main targets; tests/README.md has the rest.
 
-VERSION = 1.0.0
+VERSION = 1.1.0
 
 PREFIX ?= /usr/local
 SYSCONFDIR ?= /etc
@@ -38,7 +38,7 @@ LIBRARIES = ldns libconfig libidn2 libsodium jansson zlib
 LIBRARY_CFLAGS := $(patsubst -I%,-isystem %,$(shell $(PKG_CONFIG) --cflags $(LIBRARIES) 2>/dev/null))
 LIBS := $(shell $(PKG_CONFIG) --libs $(LIBRARIES) 2>/dev/null) -lm -ldl
 SOURCE_FLAGS = -std=c11 -D_GNU_SOURCE -Isrc $(LIBRARY_CFLAGS) -DSPFGATE_VERSION='"$(VERSION)"' \
-	-DSPFGATE_CONFIG_FILE='"$(CONFIG_FILE)"'
+	-DSPFGATE_CONFIG_FILE='"$(CONFIG_FILE)"' -DSPFGATE_UNIT_DIRECTORY='"$(UNITDIR)"'
 COMPILE = $(CC) $(SOURCE_FLAGS) -pthread $(WARNINGS) $(CPPFLAGS) \
 	$(if $(SANITIZE),-O1 -g -fno-omit-frame-pointer $(SANITIZE),$(HARDENING) $(CFLAGS)) $(if $(VARIANT),,-DNDEBUG)
 LINK = $(CC) -pthread $(or $(SANITIZE),$(CFLAGS) $(LINK_HARDENING)) $(LDFLAGS)
@@ -48,7 +48,7 @@ say = $(if $(V),,@echo $(1) &&)
 objects = $(patsubst %.c,$(OUT)/obj/%.o,$(1))
 # Tests link the core. milter/ stays out of it, since it replaces accept() and sigwait().
 layers = $(call objects,$(wildcard $(patsubst %,src/%/*.c,$(1))))
-CORE = $(call layers,filter report policy config audit spf dns util)
+CORE = $(call layers,policyd filter report policy config audit spf dns util)
 FRONT = $(call objects,src/main.c) $(call layers,cli doctor daemon milter)
 
 PACKAGES = CC='$(CC)' PKG_CONFIG='$(PKG_CONFIG)' CPPFLAGS='$(CPPFLAGS) $(CFLAGS)' sh contrib/packages.sh
@@ -89,8 +89,10 @@ PROFILES = $(filter-out conf/spfgate.conf,$(wildcard conf/*.conf))
 DATA_FILES = man/spfgate.8:$(MANDIR)/man8/spfgate.8 \
 	man/spfgate.conf.5:$(MANDIR)/man5/spfgate.conf.5 \
 	man/spfgate-setup.7:$(MANDIR)/man7/spfgate-setup.7 \
+	man/spfgate-domains.7:$(MANDIR)/man7/spfgate-domains.7 \
 	systemd/spfgate.service:$(UNITDIR)/spfgate.service \
 	systemd/spfgate.socket:$(UNITDIR)/spfgate.socket \
+	systemd/spfgate-handover.service:$(UNITDIR)/spfgate-handover.service \
 	systemd/spfgate.sysusers:$(SYSUSERSDIR)/spfgate.conf \
 	contrib/completions/spfgate.bash:$(DATADIR)/bash-completion/completions/spfgate \
 	$(foreach file,$(PROFILES),$(file):$(DATADIR)/spfgate/$(notdir $(file))) \

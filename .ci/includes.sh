@@ -13,7 +13,7 @@ forbid() {
 }
 
 above='[.][.]'
-for layer in cli doctor daemon milter filter report policy config audit spf dns util; do
+for layer in cli doctor daemon milter policyd filter report policy config audit spf dns util; do
     forbid "src/$layer" "[\"<]($above)/" "includes a layer above it"
     [ $layer = milter ] || forbid "src/$layer" '<libmilter/' "libmilter belongs to milter/"
     [ $layer = dns ] || forbid "src/$layer" '<ldns/' "ldns belongs to dns/"
@@ -23,6 +23,7 @@ for layer in cli doctor daemon milter filter report policy config audit spf dns 
         "these headers bring in libmilter"
     above="$above|$layer"
 done
+forbid src/milter '"policyd/' "the front ends do not know each other"
 forbid src/spf '("(util/(clock|log|system)|dns/(io|session|resolver|cache))|<(unistd|stdio|time))' \
     "the evaluator has no I/O and no clock"
 exit $status

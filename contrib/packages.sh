@@ -14,6 +14,8 @@ packages_of() {
         echo check python3-pytest python3-pytest-xdist python3-yaml python3-authres strace mandoc \
             m4 logrotate systemd binutils git ;;
     deb) echo debhelper fakeroot build-essential lintian ;;
+    systemd) packages_of test
+        echo mmdebstrap procps ;;
     coverage) echo gcovr ;;
     fuzz) echo clang libclang-rt-dev ;;
     lint) echo clang clang-format clang-tidy flake8 shellcheck libspf2-dev ;;
@@ -36,6 +38,14 @@ check() {
     for pair in ldns:libldns libconfig:libconfig libidn2:libidn2 libsodium:libsodium \
         jansson:libjansson zlib:zlib1g; do
         "$pkg_config" --exists "${pair%:*}" 2>/dev/null || missing="$missing ${pair#*:}-dev"
+    done
+    for least in ldns:1.7.0 libconfig:1.5 libidn2:2.0.0 libsodium:1.0.12 jansson:2.13 zlib:1.2.8; do
+        name=${least%:*}
+        if "$pkg_config" --exists "$name" 2>/dev/null &&
+            ! "$pkg_config" --atleast-version="${least#*:}" "$name"; then
+            echo "$name $("$pkg_config" --modversion "$name") is too old; ${least#*:} is needed." >&2
+            exit 1
+        fi
     done
     [ -z "$missing" ] && return
     echo "Missing, by their Debian names:$missing" >&2

@@ -1,14 +1,17 @@
-/* spfgate config check|show */
+/* spfgate config check|show|import */
 #include "cli/context.h"
+#include "config/import.h"
+#include "config/unit.h"
 #include "util/escape.h"
 #include "util/suggest.h"
+#include "util/textfile.h"
 
 #include <stdio.h>
 #include <sysexits.h>
 #include <unistd.h>
 
-enum { MAX_SHOWN = 1 << 28 };
-enum verb { VERB_CHECK, VERB_SHOW };
+enum { MAX_SHOWN = 1 << 28, MAX_IMPORTED = 1 << 20 };
+enum verb { VERB_CHECK, VERB_SHOW, VERB_IMPORT };
 
 static int show(const struct config *config)
 {
@@ -30,9 +33,28 @@ static void confirm(const struct config_report *report)
     putchar('\n');
 }
 
+static int import(const char *path)
+{
+    struct textfile_error error;
+    struct config_report report = {.file = path};
+    struct strbuf text = strbuf_growing(MAX_IMPORTED);
+    struct strbuf ours = strbuf_growing(MAX_SHOWN);
+    if (!textfile_read(path, &text, &error))
+        config_report_error(&report, error.line, "%s", error.cause);
+    else if (config_import(strbuf_span(&text), &ours, &report))
+        (void)fputs(ours.data, stdout);
+    context_print_report(&report);
+    const int status = report.errors > 0 ? EX_DATAERR : EX_OK;
+    config_report_free(&report);
+    strbuf_free(&text);
+    strbuf_free(&ours);
+    return status;
+}
+
 static int run(const struct arguments *arguments)
 {
-    static const char *const verbs[] = {[VERB_CHECK] = "check", [VERB_SHOW] = "show"};
+    static const char *const verbs[] = {
+        [VERB_CHECK] = "check", [VERB_SHOW] = "show", [VERB_IMPORT] = "import"};
     const struct span word = span_of(arguments->operands[0]);
     const int verb = span_index_nocase(word, verbs, COUNT_OF(verbs));
     struct config_report report;
@@ -40,10 +62,21 @@ static int run(const struct arguments *arguments)
     if (verb < 0) {
         const char *nearest = suggest_among(word, verbs, COUNT_OF(verbs));
         return command_misused(arguments, "unknown command config %s; did you mean %s?",
-                               SHOWN(word), nearest != NULL ? nearest : "check or show");
+                               SHOWN(word), nearest != NULL ? nearest : "check, show or import");
     }
-    int status = context_load_config(
-        &(struct config_source){.path = arguments->options[OPTION_CONFIG]}, true, &report, &config);
+    if (verb == VERB_IMPORT)
+        return arguments->operand_count == 2
+                   ? import(arguments->operands[1])
+                   : command_misused(arguments, "name the file to import");
+    if (arguments->operand_count == 2)
+        return command_misused(arguments, "%s is one argument too many",
+                               SHOWN(span_of(arguments->operands[1])));
+    config =
+        config_load(&(struct config_source){.path = arguments->options[OPTION_CONFIG]}, &report);
+    if (config != NULL && verb == VERB_CHECK)
+        config_check_against_unit(config, &report);
+    context_print_report(&report);
+    int status = config != NULL ? EX_OK : EX_CONFIG;
     if (status == EX_OK && verb == VERB_SHOW)
         status = show(config);
     else if (status == EX_OK)
@@ -55,13 +88,15 @@ static int run(const struct arguments *arguments)
 
 const struct command config_command = {
     .name = "config",
-    .summary = "check the configuration, or show every setting in effect",
-    .usage = "check|show [OPTIONS]",
-    .description = "check reads the file and its lists as the daemon would, and reports every\n"
-                   "mistake; the exit status is then 78. show prints all settings, defaults\n"
-                   "included, as a file that loads back to the same.",
+    .summary = "check, show or import a configuration",
+    .usage = "check|show [OPTIONS]\n       spfgate config import FILE",
+    .description =
+        "check reads the file and its lists as the daemon would, and reports every\n"
+        "mistake; the exit status is then 78. show prints all settings, defaults\n"
+        "included, as a file that loads back to the same. import prints a file that acts\n"
+        "like that of policyd-spf, pyspf-milter or smf-spf.",
     .example = "spfgate config check -c /etc/spfgate/spfgate.conf.new",
     .min_operands = 1,
-    .max_operands = 1,
+    .max_operands = 2,
     .run = run,
 };

@@ -2,6 +2,7 @@
 #include "cli/context.h"
 #include "config/socket.h"
 #include "daemon/daemon.h"
+#include "daemon/startup.h"
 #include "util/escape.h"
 
 #include <sysexits.h>
@@ -28,8 +29,12 @@ static int run(const struct arguments *arguments)
     if (status != EX_OK)
         return status;
     status = context_load_config(&source, false, &report, &config);
-    if (status == EX_OK)
+    if (status == EX_OK && arguments->options[OPTION_SET_GROUP] != NULL) {
+        status = startup_set_socket_group(config, &error) ? EX_OK : EX_NOPERM;
+        config_release(config);
+    } else if (status == EX_OK) {
         status = daemon_run(config, &report, &source, zone, &error);
+    }
     config_report_free(&report);
     return error.len > 0 ? command_fail(status, "%s", storage) : status;
 }
@@ -42,6 +47,6 @@ const struct command serve_command = {
         "Runs the milter. SIGHUP reloads the configuration and reopens the log. SIGTERM\n"
         "stops it once open connections have finished.",
     .example = "spfgate serve --dry-run --socket inet:8893@127.0.0.1",
-    .options = TAKES(SOCKET) | TAKES(DRY_RUN) | TAKES(ZONE),
+    .options = TAKES(SOCKET) | TAKES(DRY_RUN) | TAKES(SET_GROUP) | TAKES(ZONE),
     .run = run,
 };

@@ -110,6 +110,8 @@ void statusview_print(json_t *status)
     terminal_field("Trouble", "%lld stale answers, %lld overloads, %lld log lines dropped",
                    count_in(status, "stale_answers"), count_in(status, "overloads"),
                    count_in(status, "log_lines_dropped"));
+    if (json_is_string(json_object_get(status, "metrics_error")))
+        terminal_field("Metrics", "%s", text_in(status, "metrics_error"));
     print_reload(json_object_get(status, "reload"));
     print_by_identity("Result", json_object_get(status, "results"));
     print_by_identity("Action", json_object_get(status, "actions"));

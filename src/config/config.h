@@ -30,8 +30,10 @@ struct config_needs {
 
 enum private_clients { PRIVATE_CHECK, PRIVATE_DEFER };
 
+enum policy_header { HEADER_RECEIVED_SPF, HEADER_AUTHENTICATION_RESULTS, HEADER_NONE };
+
 struct config {
-    struct endpoint socket;
+    struct endpoint socket; /* its size is 0 if it is not set; likewise postfix_policy.socket */
     unsigned socket_mode;
     const char *socket_group;
     const char *user;
@@ -62,6 +64,11 @@ struct config {
     struct {
         const char *mailbox;
     } quarantine;
+    struct {
+        struct endpoint socket;
+        unsigned header; /* enum policy_header */
+        const char *on_pass;
+    } postfix_policy;
     struct reply_setting replies[SPF_RESULT_COUNT];
     struct {
         bool received_spf;

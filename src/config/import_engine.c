@@ -355,9 +355,10 @@ void import_spf_engine(struct importer *importer, bool is_milter)
     settings.sender = take_strictness(importer, "Mail_From_reject", false);
     settings.defer_temperror = take_flag(importer, "TempError_Defer");
     if (settings.defer_temperror && settings.helo != NO_CHECK && settings.helo != REJECT_NOTHING)
-        import_lacks(importer, import_take(importer, "TempError_Defer"),
-                     "imported, but mail whose sender is rejected is now rejected even if DNS fails "
-                     "for its HELO name");
+        import_lacks(
+            importer, import_take(importer, "TempError_Defer"),
+            "imported, but mail whose sender is rejected is now rejected even if DNS fails "
+            "for its HELO name");
     settings.reject_permerror = take_flag(importer, "PermError_reject");
     settings.only_no_mail = take_flag(importer, "No_Mail");
     settings.always = IMPORT_TEXT(

@@ -37,6 +37,8 @@ const char *config_socket_parse(struct endpoint *endpoint, struct span spec)
 
 void config_socket_format(struct strbuf *out, const struct endpoint *endpoint)
 {
+    if (endpoint->size == 0)
+        return;
     if (endpoint->any.sa_family == AF_UNIX) {
         strbuf_adds(out, "unix:");
         endpoint_format(out, endpoint);

@@ -11,7 +11,7 @@
  * libmilter's own reader is lax: it takes port 70000 for 4464, and a bare number for a path.
  */
 const char *config_socket_parse(struct endpoint *endpoint, struct span spec);
-/* libmilter's and Sendmail's notation. */
+/* libmilter's and Sendmail's notation; nothing for a socket that is not set. */
 void config_socket_format(struct strbuf *out, const struct endpoint *endpoint);
 
 #endif

@@ -209,12 +209,47 @@ static void validate_values(struct reader *reader)
             "cache.size counts bytes, and this holds next to nothing; write, say, \"64M\"");
 }
 
+static void validate_front_ends(struct reader *reader)
+{
+    const struct config *config = reader->config;
+    const unsigned line = config_field_line(reader, &config->postfix_policy.socket);
+    if (config->postfix_policy.socket.size == 0) {
+        if (config->socket.size == 0 &&
+            !config_field_is_wrong(reader, &config->postfix_policy.socket))
+            config_report_error(
+                reader->report, config_field_line(reader, &config->socket),
+                "there is nothing to listen on; set socket or postfix_policy.socket");
+        return;
+    }
+    if (endpoint_equal(&config->socket, &config->postfix_policy.socket))
+        config_report_error(reader->report, line,
+                            "postfix_policy.socket is the same as socket; give it one of its own, "
+                            "or set socket to \"\"");
+    /* Beside the milter, the default is no request: it may be meant for the milter alone. */
+    if (config->headers.remove_forged &&
+        (config->socket.size == 0 || config_field_line(reader, &config->headers.remove_forged) > 0))
+        config_report_warning(reader->report, line,
+                              "the policy service cannot remove forged headers; use the milter, or "
+                              "set headers.remove_forged to false");
+    if (config_uses(config, ACTION_TAG) && !config_has_relays(config))
+        config_report_warning(reader->report, line,
+                              "the policy service cannot tag a Subject or add tag.header, and "
+                              "accepts such mail; use the milter for that");
+    if (config_has_relays(config))
+        config_report_warning(reader->report, line,
+                              "the policy service cannot look behind a relay, or tag its mail, and "
+                              "leaves mail from relay.networks unchecked; use the milter for that");
+}
+
 static void validate_paths(struct reader *reader)
 {
     const struct config *config = reader->config;
     const char *socket =
         config->socket.any.sa_family == AF_UNIX ? config->socket.local.sun_path : "";
     validate_path(reader, &config->socket, socket);
+    if (config->postfix_policy.socket.any.sa_family == AF_UNIX)
+        validate_path(reader, &config->postfix_policy.socket,
+                      config->postfix_policy.socket.local.sun_path);
     validate_path(reader, &config->control_socket, config->control_socket);
     validate_path(reader, &config->pid_file, config->pid_file);
     validate_path(reader, &config->metrics_file, config->metrics_file);
@@ -233,6 +268,7 @@ void config_validate(struct reader *reader)
     validate_replies(reader);
     validate_reply_classes(reader);
     validate_values(reader);
+    validate_front_ends(reader);
     validate_paths(reader);
     validate_policy(reader, &config->policy, config_field_line(reader, &config->policy));
     for (size_t i = 0; rules_are_whole && i < config->rules.count; i++)

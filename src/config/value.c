@@ -246,7 +246,8 @@ READER(read_socket)
     struct endpoint endpoint;
     if (!config_node_read_string(reader, node, &text))
         return;
-    const char *mistake = config_socket_parse(&endpoint, span_of(text));
+    endpoint = (struct endpoint){0};
+    const char *mistake = text[0] != '\0' ? config_socket_parse(&endpoint, span_of(text)) : NULL;
     if (mistake != NULL)
         config_node_error(reader, node, "\"%s\" %s", SHOWN(span_of(text)), mistake);
     else

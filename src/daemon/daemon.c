@@ -1,6 +1,5 @@
 #include "daemon/daemon.h"
 
-#include "config/socket.h"
 #include "daemon/control.h"
 #include "daemon/metrics.h"
 #include "daemon/reload.h"
@@ -11,6 +10,7 @@
 #include "filter/service.h"
 #include "milter/callbacks.h"
 #include "milter/libmilter_shim.h"
+#include "policyd/server.h"
 #include "util/logqueue.h"
 #include "util/system.h"
 
@@ -76,6 +76,7 @@ static void write_metrics(struct daemon *daemon)
     json_t *status =
         config->metrics_file[0] != '\0' && !daemon->draining ? status_snapshot() : NULL;
     const bool failing = status != NULL && !metrics_write(config->metrics_file, status, &error);
+    status_note_metrics_error(failing ? storage : "");
     if (failing && !daemon->metrics_failing)
         log_message(LEVEL_WARNING, "%s", storage);
     daemon->metrics_failing = failing;
@@ -136,6 +137,7 @@ static void drain(struct daemon *daemon)
     daemon->draining = true;
     startup_close(&daemon->startup);
     shim_stop_accepting();
+    policyd_stop_accepting();
     log_message(LEVEL_NOTICE, "stopping, with %u connections open", counters_connections());
     /* The first turn lets a connection that was just accepted be counted. */
     do
@@ -148,12 +150,8 @@ static void drain(struct daemon *daemon)
 static void announce(const struct daemon *daemon, const struct config *config,
                      const struct config_report *report)
 {
-    char storage[160];
-    struct strbuf spec = STRBUF_ON(storage);
-    config_socket_format(&spec, &daemon->startup.milter.address);
     config_report_log(report);
-    log_message(LEVEL_NOTICE, "spfgate %s is listening on %s%s", SPFGATE_VERSION, storage,
-                config->dry_run ? ", in a dry run" : "");
+    sockets_announce(daemon->startup.fronts, config);
     systemd_notify_ready();
 }
 
@@ -170,10 +168,13 @@ static int start(struct daemon *daemon, const struct config *config,
     const int status = startup_open(&daemon->startup, config, error);
     if (status != EX_OK)
         return status;
-    callbacks_set_transport(daemon->startup.milter.address.any.sa_family != AF_UNIX);
+    const struct listener *milter = &daemon->startup.fronts[FRONT_MILTER];
+    const struct listener *policy = &daemon->startup.fronts[FRONT_POLICY];
+    callbacks_set_transport(milter->address.any.sa_family != AF_UNIX);
     reload_init(config, source);
     if (service_start(config, zone, error) &&
-        shim_start(daemon->startup.milter.fd, on_libmilter_failure, error))
+        (milter->fd < 0 || shim_start(milter->fd, on_libmilter_failure, error)) &&
+        (policy->fd < 0 || policyd_start(policy->fd, error)))
         return EX_OK;
     startup_close(&daemon->startup);
     return EX_OSERR;

@@ -134,6 +134,16 @@ bool listener_adopt(struct listener *listener, int fd, struct strbuf *error)
     return true;
 }
 
+bool listener_renew_access(const struct listener *listener, const struct file_access *access)
+{
+    const char *path = listener->address.local.sun_path;
+    struct stat status;
+    return listener->address.any.sa_family != AF_UNIX ||
+           (lstat(path, &status) == 0 && S_ISSOCK(status.st_mode) &&
+            chmod(path, access->mode) == 0 &&
+            (access->group_yields || lchown(path, (uid_t)-1, access->group) == 0));
+}
+
 void listener_remove_file(struct listener *listener)
 {
     const char *path = listener->address.local.sun_path;

@@ -30,6 +30,8 @@ bool listener_open(struct listener *listener, const struct endpoint *address,
                    const struct file_access *access, struct strbuf *error);
 /* Uses a socket that the service manager has opened. */
 bool listener_adopt(struct listener *listener, int fd, struct strbuf *error);
+/* Gives an adopted unix socket's file the mode and group. Fails if that file is gone. */
+bool listener_renew_access(const struct listener *listener, const struct file_access *access);
 /* Removes the socket's file, unless another daemon has replaced it. It leaves `fd` open. */
 void listener_remove_file(struct listener *listener);
 

@@ -77,7 +77,10 @@ static void add_samples(struct series *series, json_t *node, struct span path)
                     strbuf_text(&series->labels), labelled ? "}" : "",
                     json_is_true(node) ? 1 : json_number_value(node));
     } else if (!span_take(&key, "*")) {
-        add_samples(series, json_object_getn(node, key.ptr, key.len), path);
+        char storage[64];
+        struct strbuf name = STRBUF_ON(storage);
+        strbuf_add(&name, key);
+        add_samples(series, json_object_get(node, storage), path);
     } else {
         for (void *member = json_object_iter(node); member != NULL;
              member = json_object_iter_next(node, member))

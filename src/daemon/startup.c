@@ -1,6 +1,5 @@
 #include "daemon/startup.h"
 
-#include "daemon/systemd.h"
 #include "util/account.h"
 #include "util/system.h"
 
@@ -36,23 +35,15 @@ static bool choose_account(const struct config *config, struct account *account,
     return true;
 }
 
-static bool open_milter_socket(struct startup *startup, const struct config *config,
-                               const struct account *account, struct strbuf *error)
+static bool open_front_ends(struct startup *startup, const struct config *config,
+                            const struct account *account, struct strbuf *error)
 {
     struct file_access access = {(mode_t)config->socket_mode, account->uid, account->gid,
-                                 .group_yields = config->socket_group[0] == '\0'};
-    const unsigned passed = systemd_passed_sockets();
-    if (passed > 1) {
-        strbuf_addf(
-            error,
-            "%u sockets were passed in; the socket unit may have only one ListenStream=", passed);
-        return false;
-    }
-    if (passed == 1)
-        return listener_adopt(&startup->milter, SYSTEMD_FIRST_FD, error);
+                                 .group_yields = config->socket_group[0] == '\0' ||
+                                                 getenv("SPFGATE_ROOT_SETS_GROUP") != NULL};
     if (!access.group_yields && !account_find_group(config->socket_group, &access.group))
         return system_fail(error, "cannot find the group %s", config->socket_group);
-    return listener_open(&startup->milter, &config->socket, &access, error);
+    return sockets_open(startup->fronts, config, &access, error);
 }
 
 /* /run is emptied at boot, and without systemd nobody else would make /run/spfgate. */
@@ -95,16 +86,16 @@ int startup_open(struct startup *startup, const struct config *config, struct st
 {
     struct account account;
     int status = EX_OK;
-    *startup = (struct startup){.milter.fd = -1, .control.fd = -1};
+    *startup = (struct startup){.fronts = {{.fd = -1}, {.fd = -1}}, .control.fd = -1};
     if (!choose_account(config, &account, error))
         status = EX_CONFIG;
-    else if (!open_milter_socket(startup, config, &account, error) ||
+    else if (!open_front_ends(startup, config, &account, error) ||
              !open_control_socket(startup, config, &account, error))
         status = EX_UNAVAILABLE;
-    else if (!write_pid_file(startup, config->pid_file, error) ||
-             !log_open(&config->log, account.uid, error))
+    if (status == EX_OK && (!write_pid_file(startup, config->pid_file, error) ||
+                            !log_open(&config->log, account.uid, error)))
         status = EX_CANTCREAT;
-    else if (account.uid != UNCHANGED_USER && !account_become(&account, error))
+    if (status == EX_OK && account.uid != UNCHANGED_USER && !account_become(&account, error))
         status = EX_NOPERM;
     if (status != EX_OK)
         startup_close(startup);
@@ -113,7 +104,7 @@ int startup_open(struct startup *startup, const struct config *config, struct st
 
 void startup_close(struct startup *startup)
 {
-    /* The milter socket goes last, since a successor may start as soon as it is free. */
+    /* The front ends go last, since a successor may start as soon as they are free. */
     if (startup->pid_file != NULL)
         unlink(startup->pid_file);
     free(startup->pid_file);
@@ -122,5 +113,24 @@ void startup_close(struct startup *startup)
     if (startup->control.fd >= 0)
         close(startup->control.fd);
     startup->control.fd = -1;
-    listener_remove_file(&startup->milter);
+    for (size_t i = 0; i < FRONT_COUNT; i++)
+        listener_remove_file(&startup->fronts[i]);
+}
+
+bool startup_set_socket_group(const struct config *config, struct strbuf *error)
+{
+    const struct endpoint *const sockets[] = {&config->socket, &config->postfix_policy.socket};
+    gid_t group;
+    if (config->socket_group[0] == '\0')
+        return true;
+    if (!account_find_group(config->socket_group, &group))
+        return system_fail(error, "cannot find the group %s", config->socket_group);
+    for (size_t i = 0; i < COUNT_OF(sockets); i++) {
+        const char *path = sockets[i]->local.sun_path;
+        struct stat file;
+        if (sockets[i]->any.sa_family == AF_UNIX && lstat(path, &file) == 0 &&
+            S_ISSOCK(file.st_mode) && lchown(path, UNCHANGED_USER, group) != 0)
+            return system_fail(error, "cannot set the group of %s", path);
+    }
+    return true;
 }

@@ -5,11 +5,10 @@
 #ifndef SPFGATE_DAEMON_STARTUP_H
 #define SPFGATE_DAEMON_STARTUP_H
 
-#include "config/config.h"
-#include "daemon/listener.h"
+#include "daemon/sockets.h"
 
 struct startup {
-    struct listener milter;
+    struct listener fronts[FRONT_COUNT];
     struct listener control; /* its fd is -1 if there is none */
     char *pid_file;          /* NULL if there is none */
 };
@@ -17,7 +16,10 @@ struct startup {
 /* Opens them all, then gives up root. Returns an exit status, and on failure leaves nothing behind.
  */
 int startup_open(struct startup *startup, const struct config *config, struct strbuf *error);
-/* Removes the files and closes the control socket. The milter socket's descriptor stays open. */
+/* Removes the files and closes the control socket. The front ends' descriptors stay open. */
 void startup_close(struct startup *startup);
+/* Gives a running daemon's unix sockets to socket_group. With SPFGATE_ROOT_SETS_GROUP in its
+ * environment, the daemon leaves that to this. */
+bool startup_set_socket_group(const struct config *config, struct strbuf *error);
 
 #endif

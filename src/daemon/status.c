@@ -8,6 +8,17 @@
 
 #include <unistd.h>
 
+static pthread_mutex_t metrics_lock = PTHREAD_MUTEX_INITIALIZER;
+static char metrics_error[512];
+
+void status_note_metrics_error(const char *error)
+{
+    pthread_mutex_lock(&metrics_lock);
+    struct strbuf copy = STRBUF_ON(metrics_error);
+    strbuf_adds(&copy, error);
+    pthread_mutex_unlock(&metrics_lock);
+}
+
 static double ratio(double part, double whole)
 {
     return whole > 0 ? part / whole : 0;
@@ -70,6 +81,11 @@ json_t *status_snapshot(void)
     json_object_update_new(status, json_pack("{so so so sI}", "cache", cache_status(), "dns",
                                              dns_status(), "reload", reload_status(),
                                              "log_lines_dropped", (json_int_t)logqueue_dropped()));
+    pthread_mutex_lock(&metrics_lock);
+    json_object_set_new(status, "metrics_error",
+                        metrics_error[0] != '\0' ? escape_json(span_of(metrics_error))
+                                                 : json_null());
+    pthread_mutex_unlock(&metrics_lock);
     config_release(config);
     return status;
 }

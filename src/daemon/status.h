@@ -9,5 +9,7 @@
 
 /* Returns a new reference; NULL without memory. */
 json_t *status_snapshot(void);
+/* Why metrics_file could not be written the last time; empty if it could. */
+void status_note_metrics_error(const char *error);
 
 #endif

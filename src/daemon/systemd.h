@@ -1,5 +1,6 @@
 /*
- * The service manager's protocols: readiness, the watchdog and socket activation. They are a few
+ * The service manager's protocols: readiness, the watchdog, socket activation and its store
+ * of descriptors. They are a few
  * environment variables and a datagram, so no library is needed, and without systemd they do
  * nothing. After systemd_init(), safe from any thread.
  */
@@ -7,12 +8,19 @@
 #define SPFGATE_DAEMON_SYSTEMD_H
 
 #include "util/clock.h"
+#include "util/span.h"
 
 /* Call it before any thread starts, and before giving up root. */
 void systemd_init(void);
 /* The number of listening sockets that were passed in, from descriptor SYSTEMD_FIRST_FD on. */
 unsigned systemd_passed_sockets(void);
 enum { SYSTEMD_FIRST_FD = 3 };
+/* The name of such a socket, counting from 0; empty if it has none. */
+struct span systemd_socket_name(unsigned index);
+/* Has the manager hold the socket through a restart, and pass it in under `name`. Fails if there is
+ * no manager. */
+bool systemd_store_socket(const char *name, int fd);
+void systemd_forget_socket(struct span name);
 
 void systemd_notify_ready(void);
 void systemd_notify_reloading(void);

@@ -13,6 +13,8 @@ static bool is_same_file(const char *a, const char *b)
 
 bool milters_socket_reaches(const struct endpoint *named, const struct endpoint *listening)
 {
+    if (listening->size == 0)
+        return false;
     if (named->any.sa_family == AF_UNIX || listening->any.sa_family == AF_UNIX)
         return named->any.sa_family == listening->any.sa_family &&
                is_same_file(named->local.sun_path, listening->local.sun_path);

@@ -135,3 +135,22 @@ struct span postconf_next_item(struct span *rest)
     *rest = span_skip(*rest, len);
     return item;
 }
+
+struct span postconf_socket_of(struct span entry)
+{
+    span_unwrap(&entry, '{', '}');
+    return postconf_next_item(&entry);
+}
+
+bool postconf_own_setting(struct span entry, const char *name, struct span *value)
+{
+    span_unwrap(&entry, '{', '}');
+    while ((*value = postconf_next_item(&entry)).len > 0) {
+        span_unwrap(value, '{', '}');
+        if (span_is(span_trim(span_cut(value, '=')), name)) {
+            *value = span_trim(*value);
+            return true;
+        }
+    }
+    return false;
+}

@@ -26,5 +26,9 @@ bool postconf_overrides(const struct postconf *postconf, struct span service, co
 
 /* The next item of a list with commas or blanks; one in braces is whole. Empty at the end. */
 struct span postconf_next_item(struct span *rest);
+/* A milter or a policy service is named by its socket, or in braces by that and its own settings.
+ */
+struct span postconf_socket_of(struct span entry);
+bool postconf_own_setting(struct span entry, const char *name, struct span *value);
 
 #endif

@@ -6,26 +6,13 @@
 
 enum { MAX_LIST = 1 << 16 };
 
-/* An entry of smtpd_milters is a socket, or in braces a socket and its settings. */
-static struct span socket_of(struct span entry)
-{
-    span_unwrap(&entry, '{', '}');
-    return postconf_next_item(&entry);
-}
-
 /* The value of milter_NAME for that entry. */
 static struct span setting_of(const struct smtpd *smtpd, struct span entry, const char *name,
                               bool *is_own)
 {
-    span_unwrap(&entry, '{', '}');
-    for (struct span item; (item = postconf_next_item(&entry)).len > 0;) {
-        span_unwrap(&item, '{', '}');
-        *is_own = span_is(span_trim(span_cut(&item, '=')), name);
-        if (*is_own)
-            return span_trim(item);
-    }
-    *is_own = false;
-    return smtpd_value(smtpd, DOCTOR_TEXT(smtpd->doctor, "milter_%s", name));
+    struct span value;
+    *is_own = postconf_own_setting(entry, name, &value);
+    return *is_own ? value : smtpd_value(smtpd, DOCTOR_TEXT(smtpd->doctor, "milter_%s", name));
 }
 
 /* A cure that puts `first` at the head of smtpd_milters, in place of the entry `ours`. */
@@ -48,12 +35,12 @@ static const char *cure_of_setting(const struct smtpd *smtpd, struct span entry,
                                    const char *value)
 {
     struct doctor *doctor = smtpd->doctor;
-    const bool alone = span_equal(smtpd_value(smtpd, MILTERS), socket_of(entry));
+    const bool alone = span_equal(smtpd_value(smtpd, MILTERS), postconf_socket_of(entry));
     const unsigned seconds = milters_good_timeout(doctor);
     /* master.cf takes no blanks in a value, and Postfix then needs none. */
     const char *own = DOCTOR_TEXT(
         doctor, "{%.*s,default_action=tempfail,command_timeout=%us,content_timeout=%us}",
-        SPAN_ARG(socket_of(entry)), seconds, 5 * seconds);
+        SPAN_ARG(postconf_socket_of(entry)), seconds, 5 * seconds);
     return alone ? smtpd_cure(smtpd, "Run:", DOCTOR_TEXT(doctor, "milter_%s", name), value)
                  : cure_of_list(smtpd, "Run:", span_of(own), entry);
 }
@@ -108,7 +95,7 @@ static enum smtpd_reach examine_milters(const struct smtpd *smtpd)
     size_t count = 0;
     for (struct span entry; (entry = postconf_next_item(&rest)).len > 0; count++) {
         if (reach == SMTPD_ELSEWHERE) {
-            reach = smtpd_reach(smtpd, socket_of(entry), &doctor->config->socket);
+            reach = smtpd_reach(smtpd, postconf_socket_of(entry), &doctor->config->socket);
             ours = entry;
             place = count;
         }
@@ -138,6 +125,10 @@ static bool takes_outside_mail(const struct smtpd *smtpd, bool *surely)
 static void report_absence(const struct smtpd *smtpd, enum spf_severity severity)
 {
     struct doctor *doctor = smtpd->doctor;
+    if (doctor->config->postfix_policy.socket.size > 0) {
+        smtpd_report_policy_absence(smtpd, severity);
+        return;
+    }
     const char *ours = smtpd_socket_name(smtpd, &doctor->config->socket);
     const struct span now = smtpd_value(smtpd, MILTERS);
     doctor_find(
@@ -159,7 +150,9 @@ bool doctor_examine_postfix(struct doctor *doctor, const char *directory, struct
     if (!postconf_read(&postconf, directory, &doctor->arena, error))
         return false;
     for (struct span rest = postconf.fields; postconf_next_smtpd(&rest, &smtpd.service);) {
-        const enum smtpd_reach reach = examine_milters(&smtpd);
+        const enum smtpd_reach by_milter = examine_milters(&smtpd);
+        const enum smtpd_reach by_policy = smtpd_examine_policy_service(&smtpd);
+        const enum smtpd_reach reach = by_policy > by_milter ? by_policy : by_milter;
         bool surely;
         if (reach == SMTPD_REACHES)
             doctor_approve(doctor, DOCTOR_TEXT(doctor, "Postfix uses spfgate in the service %.*s.",

@@ -42,7 +42,16 @@ static bool answers_as_a_milter(const struct endpoint *address)
     return converse(address, SPAN(offer), reply, sizeof reply) && reply[4] == 'O';
 }
 
-static void judge_socket(struct doctor *doctor, const struct endpoint *address, bool answers)
+/* A request from before MAIL is answered without a check or a log line. */
+static bool answers_as_a_policy_service(const struct endpoint *address)
+{
+    char reply[sizeof "action=" - 1];
+    return converse(address, SPAN("request=smtpd_access_policy\nprotocol_state=CONNECT\n\n"), reply,
+                    sizeof reply) &&
+           span_is((struct span){reply, sizeof reply}, "action=");
+}
+
+static bool judge_socket(struct doctor *doctor, const struct endpoint *address, bool answers)
 {
     const int number = errno;
     char storage[160];
@@ -58,6 +67,7 @@ static void judge_socket(struct doctor *doctor, const struct endpoint *address, 
                         ? "Run this as root:\nsudo spfgate doctor"
                         : "Start it, or restart it if the socket was changed, and read its log:\n"
                           "systemctl restart spfgate; journalctl -u spfgate -n 20");
+    return answers;
 }
 
 static json_int_t count_of_clients(const json_t *status, const char *kind)
@@ -106,8 +116,11 @@ static void examine_status(struct doctor *doctor)
 void doctor_examine_daemon(struct doctor *doctor)
 {
     const struct config *config = doctor->config;
-    const bool answers = answers_as_a_milter(&config->socket);
-    judge_socket(doctor, &config->socket, answers);
+    const struct endpoint *policy = &config->postfix_policy.socket;
+    bool answers = config->socket.size > 0 &&
+                   judge_socket(doctor, &config->socket, answers_as_a_milter(&config->socket));
+    answers |=
+        policy->size > 0 && judge_socket(doctor, policy, answers_as_a_policy_service(policy));
     if (answers && config->control_socket[0] != '\0')
         examine_status(doctor);
 }

@@ -47,6 +47,9 @@ static const char *filter_line(struct doctor *doctor)
     char storage[160];
     struct strbuf socket = STRBUF_ON(storage);
     const struct endpoint address = doctor_reachable_address(&doctor->config->socket);
+    if (address.size == 0)
+        return "Sendmail needs the milter, so put in spfgate.conf:\nsocket = "
+               "\"inet:8893@127.0.0.1\";";
     config_socket_format(&socket, &address);
     return DOCTOR_TEXT(doctor,
                        "Put this first among the filters in sendmail.mc, and rebuild sendmail.cf:\n"

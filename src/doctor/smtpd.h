@@ -40,6 +40,13 @@ enum smtpd_reach smtpd_reach(const struct smtpd *smtpd, struct span named,
 /* Our socket in Postfix's notation. */
 const char *smtpd_socket_name(const struct smtpd *smtpd, const struct endpoint *ours);
 
+/* policyservice.c */
+
+/* Whether one of the service's lists of restrictions names postfix_policy.socket, and what follows.
+ */
+enum smtpd_reach smtpd_examine_policy_service(const struct smtpd *smtpd);
+void smtpd_report_policy_absence(const struct smtpd *smtpd, enum spf_severity severity);
+
 /* mynetworks.c */
 
 void smtpd_examine_mynetworks(const struct smtpd *smtpd);

@@ -83,8 +83,7 @@ void edits_plan(struct edits *edits, const struct message *message)
     edits->subjects = edits->added.subject_tag[0] != '\0' ? notes->subjects : (struct span_list){0};
     edits->redirected = redirected ? notes->quarantined : (struct span_list){0};
     if (quarantined && !redirected)
-        reply_expand(&hold_reason, SPAN("SPF {result} for {domain} from {ip}"), transaction,
-                     message->verdict.identity);
+        reply_expand(&hold_reason, SPAN(REPLY_HOLD_REASON), transaction, message->verdict.identity);
 }
 
 size_t edits_count_changes(const struct edits *edits)

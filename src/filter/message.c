@@ -118,6 +118,11 @@ const struct smtp_reply *message_add_recipient(struct message *message, struct s
     return reply_for(message, &verdict, written);
 }
 
+const struct smtp_reply *message_refusal(struct message *message)
+{
+    return reply_for(message, &message->verdict, SPAN(""));
+}
+
 void message_add_header(struct message *message, struct span name, struct span value)
 {
     name = span_trim(name);
@@ -168,7 +173,7 @@ const struct smtp_reply *message_finish(struct message *message, struct edits *e
     if (message->relay == RELAY_FOUND)
         decide_relayed(message);
     /* Otherwise the refusal was left for the recipients, and none was accepted or shown. */
-    const struct smtp_reply *refusal = reply_for(message, &message->verdict, SPAN(""));
+    const struct smtp_reply *refusal = message_refusal(message);
     if (refusal != NULL)
         return refusal;
     edits_plan(edits, message);

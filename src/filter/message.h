@@ -55,6 +55,9 @@ const struct smtp_reply *message_check_sender(struct message *message);
 /* A refusal here is of this recipient alone. `mta_form` is as for mailbox_parse(). */
 const struct smtp_reply *message_add_recipient(struct message *message, struct span written,
                                                const char *mta_form);
+/* The refusal for the verdict so far, for a caller that cannot see the recipients or the headers.
+ */
+const struct smtp_reply *message_refusal(struct message *message);
 void message_add_header(struct message *message, struct span name, struct span value);
 /* Unless it refuses the message, it sets `edits`, which point into the message. */
 const struct smtp_reply *message_finish(struct message *message, struct edits *edits);

@@ -107,8 +107,8 @@ static void add_sender(struct strbuf *out, const struct envelope *envelope)
     }
 }
 
-static void write_received_spf(struct strbuf *out, const struct transaction *transaction,
-                               enum identity identity)
+void headers_write_received_spf(struct strbuf *out, const struct transaction *transaction,
+                                enum identity identity)
 {
     const struct envelope *envelope = &transaction->envelope;
     const struct spf_outcome *outcome = &transaction->checks.outcomes[identity];
@@ -146,8 +146,8 @@ static bool is_bare_name(struct span name)
     return dns_name_is_plain(name) && is_dot_atom(name);
 }
 
-static void write_authentication_results(struct strbuf *out, const struct transaction *transaction,
-                                         enum identity identity)
+void headers_write_authentication_results(struct strbuf *out, const struct transaction *transaction,
+                                          enum identity identity)
 {
     const struct span domain = envelope_domain(&transaction->envelope, identity);
     const struct span local_part = envelope_local_part(&transaction->envelope);
@@ -188,11 +188,11 @@ static void add_result_headers(struct headers *headers, const struct transaction
     const struct config *config = transaction->config;
     if (config->headers.authentication_results) {
         struct strbuf value = start_header(headers, SPAN(AUTHENTICATION_RESULTS));
-        write_authentication_results(&value, transaction, identity);
+        headers_write_authentication_results(&value, transaction, identity);
     }
     if (config->headers.received_spf) {
         struct strbuf value = start_header(headers, SPAN(RECEIVED_SPF));
-        write_received_spf(&value, transaction, identity);
+        headers_write_received_spf(&value, transaction, identity);
         headers->has_received_spf = true;
     }
 }

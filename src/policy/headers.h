@@ -27,6 +27,11 @@ struct headers {
 /* All that an accepted message gets. It is empty if the check was skipped. */
 void headers_compose(struct headers *headers, const struct transaction *transaction,
                      const struct verdict *verdict, bool subject_is_signed);
+/* The value of one header, for an identity that has been checked. */
+void headers_write_received_spf(struct strbuf *out, const struct transaction *transaction,
+                                enum identity identity);
+void headers_write_authentication_results(struct strbuf *out, const struct transaction *transaction,
+                                          enum identity identity);
 struct span headers_authserv_id(const struct transaction *transaction);
 
 /* Whether the h= of a DKIM-Signature lists Subject. */

@@ -9,6 +9,8 @@
 
 enum { REPLY_TEXT_MAX = 400, TAG_TEXT_MAX = 400 };
 
+#define REPLY_HOLD_REASON "SPF {result} for {domain} from {ip}"
+
 struct smtp_reply {
     unsigned code;
     char status[12];

@@ -20,7 +20,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         struct strbuf line = strbuf_growing(2 * size + 128);
         strbuf_adds(&line, forms[i][0]);
         for (size_t at = 0; at < size && at < 256; at++)
-            strbuf_add(&line, is_visible(value.ptr[at]) && !is_one_of(value.ptr[at], "()") ? span_head(span_skip(value, at), 1) : SPAN("?"));
+            strbuf_add(&line, is_visible(value.ptr[at]) && !is_one_of(value.ptr[at], "()")
+                                  ? span_head(span_skip(value, at), 1)
+                                  : SPAN("?"));
         strbuf_addf(&line, "%s by mx.test with ESMTP ", forms[i][1]);
         strbuf_add(&line, value);
         REQUIRE(received_parse(strbuf_span(&line), &hop) == RECEIVED_HOP && !hop.authenticated);

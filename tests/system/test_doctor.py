@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from documents import readme_blocks
+from documents import readme_blocks, snippet
 from rig.mta import Postfix, Sendmail
 from rig.nameserver import NameServer
 
@@ -14,6 +14,8 @@ pytestmark = pytest.mark.private("postfix", "sendmail-bin", "sendmail-cf")
 
 SOCKET, OURS, OTHER = "inet:8893@127.0.0.1", "inet:127.0.0.1:8893", "inet:127.0.0.1:8891"
 TAGGING = {"policy": {"mail_from": {"softfail": "tag"}}}
+SERVICE = {"postfix_policy": {"socket": "inet:8895@127.0.0.1"}}
+ASKING = "smtpd_milters =\n" + snippet("postfix/main-policy.cf")
 
 
 def findings(daemon, *words):
@@ -48,6 +50,15 @@ def smtpd(name, option):
         ),
         (f"ours = inet:localhost:8893\nsmtpd_milters = $ours {OTHER}", "", {}, []),
         ("smtpd_milters =", "", {}, ["socket-mismatch"]),
+        (ASKING, "", SERVICE, []),
+        (ASKING.replace("8895", "8896"), "", SERVICE, ["socket-mismatch"]),
+        (ASKING + "smtpd_policy_service_timeout = 5s", "", SERVICE, ["timeout"]),
+        (
+            ASKING + "smtpd_policy_service_default_action = DUNNO",
+            "",
+            SERVICE,
+            ["unchecked-when-down"],
+        ),
         (f"smtpd_milters = {OTHER}", "", {}, ["socket-mismatch"]),
         ("", smtpd("smtp", f"smtpd_milters={OTHER}"), {}, ["socket-mismatch"]),
         ("milter_default_action = accept", "", {}, ["unchecked-when-down"]),

@@ -9,6 +9,7 @@ import yaml
 from rig import CHECKED, ROOT
 from rig.daemon import Daemon
 from rig.nameserver import NXDOMAIN, TIMEOUT, TYPES, NameServer, rdata, resolve
+from rig.policy import PolicyClient
 
 SUITES = [ROOT.parent / "shared/suites/rfc7208-tests.yml", ROOT / "tests/suites/field-cases.yml"]
 
@@ -101,6 +102,7 @@ def served(pytestconfig):
         {
             "dns": {"servers": dns.address, "timeout": 1},
             "check_helo": False,
+            "postfix_policy": {"socket": f"unix:{pytestconfig.workdir}/policy"},
             "policy": {"mail_from": {"temperror": "accept"}},
             "replies": {"fail": {"text": "fail|{explanation}"}},
         },
@@ -109,7 +111,8 @@ def served(pytestconfig):
 
 
 @each_case
-def test_daemon(case, zone, served):
+@pytest.mark.parametrize("front_end", ["milter", "policy"])
+def test_daemon(case, zone, served, front_end):
     daemon, dns = served
     if dns.zone is not zone:
         dns.zone = zone
@@ -117,8 +120,13 @@ def test_daemon(case, zone, served):
     # The suite allows either result for two identical records. In a reply, they count once.
     if case["result"] == ["permerror", "fail"] and "identical" in case["description"]:
         case = {**case, "result": "fail"}
-    outcome = daemon.send(f"<{case['mailfrom']}>", case["host"], case["helo"])
-    require(
-        case,
-        *(outcome.reply.split(" ", 2)[2].split("|") if outcome.reply else (outcome.result, "")),
-    )
+    if front_end == "milter":
+        outcome = daemon.send(f"<{case['mailfrom']}>", case["host"], case["helo"])
+        refusal, result = outcome.reply, outcome.reply or outcome.result
+    else:
+        with PolicyClient(daemon.base["postfix_policy"]["socket"]) as client:
+            action = client.ask(
+                case["mailfrom"], client_address=case["host"], helo_name=case["helo"]
+            )
+        refusal, result = action.startswith("5") and action, action.split()[2]
+    require(case, *(refusal.split(" ", 2)[2].split("|") if refusal else (result, "")))

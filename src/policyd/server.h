@@ -1,0 +1,16 @@
+/*
+ * The Postfix policy front end: a thread for each connection, which lasts for many messages. There
+ * is one in a process. Safe from any thread, after service_start().
+ */
+#ifndef SPFGATE_POLICYD_SERVER_H
+#define SPFGATE_POLICYD_SERVER_H
+
+#include "util/strbuf.h"
+
+/* Takes over the non-blocking `listening_fd`. */
+bool policyd_start(int listening_fd, struct strbuf *error);
+/* Closes the socket. From then on each connection is closed once it has been idle for a second;
+ * Postfix opens another when it needs one. Does nothing unless it was started. */
+void policyd_stop_accepting(void);
+
+#endif

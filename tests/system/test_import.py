@@ -1,0 +1,109 @@
+"""spfgate config import. Its result must treat mail as Debian's policyd-spf does."""
+
+import io
+import re
+import subprocess
+
+import pytest
+
+from documents import settings_in
+from rig.daemon import spfgate
+from rig.nameserver import SERVFAIL, TRUNCATED, NameServer
+from rig.policy import PolicyClient, read_action, request
+
+RESULTS = ["pass", "fail", "softfail", "neutral", "none", "permerror", "temperror"]
+SETTINGS = [
+    "",
+    *(f"HELO_reject = {value}" for value in "SPF_Not_Pass Softfail Null False No_Check".split()),
+    *(f"Mail_From_reject = {value}" for value in "SPF_Not_Pass Softfail False No_Check".split()),
+    "PermError_reject = True\nTempError_Defer = True",
+    "HELO_reject = False\nMail_From_reject = False\nTempError_Defer = True",
+    "TestOnly = 0",
+    "skip_addresses = 192.0.2.0/28,127.0.0.0/8",
+    "Whitelist = 192.0.2.1",
+    "Domain_Whitelist = pass.example",
+    "HELO_reject = No_Check\nReject_Not_Pass_Domains = neutral.example,softfail.example",
+]
+
+
+def imported(tmp, text):
+    (tmp / "old.conf").write_text(text + "\n")
+    done = spfgate("config", "import", tmp / "old.conf")
+    (tmp / "new.conf").write_text(done.stdout)
+    assert (
+        done.returncode == 0 and spfgate("config", "check", "-c", tmp / "new.conf").returncode == 0
+    )
+    return done
+
+
+def fate(action):
+    if re.match(r"(?i)5\d\d|reject", action):
+        return "reject"
+    return "defer" if re.match(r"(?i)4\d\d|defer", action) else "accept"
+
+
+@pytest.mark.private("postfix-policyd-spf-python")
+@pytest.mark.parametrize("settings", SETTINGS)
+def test_the_same_mail_meets_the_same_fate(prepare, using, dns, tmp, settings):
+    system = using(NameServer(dns.zone, port=53))
+
+    def script(query):
+        """policyd-spf takes SERVFAIL for absence, unless it comes over TCP."""
+        if "temperror" not in query.name:
+            return system.answer(query)
+        query.send(query.packet(flags=SERVFAIL if query.tcp else TRUNCATED))
+
+    system.script = script
+    mail = [
+        (sender, f"{helo}.example")
+        for sender in ["", *(f"u@{result}.example" for result in RESULTS)]
+        for helo in RESULTS
+    ]
+    requests = [request(sender, helo_name=helo) for sender, helo in mail]
+    daemon = prepare(socket="", postfix_policy={"socket": f"unix:{tmp}/policy"})
+    done = imported(tmp, settings)
+    text = re.sub(r"(?m)^(control_socket|postfix_policy) = .*", "", done.stdout)
+    daemon.config.write_text(daemon.config.read_text() + text)
+    using(daemon)
+    client = using(PolicyClient(f"unix:{tmp}/policy"))
+    replies = io.BytesIO(
+        subprocess.run(
+            ["policyd-spf", tmp / "old.conf"], input=b"".join(requests), capture_output=True
+        ).stdout
+    )
+    expected = {each: fate(read_action(replies)) for each in mail}
+    # The one known difference, of which import warns: policyd-spf stops at the HELO name.
+    if "even if DNS fails for its HELO name" in done.stderr:
+        for sender in "u@fail.example", "u@permerror.example":
+            assert expected[sender, "temperror.example"] == "defer"
+            expected[sender, "temperror.example"] = "reject"
+    assert {each: fate(client.exchange(data)) for each, data in zip(mail, requests)} == expected
+
+
+def test_what_has_no_equal_is_a_comment_and_a_warning(tmp):
+    done = imported(tmp, "Whitelist = 192.0.2.0/24\nPer_User = text,/etc/users")
+    assert "old.conf:2: warning: Per_User" in done.stderr and "# Per_User" in done.stdout
+    assert "192.0.2.0" not in shown(tmp)["trusted_networks"] and "192.0.2.0" in shown(tmp)["rules"]
+
+
+def shown(tmp):
+    return settings_in(spfgate("config", "show", "-c", tmp / "new.conf").stdout)
+
+
+@pytest.mark.parametrize(
+    "text, expected",
+    [
+        (
+            "Socket = inet:8899@127.0.0.1\nUserID = root\nMail_From_reject = False",
+            {"socket": '"inet:8899@127.0.0.1"', "policy.mail_from.fail": '"accept"'},
+        ),
+        (
+            "WhitelistIP 192.0.2.0/24\nRefuseFail off\nSocket inet:8899@127.0.0.1",
+            {"socket": '"inet:8899@127.0.0.1"', "policy.mail_from.fail": '"tag"'},
+        ),
+    ],
+    ids=["pyspf-milter", "smf-spf"],
+)
+def test_the_files_of_other_milters(tmp, text, expected):
+    imported(tmp, text)
+    assert {name: shown(tmp)[name] for name in expected} == expected

@@ -1,0 +1,184 @@
+"""The Postfix policy service: its protocol, and then behind real Postfix."""
+
+import re
+import socket
+
+import pytest
+
+from documents import snippet
+from rig.mta import Postfix, free_port, is_listening
+from rig.nameserver import NameServer
+from rig.namespace import run
+from rig.policy import PolicyClient, read_action, request
+from rig.servers import server
+
+SOCKET, LINES = "inet:8895@127.0.0.1", snippet("postfix/main-policy.cf")
+
+
+@pytest.fixture
+def service(serve, using, tmp):
+    def start(options=None, **settings):
+        spec = f"unix:{tmp}/policy"
+        daemon = serve(socket="", postfix_policy={"socket": spec, **(options or {})}, **settings)
+        return daemon, using(PolicyClient(spec))
+
+    return start
+
+
+def test_a_message_gets_one_check_one_header_and_one_line(service):
+    daemon, client = service()
+    actions = [client.ask("u@pass.example", instance="a", queue_id="Q1", new="x") for _ in range(3)]
+    assert actions[0].startswith("PREPEND Received-SPF: pass ") and actions[1:] == ["DUNNO"] * 2
+    assert client.ask("u@fail.example").startswith("550 5.7.23 ")
+    assert client.ask("u@temperror.example").startswith("451 4.7.24 ")
+    lines = daemon.transactions(3)
+    assert [line["action"] for line in lines] == ["accept", "reject", "defer"]
+    assert (
+        lines[0]["queue_id"] == "Q1" and sum(daemon.status()["results"]["mail_from"].values()) == 3
+    )
+
+
+@pytest.mark.parametrize(
+    "options, settings, domain, attributes, expected",
+    [
+        ({"header": "authentication_results"}, {}, "pass", {}, r"PREPEND Auth.*spf=pass.*"),
+        ({"header": "none"}, {}, "pass", {}, "DUNNO"),
+        ({"on_pass": "no_greylist"}, {}, "pass", {}, "no_greylist"),
+        ({"on_pass": "no_greylist"}, {}, "wide", {}, "PREPEND .*"),
+        ({"on_pass": "no_greylist"}, {}, "softfail", {}, "PREPEND .*"),
+        ({"on_pass": "no_greylist"}, {"dry_run": True}, "pass", {}, "PREPEND .*"),
+        ({}, {"dry_run": True}, "fail", {}, "PREPEND Received-SPF: fail .*"),
+        ({}, {}, "fail", {"sasl_username": "u"}, "DUNNO"),
+        ({}, {}, "fail", {"protocol_state": "EHLO"}, "DUNNO"),
+        ({}, {}, "fail", {"protocol_state": "MAIL", "recipient": ""}, "550 .*"),
+        ({}, {"policy": {"mail_from": {"fail": "quarantine"}}}, "fail", {}, "HOLD .*"),
+        (
+            {},
+            {
+                "policy": {"mail_from": {"fail": "quarantine"}},
+                "quarantine": {"mailbox": "q@example.org"},
+            },
+            "fail",
+            {},
+            "REDIRECT q@example.org",
+        ),
+        (
+            {},
+            {"rules": [{"client_name": "a.example", "skip": True}]},
+            "fail",
+            {"client_name": "a.example"},
+            "DUNNO",
+        ),
+    ],
+)
+def test_actions(service, dns, options, settings, domain, attributes, expected):
+    dns.zone["wide.example"] = {"TXT": "v=spf1 +all"}
+    assert re.fullmatch(
+        expected, service(options, **settings)[1].ask(f"u@{domain}.example", **attributes)
+    )
+
+
+def test_recipient_rules_apply_to_each_recipient(service):
+    daemon, client = service(rules=[{"recipient": "postmaster@", "policy": "accept"}])
+    actions = [
+        client.ask("u@fail.example", instance="a", recipient=f"{name}@example.org")[:3]
+        for name in ("r", "postmaster", "s")
+    ]
+    client.close()
+    assert actions == ["550", "PRE", "550"] and len(daemon.transactions()) == 1
+
+
+def test_a_reload_applies_to_a_lasting_connection(service):
+    daemon, client = service()
+    assert client.ask("u@fail.example").startswith("550")
+    daemon.configure(policy="accept")
+    assert daemon.command("reload").returncode == 0
+    assert client.ask("u@fail.example").startswith("PREPEND")
+
+
+def test_requests_may_come_in_any_pieces(service):
+    _, client = service()
+    data = request("u@fail.example") + request("u@pass.example")
+    for piece in data[:7], data[7:-1], data[-1:]:
+        client.socket.sendall(piece)
+    assert [read_action(client.stream)[:3] for _ in range(2)] == ["550", "PRE"]
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        b"no equals sign\n\n",
+        request("u@pass.example", client_address="nowhere"),
+        request("u@pass.example", request="other"),
+        request("u@pass.example", padding="x" * 40000),
+    ],
+    ids=["line", "address", "kind", "size"],
+)
+def test_a_malformed_request_is_logged_and_closes_the_connection(service, data):
+    daemon, client = service()
+    assert client.exchange(data) is None
+    daemon.wait_for_log("request")
+
+
+@pytest.mark.parametrize("domain", ["pass", "explained"])
+def test_a_sender_cannot_add_a_line_to_the_reply(service, domain):
+    _, client = service()
+    action = client.ask(f"a\raction=OK\x1b%0a@{domain}.example", helo_name="h\r\raction=OK")
+    assert action.isprintable() and action.startswith(("PREPEND", "550"))
+    client.socket.shutdown(socket.SHUT_WR)
+    assert client.stream.read() == b""
+
+
+def test_the_check_warns_of_what_the_protocol_cannot_do(prepare):
+    daemon = prepare(
+        socket="",
+        postfix_policy={"socket": SOCKET},
+        policy={"mail_from": {"softfail": "tag"}},
+        relay={"networks": "192.0.2.7"},
+    )
+    done = daemon.command("config", "check")
+    assert done.returncode == 0 and "tag" in done.stderr and "relay" in done.stderr
+
+
+@pytest.mark.private("postfix")
+@pytest.mark.parametrize("way", ["inet", "chroot", "proxy"])
+def test_behind_postfix(serve, using, tmp, way):
+    spec, lines, services = SOCKET, LINES, ""
+    if way == "chroot":
+        (tmp / "postfix/queue").mkdir(parents=True)
+        spec, lines = f"unix:{tmp}/postfix/queue/p", LINES.replace("inet:127.0.0.1:8895", "unix:p")
+    elif way == "proxy":
+        port = free_port()
+        lines += f"smtpd_proxy_filter = 127.0.0.1:{port}"
+        services = f"127.0.0.1:{port} inet n - y - - smtpd -o smtpd_proxy_filter=\n"
+    daemon = serve(
+        postfix_policy={"socket": spec},
+        socket_mode="0666",
+        policy={"mail_from": {"neutral": "quarantine"}},
+    )
+    postfix = using(Postfix(tmp / "postfix", lines, services))
+    mail = postfix.send("192.0.2.1", "<u@pass.example>", ["<a@example.org>", "<b@example.org>"])
+    assert mail.state == "delivered" and mail.message.count("Received-SPF: pass") == 1
+    assert postfix.send("192.0.2.1", "<u@fail.example>").reply.startswith("550 5.7.23")
+    assert postfix.send("192.0.2.1", "<u@pass.example>", ["<r@far.example>"]).state == "refused"
+    if way != "proxy":
+        assert postfix.send("192.0.2.1", "<u@neutral.example>").state == "held"
+    daemon.stop()
+    assert postfix.send("192.0.2.1", "<u@pass.example>").reply.startswith("4")
+
+
+@pytest.mark.private("postfix", "opendmarc", "spamassassin")
+@pytest.mark.parametrize("header", ["received_spf", "authentication_results"])
+def test_opendmarc_and_spamassassin_read_the_header(serve, using, tmp, header):
+    using(NameServer({"_dmarc.pass.example": {"TXT": "v=DMARC1; p=none"}}, port=53))
+    (tmp / "conf").write_text("Socket inet:8894@127.0.0.1\nBackground false\nSyslog false\n")
+    using(server(["opendmarc", "-f", "-c", tmp / "conf"], lambda: is_listening(8894), tmp / "log"))
+    serve(postfix_policy={"socket": SOCKET, "header": header}, policy="accept")
+    postfix = using(Postfix(tmp / "postfix", LINES + "smtpd_milters = inet:127.0.0.1:8894"))
+    text = "From: <u@pass.example>\nDate: Sun, 1 Jan 2023 00:00:00 +0000\n\nbody\n"
+    for client, result in ("198.51.100.7", "fail"), ("192.0.2.1", "pass"):
+        mail = postfix.send(client, "<u@pass.example>", message=text)
+        assert f"dmarc={result}" in mail.message
+    (tmp / "mail").write_text(mail.message)
+    options = "--nocreate-prefs", "--test-mode", "--cf=use_bayes 0", "--cf=dns_available no"
+    assert "SPF_PASS" in run("env", f"HOME={tmp}", "spamassassin", *options, tmp / "mail")
