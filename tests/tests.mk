@@ -1,6 +1,6 @@
 # The targets for tests, the demo, fuzzing, benchmarks and lint. The top Makefile includes this.
 
-.PHONY: test coverage demo fuzz soak bench lint format test-programs fuzz-programs bench-programs
+.PHONY: test test-systemd coverage demo fuzz soak bench lint format test-programs fuzz-programs bench-programs
 
 PY = PYTHONDONTWRITEBYTECODE=1 PYTHONPATH=tests $(PYTHON)
 UNIT = $(call objects,$(wildcard tests/unit/*.c))
@@ -43,6 +43,12 @@ test:
 	@$(SUBMAKE) VARIANT=asan test-programs
 	@$(SUBMAKE) VARIANT=tsan all
 	@$(PY) tests/run.py $(ARGS)
+
+test-systemd:
+	@$(PACKAGES) install build systemd
+	@$(PY) -m rig.debs systemd
+	@$(SUBMAKE) deb >/dev/null
+	@$(PY) -m pytest -q -p no:cacheprovider tests/systemd $(ARGS)
 
 # The tests run the coverage build in the place of the ASan build.
 coverage:
@@ -95,7 +101,7 @@ lint:
 	@$(PACKAGES) install build test lint
 	clang-format --dry-run --Werror $(C_FILES)
 	$(PYTHON) -m flake8 tests
-	shellcheck .ci/run .ci/*.sh contrib/*.sh contrib/completions/spfgate.bash
+	shellcheck .ci/run .ci/*.sh contrib/*.sh contrib/debian/prerm contrib/completions/spfgate.bash
 	sh .ci/includes.sh
 	cd man && mandoc -Tlint -Wstyle *
 	@$(SUBMAKE) -s VARIANT=strict CC=gcc all $(addprefix $(BUILD)/strict/obj/,$(patsubst %.c,%.o,$(filter %.c,$(C_FILES))))
