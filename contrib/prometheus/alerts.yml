@@ -24,6 +24,21 @@ groups:
         annotations:
           summary: DNS fails for more than a fifth of senders.
 
+      - alert: SpfgateBehindNat
+        expr: >
+          sum without (address) (rate(spfgate_clients_total{address="private"}[1h]))
+          / sum without (address) (rate(spfgate_clients_total[1h])) > 0.9
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: Nearly all clients have private addresses; NAT may hide the real ones.
+
+      - alert: SpfgateLogLinesDropped
+        expr: increase(spfgate_log_lines_dropped_total[10m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: spfgate's log is blocked or full, so its reports will lack messages.
+
       - alert: SpfgateNameServerDown
         expr: spfgate_dns_server_up == 0
         for: 5m

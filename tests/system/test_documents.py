@@ -14,6 +14,7 @@ EXAMPLES = readme_blocks("spfgate") + [
     block for block in manual_blocks() if re.match(r"\w+ = .*[;{(]\n", block)
 ]
 SETTINGS_PAGE = (ROOT / "man/spfgate.conf.5").read_text()
+DOMAINS_PAGE = (ROOT / "man/spfgate-domains.7").read_text()
 
 
 def shown_settings(config):
@@ -49,25 +50,32 @@ def test_the_manual_has_every_part_of_a_rule_and_no_other(tmp):
 
 
 @pytest.mark.parametrize(
-    "command", ["serve", "check", "audit", "report", "replay", "doctor", "status"]
+    "command", "serve check audit addresses flatten report replay doctor status".split()
 )
 def test_the_manual_has_every_option(command):
-    page = (ROOT / "man/spfgate.8").read_text()
+    page = (ROOT / "man/spfgate.8").read_text() + DOMAINS_PAGE
     options = re.findall(r"(?m)^  -(-\S+)", spfgate(command, "--help").stdout)
     assert options and all(re.search(rf"(Fl|\|) {option}\b", page) for option in options)
 
 
-def test_all_but_three_examples_in_the_manual_are_configurations():
+def test_the_manual_explains_every_code_of_the_audit():
+    source = "".join(path.read_text() for path in (ROOT / "src/audit").glob("*.c"))
+    codes = set(re.findall(r'(?:A_WARNING|AN_ERROR)\(\s*"([\w-]+)"', source))
+    assert len(codes) > 20 and codes <= set(re.findall(r"(?m)^\.It (\S+)$", DOMAINS_PAGE))
+
+
+def test_all_but_four_examples_in_the_manual_are_configurations():
     assert [block.split()[0][:12] for block in manual_blocks() if block not in EXAMPLES] == [
         "smtpd_milter",
+        "smtpd_recipi",
         "INPUT_MAIL_F",
         "Authenticati",
     ]
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda text: text.split()[0])
-def test_examples_load(tmp, example):
-    (tmp / "conf").write_text(example)
+def test_examples_load_when_added_to_the_shipped_file(tmp, example):
+    (tmp / "conf").write_text((ROOT / "conf/spfgate.conf").read_text() + example)
     done = spfgate("config", "check", "-c", tmp / "conf")
     assert done.returncode == 0 and all("no directory" in line for line in done.stderr.splitlines())
 

@@ -221,7 +221,8 @@ def test_the_roll_out_in_the_manual_works_as_written(dns, tmp):
         suggested = re.search(r"(?s)Suggested rules[^\n]*\n(.*?)\nResults", follow())[1]
         follow()
         draft = tmp / "new.conf"
-        draft.write_text(draft.read_text().replace("rules = (", "rules = (" + suggested))
+        text = draft.read_text().replace("# rules = (", "rules = (" + suggested)
+        draft.write_text(text.replace("# );", ");"))
         assert f"changes for 9 of {count} messages" in follow(1)
         follow(), follow(), follow()
         assert next(commands, None) is None

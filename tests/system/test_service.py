@@ -25,8 +25,9 @@ def with_our_program(text):
 
 def test_the_units_verify_and_are_well_sandboxed(tmp):
     (tmp / "spfgate.service").write_text(with_our_program(SERVICE))
-    shutil.copy(ROOT / "systemd/spfgate.socket", tmp)
-    assert "spfgate" not in run("sh", "-c", f"systemd-analyze verify --man=no {tmp}/spfgate.* 2>&1")
+    for name in "spfgate.socket", "spfgate-handover.service":
+        shutil.copy(ROOT / "systemd" / name, tmp)
+    assert "spfgate" not in run("sh", "-c", f"systemd-analyze verify --man=no {tmp}/spfgate* 2>&1")
     report = run("systemd-analyze", "security", "--offline=true", tmp / "spfgate.service")
     assert float(re.search(r"exposure level for spfgate.service: ([\d.]+)", report)[1]) <= 1.5
 
@@ -45,6 +46,7 @@ def test_the_service_manager_is_told(prepare, using, tmp, abstract):
 
     daemon.launch()
     try:
+        assert next_state() == "FDSTORE=1\nFDNAME=spfgate-milter"
         assert next_state() == "READY=1" and daemon.send("<u@pass.example>").result == "pass"
         assert [manager.recv(256) for _ in range(3)] == [b"WATCHDOG=1"] * 3
         daemon.process.send_signal(signal.SIGHUP)
@@ -172,6 +174,9 @@ def test_each_alert_fires_on_its_trouble_and_only_then(serve, tmp):
         'spfgate_results_total{identity="mail_from",result="pass"}': ("0+99x40", "0+9x40"),
         'spfgate_results_total{identity="mail_from",result="temperror"}': ("0+1x40", "0+9x40"),
         'spfgate_dns_server_up{server="a"}': ("1x40", "0x40"),
+        'spfgate_clients_total{address="private"}': ("0+1x40", "0+99x40"),
+        'spfgate_clients_total{address="public"}': ("0+9x40", "0+1x40"),
+        "spfgate_log_lines_dropped_total": ("5x40", "0+1x40"),
         "spfgate_last_reload_successful": ("1x40", "0x40"),
     }
     alerts = len(yaml.safe_load(rules.read_text())["groups"][0]["rules"])
