@@ -142,7 +142,8 @@ struct ip_network ip_range_take_network(struct ip_range *range)
             break;
     }
     const struct ip last = ip_network_last(&network);
-    range->first = ip_equal(&last, &range->last) ? (struct ip){IP_NONE} : ip_neighbour(last, 1);
+    range->first =
+        ip_equal(&last, &range->last) ? (struct ip){.family = IP_NONE} : ip_neighbour(last, 1);
     return network;
 }
 

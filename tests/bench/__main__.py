@@ -35,6 +35,7 @@ PARTS = {
         abuse.crowd,
         abuse.threads,
         abuse.rules,
+        abuse.audit,
     )
 }
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import subprocess
 import time
 from statistics import median
 
@@ -121,3 +122,23 @@ def rules(harness):
     seconds = time.monotonic() - begun
     figures = f"{seconds:.2f} s, {memory_of(daemon.process.pid):.1f} MiB"
     yield "Loading 500 rules that name one list of 10,000", figures, "< 1 s", seconds < 1
+
+
+def audit(harness):
+    def measure(records):
+        zone = harness.write(
+            f'r{n}.example. TXT "v=spf1" '
+            + " ".join(f'" ip4:{n + 1}.{each // 200}.{each % 200}.0/25"' for each in range(300))
+            + (f' " include:r{n + 1}.example"' if n + 1 < records else "")
+            for n in range(records)
+        )
+        begun = time.monotonic()
+        argv = [BUILD / "spfgate", "audit", "r0.example", "--zone", zone, "-c", os.devnull]
+        with subprocess.Popen(argv, stdout=subprocess.PIPE) as process:
+            process.stdout.peek()  # it prints last, and more than a pipe holds
+            peak = memory_of(process.pid)
+            assert f"r{records - 1}.example".encode() in process.stdout.read()
+        return f"{time.monotonic() - begun:.2f} s, {peak:.0f} MiB"
+
+    for records in 33, 99:
+        yield f"Auditing {records} chained records of 300 networks", measure(records), "", None

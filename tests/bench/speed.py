@@ -107,12 +107,13 @@ def inprocess(harness):
     yield "  the same for a plain loop", f"{median(loop):.2f}x", "", None
 
 
-def start_postfix(harness, directory, milter):
+def start_postfix(harness, directory, milter, lines="", services=""):
     return harness.enter_context(
         Postfix(
             directory,
             f"smtpd_milters = {milter}\nrelay_transport = discard\n"
-            "smtpd_peername_lookup = no\nin_flow_delay = 0",
+            "smtpd_peername_lookup = no\nin_flow_delay = 0\n" + lines,
+            services,
         )
     )
 
@@ -150,37 +151,86 @@ def behind_postfix(harness, transport, start_milter):
     )
 
 
+def asking_postfix(harness, service, services=""):
+    lines = f"smtpd_recipient_restrictions = check_policy_service {service}"
+    return start_postfix(harness, harness.path("postfix"), "", lines, services)
+
+
 def postfix(harness):
-    count = harness.options.milliseconds
+    count, port = harness.options.milliseconds, free_port()
+    service = harness.spfgate(
+        postfix_policy={"socket": f"inet:{port}@127.0.0.1"}, trusted_networks=[]
+    )
+    old = harness.write(
+        ["HELO_reject = No_Check", "Mail_From_reject = False", "skip_addresses = ::1"]
+    )
+    daemons = [service]
+    mtas = {
+        "no check": start_postfix(harness, harness.path("postfix"), ""),
+        "policy service": asking_postfix(harness, f"inet:127.0.0.1:{port}"),
+        "policyd-spf": asking_postfix(
+            harness,
+            "unix:private/spf",
+            f"spf unix - n n - 0 spawn user=nobody argv=/usr/bin/policyd-spf {old}\n",
+        ),
+    }
     for transport in "unix", "inet":
-        daemon, ours = behind_postfix(
+        daemon, mtas[f"milter, {transport}"] = behind_postfix(
             harness,
             transport,
             lambda spec: harness.spfgate(socket=spec, socket_mode="0666", trusted_networks=[]),
         )
-        floor = behind_postfix(harness, transport, harness.floor)[1]
-        for mta in ours, floor:
-            smtp_source(mta, CLIENTS, 200)
-        rates = harness.take_turns(
-            f"Postfix, {transport}",
-            {
-                "floor": lambda: smtp_source(floor, CLIENTS, count),
-                "spfgate": lambda: smtp_source(ours, CLIENTS, count),
-            },
-        )
+        mtas[f"floor, {transport}"] = behind_postfix(harness, transport, harness.floor)[1]
+        daemons.append(daemon)
+    for mta in mtas.values():
+        smtp_source(mta, CLIENTS, 200)
+    rates = harness.take_turns(
+        "Postfix",
+        {name: lambda mta=mta: smtp_source(mta, CLIENTS, count) for name, mta in mtas.items()},
+    )
+    for daemon in daemons:
         assert (
             daemon.status()["results"]["mail_from"]["fail"] == 200 + count * harness.options.rounds
         )
-        yield medians(f"Through Postfix, {transport}, a second", rates, ",.0f")
-        yield at_least("  against the floor", ratio(rates["spfgate"], rates["floor"]), 0.95)
-    alone = 1000 / smtp_source(ours, 1, 200)
+    assert "prepend Received-SPF: Fail" in mtas["policyd-spf"].log()
+
+    def against(name, other):
+        return ratio(rates[name], rates[other])
+
+    yield medians("Postfix with no check, messages a second", {"": rates["no check"]}, ",.0f")
+    yield at_least("  with the policy service", against("policy service", "no check"), 0.85)
+    for name in "policyd-spf", "milter, unix", "milter, inet":
+        yield f"  with {name}", f"{against(name, 'no check'):.2f}x", "", None
+    yield at_least(
+        "Policy service against policyd-spf", against("policy service", "policyd-spf"), 5
+    )
+    for each in "unix", "inet":
+        yield at_least(
+            f"Milter against the floor, {each}", against(f"milter, {each}", f"floor, {each}"), 0.95
+        )
+    alone = 1000 / smtp_source(mtas["milter, inet"], 1, 200)
     yield "  one session at a time, ms each", f"{alone:.1f}", "no 40 ms stall", alone < 20
+
+
+def paced_wait(daemon):
+    """Median milliseconds to the reply to MAIL. A pause between commands, as a real client makes,
+    sends the session back to libmilter's pool, which polls every idle one."""
+    waits = []
+    for _ in range(20):
+        with daemon.session() as milter:
+            time.sleep(0.03)
+            start = time.monotonic()
+            milter.mail("<user@d0.example>")
+            waits.append(1000 * (time.monotonic() - start))
+    return median(waits)
 
 
 def waiting(harness):
     silent = harness.enter_context(NameServer(workload.zone(1)))
-    cases = harness.write(workload.every_domain(1))
     daemons = {
+        "alone": warmed(harness, 1),
+    }
+    daemons |= {
         name: warmed(
             harness,
             1,
@@ -190,18 +240,15 @@ def waiting(harness):
         for name in ("idle", "waiting")
     }
     silent.script = lambda query: None
-    for name, daemon in daemons.items():
+    for name in "idle", "waiting":
         for number in range(1000):
-            milter = harness.enter_context(daemon.session())
+            milter = harness.enter_context(daemons[name].session())
             if name == "waiting":
                 milter.begin_mail(f"<u@silent{number}.example>")
     wait_for(lambda: daemons["waiting"].status()["dns"]["waiting"] == 1000)
     times = harness.take_turns(
         "waiting",
-        {
-            name: lambda spec=daemon.socket: harness.load(spec, cases, 1)[1]
-            for name, daemon in daemons.items()
-        },
+        {name: lambda daemon=daemon: paced_wait(daemon) for name, daemon in daemons.items()},
     )
     slowdown = ratio(times["waiting"], times["idle"])
     yield medians("A cached domain beside 1,000 others, ms", times, ".2f")
