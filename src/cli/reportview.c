@@ -233,7 +233,9 @@ static void print_permerrors(const struct tally *permerrors)
         terminal_heading("Domains with a broken record (spfgate audit DOMAIN says more)");
     for (size_t i = 0; i < permerrors->count && i < ROWS; i++) {
         const struct problem_row *row = (const struct problem_row *)permerrors->rows[i];
-        terminal_line(PLAIN, 2, "%s, %s", SHOWN(row->row.key), COUNTED(row->row.count, "message"));
+        terminal_line(PLAIN, 2, "%s, %s",
+                      row->row.key.len > 0 ? SHOWN(row->row.key) : "(no domain)",
+                      COUNTED(row->row.count, "message"));
         if (row->problem[0] != '\0')
             terminal_line(FAINT, 4, "%s", row->problem);
     }

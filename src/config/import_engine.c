@@ -127,6 +127,7 @@ static void import_policy(struct importer *importer, const struct engine_setting
 
 static void import_whitelists(struct importer *importer)
 {
+    enum { MOST_DOMAINS = 100 }; /* in one authorized_by */
     static const char *const lists[][2] = {{"Whitelist", "client"},
                                            {"HELO_Whitelist", "helo"},
                                            {"Domain_Whitelist", "authorized_by"},
@@ -138,10 +139,18 @@ static void import_whitelists(struct importer *importer)
         const struct foreign_option *option = import_take(importer, lists[i][0]);
         const bool by_name = span_is(span_of(lists[i][1]), "client_name");
         struct strbuf list = strbuf_growing(IMPORT_MAX_LIST);
-        for (struct span rest = option != NULL ? option->value : SPAN(""); rest.len > 0;)
+        const char *name = lists[i][0];
+        size_t count = 0;
+        for (struct span rest = option != NULL ? option->value : SPAN(""); rest.len > 0;) {
             (by_name ? import_add_suffix : import_add_entry)(importer, option, lists[i][1],
                                                              span_cut(&rest, ','), &list);
-        import_list_rule(importer, lists[i][0], lists[i][1], &list, "skip = true;");
+            if (span_is(span_of(lists[i][1]), "authorized_by") && ++count % MOST_DOMAINS == 0) {
+                import_list_rule(importer, name, lists[i][1], &list, "skip = true;");
+                list = strbuf_growing(IMPORT_MAX_LIST);
+                name = IMPORT_TEXT(importer, "%s-%zu", lists[i][0], count / MOST_DOMAINS + 1);
+            }
+        }
+        import_list_rule(importer, name, lists[i][1], &list, "skip = true;");
         if (by_name)
             import_lacks(
                 importer, option,
@@ -214,7 +223,8 @@ static void import_front_end(struct importer *importer, bool is_milter)
 {
     const struct foreign_option *type = import_take(importer, "Header_Type");
     const struct foreign_option *id = import_take(importer, "Authserv_Id");
-    const bool none = type != NULL && span_is(type->value, "None");
+    const bool none = (type != NULL && span_is(type->value, "None")) ||
+                      import_take(importer, "Prospective") != NULL;
     const bool results = !none && (is_milter || (type != NULL && span_is(type->value, "AR")));
     const char *own_id =
         id != NULL && !span_is(id->value, "HOSTNAME")
@@ -359,6 +369,8 @@ void import_spf_engine(struct importer *importer, bool is_milter)
             importer, import_take(importer, "TempError_Defer"),
             "imported, but mail whose sender is rejected is now rejected even if DNS fails "
             "for its HELO name");
+    import_lacks(importer, import_take(importer, "Prospective"),
+                 "imported, but whitelists now go by the real client, not by this address");
     settings.reject_permerror = take_flag(importer, "PermError_reject");
     settings.only_no_mail = take_flag(importer, "No_Mail");
     settings.always = IMPORT_TEXT(

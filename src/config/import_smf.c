@@ -59,6 +59,27 @@ static void import_whitelists(struct importer *importer)
     import_addresses(importer, "WhitelistTo", "recipient", "policy = \"accept\";");
 }
 
+/* The effect that bounces need if their action for none differs from other mail's; else NULL. */
+static const char *policy_for_bounces(struct importer *importer)
+{
+    const bool refuses = is_on(importer, "RefuseSPFNoneHelo", false);
+    const char *refusal = is_on(importer, "SoftFail", false) ? "defer" : "reject";
+    if (refuses == is_on(importer, "RefuseSPFNone", false))
+        return NULL;
+    return IMPORT_TEXT(importer,
+                       "sender = \"<>\";\n    policy = { mail_from = { none = \"%s\"; }; };",
+                       refuses ? refusal : "accept");
+}
+
+/* Only the first rule that matches applies, so bounces need a twin of this one. */
+static void add_substitute(struct importer *importer, const char *name, const char *rule)
+{
+    const char *for_bounces = policy_for_bounces(importer);
+    if (for_bounces != NULL)
+        import_rule(importer, NULL, "name = \"%s-bounces\"; %s\n    %s", name, rule, for_bounces);
+    import_rule(importer, NULL, "name = \"%s\"; %s", name, rule);
+}
+
 static void import_substitutes(struct importer *importer, bool skips_logins)
 {
     const char *login = skips_logins ? " authenticated = false;" : "";
@@ -70,15 +91,15 @@ static void import_substitutes(struct importer *importer, bool skips_logins)
         const char *rule = IMPORT_TEXT(importer, "client = %s;%s evaluate_as = %s;", from, login,
                                        import_string(importer, to));
         if (import_loads(importer, option, IMPORT_TEXT(importer, "rules = ({ %s });", rule)))
-            import_rule(importer, NULL, "name = \"ClientIPNAT-%u\"; %s", option->line, rule);
+            add_substitute(importer, IMPORT_TEXT(importer, "ClientIPNAT-%u", option->line), rule);
     }
     const char *as = fixed != NULL ? IMPORT_TEXT(importer, "evaluate_as = %s;",
                                                  import_string(importer, fixed->value))
                                    : NULL;
     if (as != NULL && import_loads(importer, fixed, IMPORT_TEXT(importer, "rules = ({ %s });", as)))
-        import_rule(importer, NULL,
-                    "name = \"FixedClientIP\"; client = [\"!127.0.0.0/8\", \"0.0.0.0/0\"];%s %s",
-                    login, as);
+        add_substitute(
+            importer, "FixedClientIP",
+            IMPORT_TEXT(importer, "client = [\"!127.0.0.0/8\", \"0.0.0.0/0\"];%s %s", login, as));
 }
 
 static void import_policy(struct importer *importer)
@@ -89,7 +110,7 @@ static void import_policy(struct importer *importer)
                           : tags                               ? "tag"
                                                                : "accept";
     const bool refuses_none = is_on(importer, "RefuseSPFNone", false);
-    const bool refuses_bounces = is_on(importer, "RefuseSPFNoneHelo", false);
+    const char *for_bounces = policy_for_bounces(importer);
     const char *fail = is_on(importer, "RefuseFail", true) ? refusal : marking;
     import_set(importer, "smf-spf checks the HELO name only for bounces.", "check_helo = false;");
     if (is_on(importer, "SPFBestGuess", true))
@@ -100,11 +121,8 @@ static void import_policy(struct importer *importer)
                "                         temperror = \"%s\"; }; };",
                fail, marking, refuses_none ? refusal : "accept",
                is_on(importer, "AcceptTempError", true) ? "accept" : "defer");
-    if (refuses_none != refuses_bounces)
-        import_rule(importer, NULL,
-                    "name = \"RefuseSPFNoneHelo\"; sender = \"<>\";\n    policy = { mail_from = { "
-                    "none = \"%s\"; }; };",
-                    refuses_bounces ? refusal : "accept");
+    if (for_bounces != NULL)
+        import_rule(importer, NULL, "name = \"RefuseSPFNoneHelo\"; %s", for_bounces);
 }
 
 /* Writes the setting that `before` and `after` make of the option's value, if that loads. */

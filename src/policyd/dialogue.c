@@ -11,13 +11,19 @@ void dialogue_init(struct dialogue *dialogue)
     dns_session_init(&dialogue->session, service_engine()->resolver);
 }
 
-void dialogue_log_message(struct dialogue *dialogue)
+/* Without a refusal sent, one that was left for the recipients has met none. */
+static enum message_end end_of(const struct dialogue *dialogue)
 {
     const struct message *message = dialogue->message;
-    if (message != NULL && !dialogue->is_logged)
-        message_record(message, transaction_refuses(&message->transaction, &message->verdict)
-                                    ? END_REFUSED
-                                    : END_ACCEPTED);
+    if (!transaction_refuses(&message->transaction, &message->verdict))
+        return END_ACCEPTED;
+    return dialogue->has_refused ? END_REFUSED : END_ABANDONED;
+}
+
+void dialogue_log_message(struct dialogue *dialogue)
+{
+    if (dialogue->message != NULL && !dialogue->is_logged)
+        message_record(dialogue->message, end_of(dialogue));
     dialogue->is_logged = true;
 }
 
@@ -96,9 +102,12 @@ static const struct smtp_reply *add_recipient(struct dialogue *dialogue, struct 
 {
     struct arena arena = {0};
     const struct span written = policy_request_quoted(recipient, &arena);
+    const enum action before = dialogue->message->verdict.action;
     const struct smtp_reply *refusal =
         arena.failed ? &message_failure_reply
                      : message_add_recipient(dialogue->message, written, NULL);
+    /* After a pause the message has been logged. If its fate changes, it needs another line. */
+    dialogue->is_logged &= dialogue->message->verdict.action == before;
     if (refusal != NULL && dialogue->is_logged)
         log_message(LEVEL_INFO, "a late recipient of the message from %s was refused: %s",
                     SHOWN(mailbox_shown(&dialogue->message->transaction.envelope.sender)),
@@ -154,8 +163,10 @@ static void add_acceptance(struct dialogue *dialogue, enum policy_stage stage,
 {
     const struct message *message = dialogue->message;
     const struct config *config = message->transaction.config;
-    const bool checked = message->verdict.skipped == NOT_SKIPPED;
-    if (message->verdict.action == ACTION_QUARANTINE && !config->dry_run && !dialogue->is_held) {
+    const bool is_decided = stage != STAGE_MAIL || !config->needs.recipient_rules;
+    const bool checked = is_decided && message->verdict.skipped == NOT_SKIPPED;
+    if (is_decided && message->verdict.action == ACTION_QUARANTINE && !config->dry_run &&
+        !dialogue->is_held) {
         dialogue->is_held = true;
         add_quarantine(action, message);
     } else if (checked && stage <= STAGE_RCPT && earns_on_pass(message)) {
@@ -204,6 +215,7 @@ void dialogue_answer(struct dialogue *dialogue, const struct policy_request *req
         add_acceptance(dialogue, request->stage, action);
     if (dialogue->message == NULL)
         return;
+    dialogue->has_refused |= refusal != NULL;
     dns_session_park(&dialogue->session);
     /* Unless a later recipient may change the verdict, the line need not wait for one. */
     if (request->stage > STAGE_RCPT || dialogue->refusal != NULL ||

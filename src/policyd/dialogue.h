@@ -22,6 +22,7 @@ struct dialogue {
     const struct policy_request *request; /* while it is being answered */
     const struct smtp_reply *refusal;     /* of the sender, and so of every recipient */
     bool has_header;
+    bool has_refused;
     bool is_held;
     bool is_logged;
 };

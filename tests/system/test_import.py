@@ -1,6 +1,8 @@
 """spfgate config import. Its result must treat mail as Debian's policyd-spf does."""
 
 import io
+import json
+import os
 import re
 import subprocess
 
@@ -107,3 +109,22 @@ def shown(tmp):
 def test_the_files_of_other_milters(tmp, text, expected):
     imported(tmp, text)
     assert {name: shown(tmp)[name] for name in expected} == expected
+
+
+def test_a_long_whitelist_of_domains_is_split(tmp):
+    imported(tmp, "Domain_Whitelist = " + ",".join(f"d{n}.example" for n in range(220)))
+    assert len(re.findall(r"d\d+\.example", shown(tmp)["rules"])) == 220
+
+
+def test_outbound_mail_gets_no_header(tmp):
+    assert "real client" in imported(tmp, "Prospective = 192.0.2.9").stderr
+    assert shown(tmp)["postfix_policy.header"] == '"none"'
+
+
+def test_a_fixed_client_address_leaves_bounces_their_own_action(tmp):
+    imported(tmp, "RefuseSPFNone on\nSPFBestGuess off\nFixedClientIP 192.0.2.1")
+    words = "-c", tmp / "new.conf", "--zone", os.devnull, "--helo", "h.example", "--json"
+    assert [
+        json.loads(spfgate("check", "192.0.2.9", sender, *words).stdout)["action"]
+        for sender in ("<>", "u@h.example")
+    ] == ["accept", "reject"]

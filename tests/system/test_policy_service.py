@@ -88,6 +88,26 @@ def test_recipient_rules_apply_to_each_recipient(service):
     assert actions == ["550", "PRE", "550"] and len(daemon.transactions()) == 1
 
 
+def test_with_recipient_rules_a_request_at_mail_decides_nothing(service):
+    daemon, client = service(
+        rules=[{"recipient": "postmaster@", "policy": "accept"}],
+        policy={"mail_from": {"softfail": "quarantine"}},
+    )
+    for domain in "softfail", "fail":
+        assert client.ask(f"u@{domain}.example", protocol_state="MAIL", recipient="") == "DUNNO"
+    client.close()
+    assert daemon.transactions(2)[1]["outcome"] == "abandoned"
+
+
+def test_a_late_recipient_that_changes_the_action_is_logged(service):
+    daemon, client = service(rules=[{"recipient": "postmaster@", "policy": "accept"}])
+    client.ask("u@fail.example", instance="a")
+    daemon.transactions()
+    client.ask("u@fail.example", instance="a", recipient="postmaster@example.org")
+    client.close()
+    assert [line["outcome"] for line in daemon.transactions(2)] == ["refused", "accepted"]
+
+
 def test_a_reload_applies_to_a_lasting_connection(service):
     daemon, client = service()
     assert client.ask("u@fail.example").startswith("550")
