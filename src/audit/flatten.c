@@ -188,6 +188,7 @@ static void add_record(struct flattener *flattener, const struct spf_node *node,
         } else if (must_stay(flattener, branch)) {
             leave_term(flattener, SPF_PASS, node, branch, false);
         } else {
+            flattener->explanation = SPAN(""); /* RFC 7208 section 6.2 */
             add_record(flattener, branch->child, false);
         }
     }

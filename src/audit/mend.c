@@ -25,8 +25,9 @@ static size_t count_safe_terms(struct span text)
     size_t count = record != NULL ? record->count : 0;
     for (size_t i = 0; record != NULL && i < record->count; i++) {
         const struct spf_term *term = &record->terms[i];
-        if (term->kind >= TERM_UNKNOWN_MODIFIER ||
-            (term->kind == TERM_ALL && term->qualifier == SPF_PASS))
+        const bool matches_all = term->kind == TERM_ALL ||
+                                 (term->kind == TERM_EXISTS && (term->uses & USES_SENDER) == 0);
+        if (term->kind >= TERM_UNKNOWN_MODIFIER || (matches_all && term->qualifier == SPF_PASS))
             count = 0;
     }
     free(record);
@@ -48,6 +49,8 @@ static const char *retyped(const struct mender *mender, struct span text)
 {
     char storage[MAX_MENDED_TERM + 1];
     struct strbuf plain = STRBUF_ON(storage);
+    if (is_one_of(text.ptr[0], ",;"))
+        return NULL; /* it may stand in a qualifier's place */
     while (text.len > 0) {
         uint32_t c = UINT32_MAX;
         const size_t len = utf8_decode(text, &c);
@@ -99,7 +102,8 @@ static const char *respelled(const struct mender *mender, struct span text)
         return NULL;
     value = is_bare_address ? value : span_skip(value, name.len + 1);
     const char *meant = span_has(value, '[') ? NULL : meant_name(name, value);
-    if (meant == NULL)
+    /* A semicolon after a wrong name may stand for a letter of that name. */
+    if (meant == NULL || (span_has(text, ';') && !span_is_nocase(name, meant)))
         return NULL;
     const bool is_modifier = span_is(span_of(meant), "redirect") || span_is(span_of(meant), "exp");
     return arena_printf(mender->arena, "%.*s%s%s%.*s", SPAN_ARG(qualifier), meant,
@@ -130,12 +134,24 @@ static const char *joined(const struct mender *mender, const struct spf_term *le
                           const struct spf_term *right, bool *is_certain)
 {
     const struct span second = text_of(mender, right);
-    const char *text = arena_join(mender->arena, text_of(mender, left), second, SPAN("")).ptr;
+    const struct span first = text_of(mender, left);
+    const bool lacks_colon = left->kind == TERM_INVALID && !is_one_of(second.ptr[0], ":=") &&
+                             span_index_nocase(span_skip(first, is_one_of(first.ptr[0], "+-~?")),
+                                               spf_mechanism_names, SPF_MECHANISM_COUNT) >= 0;
+    const char *text =
+        arena_join(mender->arena, first, lacks_colon ? SPAN(":") : SPAN(""), second).ptr;
     if (count_safe_terms(span_of(text)) != 1)
+        return NULL;
+    /* Within an IPv6 address, the space may also stand for a colon. */
+    if (!lacks_colon &&
+        span_starts_nocase(span_skip(first, is_one_of(first.ptr[0], "+-~?")), "ip6:") &&
+        count_safe_terms(arena_join(mender->arena, first, SPAN(":"), second)) == 1)
         return NULL;
     const bool left_is_open = is_one_of(mender->node->record->text.ptr[left->end - 1], "+-~?:=./");
     const bool makes_all = span_is_nocase(span_skip(span_of(text), 1), "all");
-    *is_certain = makes_all || is_one_of(second.ptr[0], "/.:=") ||
+    *is_certain = makes_all || lacks_colon ||
+                  (span_has(first, '/') && span_all(second, is_digit)) ||
+                  is_one_of(second.ptr[0], "/.:=") ||
                   (left->kind == TERM_INVALID && (left_is_open || right->kind == TERM_INVALID) &&
                    (left->end - left->start > 1 || left_is_open || span_has(second, ':')));
     return text;
@@ -221,6 +237,13 @@ struct spf_mends spf_mend(const struct spf_node *node, struct arena *arena)
         struct spf_mend mend = term->end - term->start <= MAX_MENDED_TERM
                                    ? mend_term(&mender, term, earliest)
                                    : (struct spf_mend){term, term, NULL, NULL};
+        struct spf_mend *before = mends.count > 0 ? &mends.items[mends.count - 1] : NULL;
+        if (before != NULL && before->text == NULL && before->last == term - 1 &&
+            term->kind == TERM_INVALID) {
+            before->last = term; /* probably the rest of that slip, and no term of its own */
+            earliest = term + 1;
+            continue;
+        }
         struct spf_mend *all = mend.text != NULL || term->kind == TERM_INVALID
                                    ? arena_extend(arena, mends.items, mends.count, sizeof mend)
                                    : NULL;

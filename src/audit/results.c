@@ -47,15 +47,25 @@ void spf_branch_add_portable(struct strbuf *out, const struct spf_node *node,
     }
 }
 
-static bool is_guessed_to_match(const struct sweep *sweep, const struct spf_node *node,
-                                const struct spf_branch *branch)
+/* A checksum of the term, in which only the case of macro letters counts. */
+unsigned spf_guess_of_one(const struct spf_node *node, const struct spf_branch *branch)
 {
     char storage[SPF_MAX_DOMAIN_SPEC];
     struct strbuf text = STRBUF_ON(storage);
+    spf_branch_add_portable(&text, node, branch);
+    for (size_t i = 0; i < text.len; i++)
+        if (i == 0 || storage[i - 1] != '{')
+            storage[i] = to_lower(storage[i]);
+    return (unsigned)crc32(0, (const Bytef *)storage, (uInt)text.len) | 1U << 31;
+}
+
+static bool is_guessed_to_match(const struct sweep *sweep, const struct spf_node *node,
+                                const struct spf_branch *branch)
+{
     if (sweep->guess == 0)
         return false;
-    spf_branch_add_portable(&text, node, branch);
-    return (crc32(0, (const Bytef *)storage, (uInt)text.len) >> sweep->guess % 31 & 3) == 0;
+    const unsigned own = spf_guess_of_one(node, branch);
+    return sweep->guess > SPF_GUESSES ? sweep->guess == own : (own >> (sweep->guess - 1) & 3) == 0;
 }
 
 static bool needs_no_dns(const struct spf_branch *branch)

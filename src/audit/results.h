@@ -17,9 +17,14 @@ struct spf_results {
     struct ipset by_result[SPF_RESULT_COUNT];
 };
 
+enum { SPF_GUESSES = 30 };
+
+/* The guess under which this term alone matches, in any policy. */
+unsigned spf_guess_of_one(const struct spf_node *node, const struct spf_branch *branch);
+
 /*
- * With a `guess` of 0, no term that depends on the sender matches. Each other value picks some of
- * them to match, by what they look up, and so the same ones in any policy.
+ * With a `guess` of 0, no term that depends on the sender matches. One up to SPF_GUESSES picks
+ * about a quarter of them to match, by what they look up, and so the same ones in any policy.
  */
 struct spf_results spf_results(struct spf_survey *survey, enum spf_reading reading, unsigned guess);
 

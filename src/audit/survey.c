@@ -141,6 +141,13 @@ static bool set_target(struct surveyor *surveyor, struct spf_branch *branch,
     return true;
 }
 
+static bool has_client_address(struct span spec)
+{
+    while (spec.len > 0 && !span_starts_nocase(spec, "%{i"))
+        spec = span_skip(spec, 1);
+    return spec.len > 0;
+}
+
 static void survey_dns_term(struct surveyor *surveyor, struct spf_branch *branch,
                             const struct path *path)
 {
@@ -158,7 +165,8 @@ static void survey_dns_term(struct surveyor *surveyor, struct spf_branch *branch
     } else if ((term->uses & USES_SENDER) != 0 || term->kind == TERM_PTR) {
         branch->state = BRANCH_VARIABLE;
         /* Such a name exists only for the few whom it lists. */
-        branch->void_for[IP_V4] = branch->void_for[IP_V6] = term->kind == TERM_EXISTS;
+        branch->void_for[IP_V4] = branch->void_for[IP_V6] =
+            term->kind == TERM_EXISTS || (term->kind == TERM_A && has_client_address(spec));
     } else if (surveyor->lookups > SPF_SURVEY_CAP) {
         branch->state = BRANCH_PAST_CAP;
         surveyor->survey->capped = true;
@@ -185,6 +193,15 @@ static void survey_explanation(struct surveyor *surveyor, struct spf_branch *bra
     branch->is_dangling = answer != NULL && !dns_failed(answer) && answer->count != 1;
 }
 
+const struct ip_network spf_mapped_addresses = {{.family = IP_V6, .bytes = {[10] = 0xff, 0xff}},
+                                                96};
+
+static bool is_within_mapped(const struct ip_network *network)
+{
+    return network->prefix >= spf_mapped_addresses.prefix &&
+           ip_in_network(&network->address, &spf_mapped_addresses);
+}
+
 static void survey_term(struct surveyor *surveyor, struct spf_branch *branch,
                         const struct path *path)
 {
@@ -193,7 +210,7 @@ static void survey_term(struct surveyor *surveyor, struct spf_branch *branch,
         add_everyone(surveyor, branch);
     else if (spf_term_asks_dns(branch->term))
         survey_dns_term(surveyor, branch, path);
-    else
+    else if (!is_within_mapped(&branch->term->network))
         ipset_add(&branch->addresses, &surveyor->survey->arena, &branch->term->network);
     if (branch->child == NULL)
         ipset_seal(&branch->addresses);
@@ -235,7 +252,10 @@ static void survey_terms(struct surveyor *surveyor, const struct path *path)
         if (branch->term->qualifier == SPF_PASS) {
             ipset_merge(&node->passed, arena, &branch->addresses, &denied);
             node->partial |= branch->partial;
-            node->overstated |= branch->child != NULL && branch->child->overstated;
+            /* A record whose name depends on the sender may be missing, which is a permerror. */
+            node->overstated |= branch->child != NULL ? branch->child->overstated
+                                                      : branch->state == BRANCH_VARIABLE &&
+                                                            branch->term->kind == TERM_INCLUDE;
         } else {
             node->overstated |= branch->partial;
             ipset_merge(&denied, arena, &branch->addresses, NULL);

@@ -14,6 +14,9 @@
 /* Terms that need DNS. Past this many the survey counts, but follows nothing. */
 enum { SPF_SURVEY_CAP = 100 };
 
+/* ::ffff:0:0/96. Such a client is an IPv4 client, so no ip6 term matches it. */
+extern const struct ip_network spf_mapped_addresses;
+
 enum spf_branch_state {
     BRANCH_KNOWN,
     BRANCH_IGNORED,  /* never evaluated, or of no effect on the result */

@@ -10,9 +10,6 @@
 #include <stdio.h>
 #include <sysexits.h>
 
-/* Each has about a quarter of the terms that depend on the sender match. */
-enum { GUESSES = 31 };
-
 struct task {
     const struct context *context;
     const struct arguments *arguments;
@@ -46,22 +43,29 @@ static size_t compare(struct task *task, unsigned guess, bool print)
     return count;
 }
 
-static bool has_variable_terms(const struct spf_survey *survey)
+/* Tries each of the survey's terms that depend on the sender as the only one that matches. */
+static bool differs_by_one_term(struct task *task, const struct spf_survey *survey, bool *has_any)
 {
-    for (const struct spf_node *node = survey->last_made; node != NULL; node = node->next_made)
-        for (size_t i = 0; i < node->count; i++)
-            if (node->branches[i].state == BRANCH_VARIABLE)
+    for (const struct spf_node *node = survey->last_made; node != NULL; node = node->next_made) {
+        for (size_t i = 0; i < node->count && node->branches[i].position <= SPF_SURVEY_CAP; i++) {
+            if (node->branches[i].state != BRANCH_VARIABLE)
+                continue;
+            *has_any = true;
+            if (compare(task, spf_guess_of_one(node, &node->branches[i]), false) > 0)
                 return true;
+        }
+    }
     return false;
 }
 
 static bool differs_by_sender(struct task *task)
 {
-    const bool may_differ = has_variable_terms(&task->source) || has_variable_terms(&task->other);
-    for (unsigned guess = 1; may_differ && guess <= GUESSES; guess++)
-        if (compare(task, guess, false) > 0)
-            return true;
-    return false;
+    bool has_any = false;
+    bool differs = differs_by_one_term(task, &task->source, &has_any) ||
+                   differs_by_one_term(task, &task->other, &has_any);
+    for (unsigned guess = 1; has_any && !differs && guess <= SPF_GUESSES; guess++)
+        differs = compare(task, guess, false) > 0;
+    return differs;
 }
 
 static int survey_other(struct task *task, const struct spf_flat *flat)

@@ -33,7 +33,7 @@ static bool skip_to_word(struct parser *parser)
     for (; parser->rest.len > 0; parser->rest = span_skip(parser->rest, 1)) {
         if (parser->rest.ptr[0] == ';')
             parser->rest = span_skip(parser->rest, span_find(parser->rest, '\n'));
-        const char c = span_head(parser->rest, 1).len > 0 ? parser->rest.ptr[0] : (char)'\n';
+        const char c = (parser->rest.len > 0 ? parser->rest.ptr : "\n")[0];
         if (c == '\n' && parser->depth == 0)
             return false;
         if (c == ')' && parser->depth == 0)
@@ -180,7 +180,7 @@ static bool add_data(struct parser *parser, unsigned type, struct span word)
     struct dns_wire_name name;
     struct ip address;
     uint64_t preference;
-    if (span_is(word, "\\#"))
+    if (span_is(word, "\\#") && word.ptr[-1] != '"') /* the type comes before it */
         return add_generic_data(parser);
     if (type == DNS_TXT || type == DNS_SPF) {
         add_strings(parser, word);

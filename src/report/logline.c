@@ -116,7 +116,7 @@ static bool interpret(struct log_entry *entry)
     const int action = span_index_nocase(values[KEY_ACTION], config_action_names, ACTION_COUNT);
     const bool has_address = ip_parse(values[KEY_CLIENT], &entry->client);
     if (!has_address)
-        entry->client = (struct ip){IP_NONE};
+        entry->client = (struct ip){.family = IP_NONE};
     entry->result = result >= 0 ? (unsigned)result : RESULT_SKIPPED;
     entry->action = action >= 0 ? (enum action)action : ACTION_ACCEPT;
     return values[KEY_CLIENT].ptr != NULL && (has_address || values[KEY_CLIENT].len == 0) &&

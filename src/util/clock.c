@@ -6,7 +6,7 @@
 
 static struct timespec to_timespec(usec_t time)
 {
-    return (struct timespec){.tv_sec = time / SECOND, .tv_nsec = time % SECOND * 1000};
+    return (struct timespec){.tv_sec = (time_t)(time / SECOND), .tv_nsec = time % SECOND * 1000};
 }
 
 usec_t clock_now(void)

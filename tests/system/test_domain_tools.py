@@ -102,6 +102,30 @@ def test_flatten_publish_and_compare(tool):
     )
 
 
+@pytest.mark.parametrize("terms", ["ip6:::ffff:0:0/96", "-ip6:::fffe:0:0/96 ip6:::fffe:0:0/95"])
+def test_mapped_addresses_do_not_come_out_as_all_of_ipv4(tool, terms):
+    done = tool("addresses", "a.example", "--record", f"v=spf1 {terms} -all")
+    assert (done.returncode, done.stdout) == (0, "")
+
+
+@pytest.mark.parametrize("command", ["addresses", "audit"])
+def test_an_exclusion_by_sender_is_pointed_out(tool, command):
+    done = tool(command, "a.example", "--record", "v=spf1 -exists:%{i}.b.example ip4:192.0.2.1")
+    assert "for some senders" in done.stdout + done.stderr
+
+
+@pytest.mark.parametrize("last, status", [("8.EXAMPLE", 0), *((f"{n}.test", 1) for n in range(5))])
+def test_compare_sees_each_term_that_depends_on_the_sender(tool, last, status):
+    record = "v=spf1 " + " ".join(f"mx:%{{h}}.{n}.example" for n in range(9))
+    words = "a.example", "--compare", "--record", record.replace("8.example", last)
+    assert tool("flatten", *words, more=f'a.example. TXT "{record}"\n').returncode == status
+
+
+def test_flatten_drops_an_explanation_that_a_redirect_drops(tool):
+    done = tool("flatten", "a.example", "--record", "v=spf1 exp=e.example redirect=p1.example.net")
+    assert done.stdout.endswith('"v=spf1 ip4:198.51.1.0/25 ~all"\n')
+
+
 BIND_ZONE = r"""$ttl 1h
 @ IN SOA ns.example.net. root.example.net. ( 1 8h 2h ; a comment
     1w 1d )
@@ -110,6 +134,7 @@ BIND_ZONE = r"""$ttl 1h
 @ 300 in txt "v=spf1 a:h2.%{d} a:x.old.%{d} a:g00a.sub.%{d}" " a:esc.%{d} -all"
 $generate 1-3 h$ A 192.0.2.$
 old DNAME new
+odd TXT "\#"
 x.new A 192.0.2.10
 \101sc A 192.0.2.30
 $ORIGIN sub

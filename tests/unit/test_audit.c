@@ -66,6 +66,8 @@ static const struct {
     {POLICY("a:alias.example -all"), 1, "void-term a:alias.example;dangling-name a:alias.example;"},
     {POLICY("include:void.example exists:%{i}.c.example -all"), 4,
      "!too-many-void-lookups exists:%{i}.c.example;"},
+    {POLICY("include:void.example a:%{i}.c.example -all"), 4,
+     "!too-many-void-lookups a:%{i}.c.example;"},
     {POLICY("mx:deadmx.example -all"), 1,
      "dead-mx mx:deadmx.example;dangling-name mx:deadmx.example;"},
     {POLICY("ip4:10.0.0.5 ?all exp=gone.example"), 0,

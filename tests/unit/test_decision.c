@@ -314,7 +314,7 @@ static struct envelope envelope_of(struct arena *arena, const char *text, struct
     while (rest.len > 0) {
         struct span word = span_word(&rest);
         if (span_take(&word, "client=") && !ip_parse(word, &envelope.client))
-            envelope.client = (struct ip){IP_NONE};
+            envelope.client = (struct ip){.family = IP_NONE};
         envelope.relay = span_is(word, "relayed") ? ip_of("203.0.113.25") : envelope.relay;
         envelope.authenticated |= span_is(word, "auth");
         envelope.helo = span_take(&word, "helo=") ? word : envelope.helo;

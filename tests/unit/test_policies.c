@@ -186,11 +186,19 @@ static const char *const slips[][2] = {
     {"include: r1.example -all", "include:r1.example -all"},
     {"include:r1.example-all", "include:r1.example -all"},
     {"ip4:h1.example -all", "a:h1.example -all"},
+    {"-ip4 192.0.2.1 a", "-ip4:192.0.2.1 a"},
+    {"include r1.example", "include:r1.example"},
+    {"ip4:192.0.2.0/2 4", "ip4:192.0.2.0/24"},
+    {";ip4:192.0.2.1", NULL},
+    {"inclu;e:r1.example", NULL},
+    {"exist:h1.example -all", NULL},
+    {"ip6:2001:db8 1::/48", NULL},
 };
 
-START_TEST(a_slip_is_mended)
+START_TEST(a_slip_is_mended_only_where_that_is_certain)
 {
-    ck_assert_str_eq(mended(slips[_i][0]), repeated("v=spf1 ", "", 0, slips[_i][1]));
+    ck_assert_str_eq(mended(slips[_i][0]),
+                     slips[_i][1] != NULL ? repeated("v=spf1 ", "", 0, slips[_i][1]) : "");
 }
 
 static const char *const valid_records[] = {
@@ -209,7 +217,7 @@ static const char *mistyped(const char *record, size_t at, char typed)
     if (typed == ' ' && record[at] != ' ')
         strbuf_addf(&text, " %c", record[at]);
     else if (typed != ' ')
-        strbuf_addc(&text, is_alpha(record[at]) ? typed : record[at]);
+        strbuf_add(&text, (struct span){is_alpha(record[at]) ? &typed : record + at, 1});
     strbuf_adds(&text, record + at + 1);
     return repeated(storage, "", 0, "");
 }
@@ -223,7 +231,7 @@ START_TEST(no_mend_passes_anyone_whom_the_owner_did_not_name)
     struct world meant;
     world_open(&meant, repeated(repeated(zone, "v=spf1 ", 1, record), "", 0, "\"\n"));
     for (size_t at = 0; record[at] != '\0'; at++) {
-        for (const char *typed = " alxm"; *typed != '\0'; typed++) {
+        for (const char *typed = " alxm;"; *typed != '\0'; typed++) {
             const char *wrong = mistyped(record, at, *typed);
             const char *mend = mended(wrong);
             if (mend[0] == '\0')
@@ -248,7 +256,7 @@ START_TEST(no_mend_passes_anyone_whom_the_owner_did_not_name)
 const struct unit_test policies_tests[] = {
     TABLE(the_audit_passes_exactly_whom_a_check_passes, seeds),
     TABLE(a_flat_policy_gives_every_client_the_same_result, seeds),
-    TABLE(a_slip_is_mended, slips),
+    TABLE(a_slip_is_mended_only_where_that_is_certain, slips),
     TABLE(no_mend_passes_anyone_whom_the_owner_did_not_name, valid_records),
     {0},
 };
