@@ -66,16 +66,18 @@ def test_a_fail_that_rests_on_a_failed_ptr_lookup_defers(serve, dns):
 
 @pytest.mark.private("unbound")
 def test_a_busy_domain_outlasts_an_outage_behind_unbound(serve, dns, tmp):
-    """The early refresh finds the answer in its last second there, and so gets a TTL of 0."""
+    """The early refresh finds the answer in its last second there, and so gets a TTL of 0.
+    Debian 13's Unbound asks again in that second, so the name server then gives that TTL."""
     dns.zone["busy.example"], port = {**NEW, "ttl": 2}, free_port()
     with caching_unbound(tmp, port, dns):
         daemon = serve(dns={"servers": f"127.0.0.1:{port}", "timeout": 1})
         # Unbound counts whole seconds. Asked early in one, it still has the answer at the refresh.
         time.sleep(1.2 - time.time() % 1)
+        assert daemon.send("<u@busy.example>").result == "pass"
+        dns.zone["busy.example"]["ttl"] = 0
         while daemon.status()["dns"]["servers"][0]["queries"] < 2:
             assert [daemon.send("<u@busy.example>").result for _ in range(5)] == ["pass"] * 5
         wait_for(lambda: daemon.status()["dns"]["questions"] == 0)
-        assert dns.asked() == ["TXT busy.example"]
     time.sleep(1)
     assert daemon.send("<u@busy.example>").result == "pass"
     assert daemon.status()["stale_answers"] == 1
