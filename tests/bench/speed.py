@@ -197,7 +197,7 @@ def postfix(harness):
     def against(name, other):
         return ratio(rates[name], rates[other])
 
-    yield medians("Postfix with no check, messages a second", {"": rates["no check"]}, ",.0f")
+    yield "Postfix with no check, messages a second", f"{median(rates['no check']):,.0f}", "", None
     yield at_least("  with the policy service", against("policy service", "no check"), 0.85)
     for name in "policyd-spf", "milter, unix", "milter, inet":
         yield f"  with {name}", f"{against(name, 'no check'):.2f}x", "", None

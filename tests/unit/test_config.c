@@ -64,7 +64,9 @@ static const char *const spellings[][2] = {
      "time = 0.5;\n  lookups = 12;\n  void_lookups = 2;"},
     {"cache = { max_ttl = \"1h 30m\"; }", "max_ttl = \"90m\";"},
     {"dns = { timeout = \"250ms\"; }", "timeout = 0.25;"},
+#if SIZE_MAX > UINT32_MAX
     {"cache = { size = 4294967296; }", "size = \"4G\";"},
+#endif
     {"cache = { size = \"1.5 MiB\"; }", "size = \"1536K\";"},
     {"socket_mode = \"666\";", "socket_mode = \"0666\";"},
     {"hostname = \"mx.b\303\274cher.example\";", "hostname = \"mx.xn--bcher-kva.example\";"},
