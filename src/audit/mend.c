@@ -228,13 +228,14 @@ static const char *mended_record(const struct mender *mender, const struct spf_m
 struct spf_mends spf_mend(const struct spf_node *node, struct arena *arena)
 {
     const struct mender mender = {node, arena};
-    const struct spf_term *earliest = node->record->terms; /* that no mend has taken */
+    const struct spf_term *earliest = node->record->terms;   /* that no mend has taken */
+    const bool has_nul = span_has(node->record->text, '\0'); /* it would cut a mend short */
     struct spf_mends mends = {0};
     for (const struct spf_term *term = earliest;
          term < node->record->terms + node->record->count && mends.count < MAX_MENDS; term++) {
         if (!is_suspect(node, term))
             continue;
-        struct spf_mend mend = term->end - term->start <= MAX_MENDED_TERM
+        struct spf_mend mend = !has_nul && term->end - term->start <= MAX_MENDED_TERM
                                    ? mend_term(&mender, term, earliest)
                                    : (struct spf_mend){term, term, NULL, NULL};
         struct spf_mend *before = mends.count > 0 ? &mends.items[mends.count - 1] : NULL;

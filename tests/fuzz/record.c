@@ -65,9 +65,11 @@ static void audit(const struct dns_source *source)
     dns_name_set(&domain, SPAN("example.com"));
     REQUIRE(spf_survey(&survey, &domain, source));
     const struct spf_audit findings = spf_audit(&survey);
-    for (size_t i = 0; i < findings.count; i++)
-        REQUIRE(span_all(span_of(findings.findings[i].message), is_printable) &&
-                span_all(span_of(findings.findings[i].cure), is_printable));
+    for (size_t i = 0; i < findings.count; i++) {
+        REQUIRE(span_all(span_of(findings.findings[i].message), is_printable));
+        for (struct span lines = span_of(findings.findings[i].cure); lines.len > 0;)
+            REQUIRE(span_all(span_cut(&lines, '\n'), is_printable));
+    }
     spf_survey_clear(&survey);
 }
 

@@ -189,6 +189,7 @@ static const char *const slips[][2] = {
     {"-ip4 192.0.2.1 a", "-ip4:192.0.2.1 a"},
     {"include r1.example", "include:r1.example"},
     {"ip4:192.0.2.0/2 4", "ip4:192.0.2.0/24"},
+    {"-a\\000ll", NULL},
     {";ip4:192.0.2.1", NULL},
     {"inclu;e:r1.example", NULL},
     {"exist:h1.example -all", NULL},
