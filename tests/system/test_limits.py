@@ -146,14 +146,20 @@ def test_running_out_of_descriptors(serve, tmp):
 def test_running_out_of_memory(serve, dns):
     dns.zone["*.huge.example"] = {"TXT": "v=spf1 a " + "ip4:0.0.0.0 " * 5000, "A": "192.0.2.1"}
     daemon = serve({"program": RELEASE}, cache={"size": "1G"})
+
+    def leave_room(kilobytes):
+        status = Path(f"/proc/{daemon.process.pid}/status").read_text()
+        used = int(status.split("VmData:")[1].split()[0])
+        resource.prlimit(daemon.process.pid, resource.RLIMIT_DATA, ((used + kilobytes) << 10, -1))
+
     with daemon.session() as milter:
         milter.message("<u@none.example>")
-        used = int(
-            Path(f"/proc/{daemon.process.pid}/status").read_text().split("VmData:")[1].split()[0]
-        )
-        resource.prlimit(daemon.process.pid, resource.RLIMIT_DATA, ((used + 8192) << 10, -1))
-        results = {milter.message(f"<u@d{number}.huge.example>").result for number in range(200)}
-        assert results == {"pass", "451 4.7.24"}
+        leave_room(8192)
+        results = [milter.message(f"<u@d{number}.huge.example>").result for number in range(200)]
+        # The cache has taken the room, but what it could not use may still hold one answer.
+        leave_room(0)
+        results.append(milter.message("<u@last.huge.example>").result)
+        assert set(results) == {"pass", "451 4.7.24"} and results[-1] != "pass"
         resource.prlimit(daemon.process.pid, resource.RLIMIT_DATA, (-1, -1))
         assert milter.message("<u@after.huge.example>").result == "pass"
 
