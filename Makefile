@@ -46,7 +46,7 @@ LINK = $(CC) -pthread $(or $(SANITIZE),$(CFLAGS) $(LINK_HARDENING)) $(LDFLAGS)
 # V=1 shows the commands in full.
 say = $(if $(V),,@echo $(1) &&)
 objects = $(patsubst %.c,$(OUT)/obj/%.o,$(1))
-# Tests link the core. milter/ stays out of it, since it replaces accept() and sigwait().
+# Tests link the core. milter/ stays out of it, since it replaces functions of the C library.
 layers = $(call objects,$(wildcard $(patsubst %,src/%/*.c,$(1))))
 CORE = $(call layers,policyd filter report policy config audit spf dns util)
 FRONT = $(call objects,src/main.c) $(call layers,cli doctor daemon milter)

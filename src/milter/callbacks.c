@@ -2,6 +2,7 @@
 
 #include "milter/connection.h"
 #include "milter/edit.h"
+#include "milter/libmilter_buffers.h"
 
 static bool over_tcp;
 
@@ -129,8 +130,10 @@ static sfsistat on_end_of_message(SMFICTX *context)
         return refuse(context, &message_failure_reply);
     connection_note_queue_id(context);
     const struct smtp_reply *refusal = message_finish(message, &edits);
+    buffers_hold_output(true); /* the edits and the reply take one write */
     if (refusal == NULL && !edit_message(context, &edits, message->transaction.config))
         refusal = message_fail(message);
+    buffers_hold_output(false);
     if (refusal != NULL)
         return refuse_message(context, refusal);
     connection_end_message(context, END_ACCEPTED);

@@ -1,6 +1,8 @@
 #include "milter/libmilter_shim.h"
 
+#include "milter/libmilter_buffers.h"
 #include "milter/libmilter_threads.h"
+#include "milter/override.h"
 #include "util/clock.h"
 #include "util/log.h"
 #include "util/system.h"
@@ -149,6 +151,7 @@ bool shim_prepare(struct strbuf *error)
     int readable[2];
     int pair[2];
     smfi_setmaxdatasize(MAX_PACKET);
+    buffers_prepare();
     if (!system_pipe(commands) || !system_pipe(readable) ||
         socketpair(AF_UNIX, SOCK_STREAM, 0, pair) != 0)
         return system_fail(error, "cannot make a pipe");

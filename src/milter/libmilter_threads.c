@@ -1,13 +1,12 @@
 #include "milter/libmilter_threads.h"
 
+#include "milter/override.h"
 #include "util/clock.h"
 #include "util/log.h"
 #include "util/system.h"
 
-#include <dlfcn.h>
 #include <errno.h>
 #include <stdlib.h>
-#include <string.h>
 #include <sys/mman.h>
 #include <sys/queue.h>
 
@@ -121,10 +120,8 @@ int create_or_queue(pthread_t *thread, const pthread_attr_t *attributes, thread_
         add_job(routine, argument);
         return 0;
     }
-    thread_creator *create;
-    void *const symbol = dlsym(RTLD_NEXT, "pthread_create");
-    memcpy(&create, &symbol, sizeof create);
-    return symbol != NULL ? create(thread, attributes, routine, argument) : ENOSYS;
+    static struct overridden original = {.name = "pthread_create"};
+    return ((thread_creator *)override_original(&original))(thread, attributes, routine, argument);
 }
 
 /* Each of libmilter's routines detaches itself, and gives up if its thread is detached already. */

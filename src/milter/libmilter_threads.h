@@ -12,9 +12,6 @@
 
 #include <stdbool.h>
 
-/* For a function of ours that libmilter is to call in place of the C library's. */
-#define EXPORTED __attribute__((visibility("default")))
-
 /* Starts the threads without which libmilter cannot serve. Sets errno. */
 bool threads_prepare(void);
 /* Whether enough other threads are free, or could be started, for the calling one to block. */

@@ -170,6 +170,10 @@ class Milter:
         self.step(b"T")
         for header in outcome.headers:
             self.step(b"L", strings(*header))
+        return self.end(outcome)
+
+    def end(self, outcome):
+        """What follows the headers."""
         self.step(b"N")
         self.macros(b"E", {"i": "QUEUE1"})
         self.send(b"E")

@@ -1,0 +1,143 @@
+#include "milter/libmilter_buffers.h"
+
+#include "milter/override.h"
+#include "util/system.h"
+
+#include <libmilter/mfapi.h>
+#include <poll.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/uio.h>
+
+enum {
+    BUFFER_SIZE = 4096,    /* what Postfix writes at a time */
+    PACKET_TIMEOUT = 7210, /* in seconds; it is libmilter's default */
+};
+
+typedef int poll_function(struct pollfd *watched, nfds_t count, int timeout);
+typedef ssize_t read_function(int fd, void *into, size_t size);
+typedef ssize_t writev_function(int fd, const struct iovec *parts, int count);
+typedef int close_function(int fd);
+
+/* The asm labels export them under the C library's names. A fortified libmilter may call
+ * __read_chk() for some of its reads. */
+EXPORTED poll_function buffered_poll __asm__("poll");
+EXPORTED read_function buffered_read __asm__("read");
+EXPORTED ssize_t checked_read(int fd, void *into, size_t size, size_t room) __asm__("__read_chk");
+EXPORTED writev_function buffered_writev __asm__("writev");
+EXPORTED close_function buffered_close __asm__("close");
+
+/* The memory is held only while there are bytes in it, so a check that waits for DNS has none. */
+static _Thread_local struct {
+    int fd; /* which libmilter is about to read, or `unread` came from; else -1 */
+    char *storage;
+    struct span unread;
+} input = {.fd = -1};
+
+static _Thread_local struct {
+    bool is_holding;
+    int fd; /* that `held` is for, unless it is empty */
+    struct strbuf held;
+} output = {.held = {.limit = BUFFER_SIZE}};
+
+void buffers_prepare(void)
+{
+    smfi_settimeout(PACKET_TIMEOUT);
+}
+
+int buffered_poll(struct pollfd *watched, nfds_t count, int timeout)
+{
+    static struct overridden original = {.name = "poll"};
+    if (count == 1 && (watched->events & POLLIN) != 0) {
+        if (watched->fd == input.fd && input.unread.len > 0) {
+            watched->revents = POLLIN;
+            return 1;
+        }
+        if (timeout == PACKET_TIMEOUT * 1000 && (watched->events & POLLPRI) != 0)
+            input.fd = watched->fd;
+    }
+    return ((poll_function *)override_original(&original))(watched, count, timeout);
+}
+
+static ssize_t read_directly(int fd, void *into, size_t size)
+{
+    static struct overridden original = {.name = "read"};
+    return ((read_function *)override_original(&original))(fd, into, size);
+}
+
+static void drop_input(void)
+{
+    free(input.storage);
+    input.storage = NULL;
+    input.unread.len = 0;
+    input.fd = -1;
+}
+
+ssize_t buffered_read(int fd, void *into, size_t size)
+{
+    if (fd != input.fd)
+        return read_directly(fd, into, size);
+    if (input.unread.len == 0) {
+        input.storage = malloc(BUFFER_SIZE);
+        const ssize_t got = input.storage != NULL ? read_directly(fd, input.storage, BUFFER_SIZE)
+                                                  : read_directly(fd, into, size);
+        if (got <= 0 || input.storage == NULL) {
+            drop_input();
+            return got;
+        }
+        input.unread = (struct span){input.storage, (size_t)got};
+    }
+    const struct span taken = span_head(input.unread, size);
+    memcpy(into, taken.ptr, taken.len);
+    input.unread = span_skip(input.unread, taken.len);
+    if (input.unread.len == 0)
+        drop_input();
+    return (ssize_t)taken.len;
+}
+
+ssize_t checked_read(int fd, void *into, size_t size, size_t room)
+{
+    if (size > room)
+        abort(); /* as the C library's does */
+    return buffered_read(fd, into, size);
+}
+
+void buffers_hold_output(bool hold)
+{
+    output.is_holding = hold;
+}
+
+static ssize_t write_directly(int fd, const struct iovec *parts, int count)
+{
+    static struct overridden original = {.name = "writev"};
+    return ((writev_function *)override_original(&original))(fd, parts, count);
+}
+
+/* It takes what fits; libmilter calls again for the rest of a packet. */
+ssize_t buffered_writev(int fd, const struct iovec *parts, int count)
+{
+    const size_t before = output.held.len;
+    if (before > 0 ? fd != output.fd : !output.is_holding)
+        return write_directly(fd, parts, count);
+    output.fd = fd;
+    for (int i = 0; i < count; i++)
+        strbuf_add(&output.held, (struct span){parts[i].iov_base, parts[i].iov_len});
+    const size_t taken = output.held.len - before;
+    if (output.held.overflow || !output.is_holding) {
+        const bool sent = system_write_all(fd, strbuf_span(&output.held));
+        strbuf_free(&output.held);
+        if (!sent)
+            return -1;
+    }
+    return taken > 0 ? (ssize_t)taken : write_directly(fd, parts, count);
+}
+
+int buffered_close(int fd)
+{
+    static struct overridden original = {.name = "close"};
+    if (fd == input.fd)
+        drop_input();
+    if (fd == output.fd) /* some is left only if libmilter gave up waiting to write */
+        strbuf_free(&output.held);
+    return ((close_function *)override_original(&original))(fd);
+}
