@@ -41,11 +41,12 @@ static int run(const struct arguments *arguments)
 
 const struct command serve_command = {
     .name = "serve",
-    .summary = "run the milter in the foreground",
+    .summary = "run the daemon in the foreground",
     .usage = "[OPTIONS]",
     .description =
-        "Runs the milter. SIGHUP reloads the configuration and reopens the log. SIGTERM\n"
-        "stops it once open connections have finished.",
+        "Runs the milter, the Postfix policy service, or both. SIGHUP reloads the\n"
+        "configuration and reopens the log. SIGTERM stops it once open connections have\n"
+        "finished.",
     .example = "spfgate serve --dry-run --socket inet:8893@127.0.0.1",
     .options = TAKES(SOCKET) | TAKES(DRY_RUN) | TAKES(SET_GROUP) | TAKES(ZONE),
     .run = run,
