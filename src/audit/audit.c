@@ -25,9 +25,9 @@ void audit_report(const struct place *place, const struct kind *kind, const char
         .term = branch != NULL ? branch->text : SPAN(""),
         .bad_byte = SIZE_MAX,
         .is_providers =
-            !kind->of_the_whole &&
+            !kind->concerns_whole_policy &&
             !span_equal(dns_name_registered(domain), dns_name_registered(survey->root->domain))};
-    if (place->node->is_repeat && !kind->of_the_whole)
+    if (place->node->is_repeat && !kind->concerns_whole_policy)
         return; /* it was reported where the record was first reached */
     finding.cure =
         !finding.is_providers ? arena_copy(&survey->arena, span_of(kind->cure)).ptr
@@ -191,7 +191,7 @@ static void audit_limits(const struct place *place)
 static void audit_ending(const struct place *place, const struct kind *kind, const char *message)
 {
     struct kind once = *kind;
-    once.of_the_whole = place->node->is_repeat;
+    once.concerns_whole_policy = place->node->is_repeat;
     audit_report(place, &once, "%s", message);
 }
 

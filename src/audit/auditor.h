@@ -25,7 +25,7 @@ struct kind {
     enum spf_severity severity;
     const char *code;
     const char *cure;
-    bool of_the_whole; /* it is the owner's to mend, in whichever record it shows */
+    bool concerns_whole_policy; /* it is the owner's to mend, in whichever record it shows */
 };
 
 #define AN_ERROR(code, cure) (&(const struct kind){SEVERITY_ERROR, (code), (cure), false})

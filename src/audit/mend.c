@@ -91,8 +91,8 @@ static const char *meant_name(struct span name, struct span value)
 
 static const char *respelled(const struct mender *mender, struct span text)
 {
-    const struct span qualifier = span_head(text, is_one_of(text.ptr[0], "+-~?"));
-    struct span value = span_skip(text, qualifier.len);
+    struct span value = spf_without_qualifier(text);
+    const struct span qualifier = span_head(text, text.len - value.len);
     struct ip_network network;
     const bool is_bare_address =
         !span_starts_nocase(value, "ip") && ip_parse_network(value, &network);
@@ -136,15 +136,14 @@ static const char *joined(const struct mender *mender, const struct spf_term *le
     const struct span second = text_of(mender, right);
     const struct span first = text_of(mender, left);
     const bool lacks_colon = left->kind == TERM_INVALID && !is_one_of(second.ptr[0], ":=") &&
-                             span_index_nocase(span_skip(first, is_one_of(first.ptr[0], "+-~?")),
-                                               spf_mechanism_names, SPF_MECHANISM_COUNT) >= 0;
+                             span_index_nocase(spf_without_qualifier(first), spf_mechanism_names,
+                                               SPF_MECHANISM_COUNT) >= 0;
     const char *text =
         arena_join(mender->arena, first, lacks_colon ? SPAN(":") : SPAN(""), second).ptr;
     if (count_safe_terms(span_of(text)) != 1)
         return NULL;
     /* Within an IPv6 address, the space may also stand for a colon. */
-    if (!lacks_colon &&
-        span_starts_nocase(span_skip(first, is_one_of(first.ptr[0], "+-~?")), "ip6:") &&
+    if (!lacks_colon && span_starts_nocase(spf_without_qualifier(first), "ip6:") &&
         count_safe_terms(arena_join(mender->arena, first, SPAN(":"), second)) == 1)
         return NULL;
     const bool left_is_open = is_one_of(mender->node->record->text.ptr[left->end - 1], "+-~?:=./");

@@ -12,7 +12,7 @@
  */
 struct sweep {
     enum spf_reading reading;
-    unsigned guess;
+    unsigned scenario;
     struct ip address;
     struct ip until;
     struct ip end; /* of the family */
@@ -30,7 +30,7 @@ void spf_branch_add_portable(struct strbuf *out, const struct spf_node *node,
                              const struct spf_branch *branch)
 {
     const struct spf_macro_values values = {.domain = node->domain};
-    struct span rest = span_skip(branch->text, is_one_of(branch->text.ptr[0], "+-~?"));
+    struct span rest = spf_without_qualifier(branch->text);
     if (span_is_nocase(rest, "ptr")) {
         strbuf_adds(out, "ptr:");
         rest = SPAN("%{d}");
@@ -48,7 +48,7 @@ void spf_branch_add_portable(struct strbuf *out, const struct spf_node *node,
 }
 
 /* A checksum of the term, in which only the case of macro letters counts. */
-unsigned spf_guess_of_one(const struct spf_node *node, const struct spf_branch *branch)
+unsigned spf_scenario_of_term(const struct spf_node *node, const struct spf_branch *branch)
 {
     char storage[SPF_MAX_DOMAIN_SPEC];
     struct strbuf text = STRBUF_ON(storage);
@@ -59,13 +59,14 @@ unsigned spf_guess_of_one(const struct spf_node *node, const struct spf_branch *
     return (unsigned)crc32(0, (const Bytef *)storage, (uInt)text.len) | 1U << 31;
 }
 
-static bool is_guessed_to_match(const struct sweep *sweep, const struct spf_node *node,
+static bool matches_in_scenario(const struct sweep *sweep, const struct spf_node *node,
                                 const struct spf_branch *branch)
 {
-    if (sweep->guess == 0)
+    if (sweep->scenario == 0)
         return false;
-    const unsigned own = spf_guess_of_one(node, branch);
-    return sweep->guess > SPF_GUESSES ? sweep->guess == own : (own >> (sweep->guess - 1) & 3) == 0;
+    const unsigned own = spf_scenario_of_term(node, branch);
+    return sweep->scenario > SPF_MIXED_SCENARIOS ? sweep->scenario == own
+                                                 : (own >> (sweep->scenario - 1) & 3) == 0;
 }
 
 static bool needs_no_dns(const struct spf_branch *branch)
@@ -116,7 +117,7 @@ static enum spf_result match_by_dns(struct sweep *sweep, const struct spf_node *
     if (branch->state == BRANCH_DNS_FAILURE)
         return SPF_TEMPERROR;
     if (branch->state == BRANCH_VARIABLE) {
-        if (is_guessed_to_match(sweep, node, branch))
+        if (matches_in_scenario(sweep, node, branch))
             return SPF_PASS;
     } else if (kind == TERM_INCLUDE || kind == TERM_REDIRECT) {
         return descend(sweep, branch);
@@ -154,7 +155,8 @@ static enum spf_result evaluate(struct sweep *sweep, const struct spf_node *node
     return SPF_NEUTRAL;
 }
 
-struct spf_results spf_results(struct spf_survey *survey, enum spf_reading reading, unsigned guess)
+struct spf_results spf_results(struct spf_survey *survey, enum spf_reading reading,
+                               unsigned scenario)
 {
     const enum spf_result without_record =
         survey->root->state == NODE_ABSENT ? SPF_NONE : SPF_TEMPERROR;
@@ -167,8 +169,8 @@ struct spf_results spf_results(struct spf_survey *survey, enum spf_reading readi
             ip_network_last(&(struct ip_network){.address.family = (uint8_t)family});
         struct sweep sweep = {.until = end};
         do {
-            sweep =
-                (struct sweep){reading, guess, ip_neighbour(sweep.until, 1), end, end, 0, 0, false};
+            sweep = (struct sweep){reading, scenario, ip_neighbour(sweep.until, 1), end, end, 0,
+                                   0,       false};
             const enum spf_result result =
                 survey->root->state == NODE_FOUND ? evaluate(&sweep, survey->root) : without_record;
             ipset_add_range(&results.by_result[result], &survey->arena,

@@ -17,16 +17,18 @@ struct spf_results {
     struct ipset by_result[SPF_RESULT_COUNT];
 };
 
-enum { SPF_GUESSES = 30 };
-
-/* The guess under which this term alone matches, in any policy. */
-unsigned spf_guess_of_one(const struct spf_node *node, const struct spf_branch *branch);
-
 /*
- * With a `guess` of 0, no term that depends on the sender matches. One up to SPF_GUESSES picks
- * about a quarter of them to match, by what they look up, and so the same ones in any policy.
+ * A scenario says which of the terms that depend on the sender are taken to match. In scenario 0
+ * none is. Each one up to SPF_MIXED_SCENARIOS picks about a quarter of them by what they look up,
+ * and so the same ones in any policy.
  */
-struct spf_results spf_results(struct spf_survey *survey, enum spf_reading reading, unsigned guess);
+enum { SPF_MIXED_SCENARIOS = 30 };
+
+/* The scenario in which this term alone matches, in any policy. */
+unsigned spf_scenario_of_term(const struct spf_node *node, const struct spf_branch *branch);
+
+struct spf_results spf_results(struct spf_survey *survey, enum spf_reading reading,
+                               unsigned scenario);
 
 /* Adds the term without its qualifier, spelled so that it means the same in any other record. */
 void spf_branch_add_portable(struct strbuf *out, const struct spf_node *node,

@@ -193,15 +193,6 @@ static void survey_explanation(struct surveyor *surveyor, struct spf_branch *bra
     branch->is_dangling = answer != NULL && !dns_failed(answer) && answer->count != 1;
 }
 
-const struct ip_network spf_mapped_addresses = {{.family = IP_V6, .bytes = {[10] = 0xff, 0xff}},
-                                                96};
-
-static bool is_within_mapped(const struct ip_network *network)
-{
-    return network->prefix >= spf_mapped_addresses.prefix &&
-           ip_in_network(&network->address, &spf_mapped_addresses);
-}
-
 static void survey_term(struct surveyor *surveyor, struct spf_branch *branch,
                         const struct path *path)
 {
@@ -210,7 +201,7 @@ static void survey_term(struct surveyor *surveyor, struct spf_branch *branch,
         add_everyone(surveyor, branch);
     else if (spf_term_asks_dns(branch->term))
         survey_dns_term(surveyor, branch, path);
-    else if (!is_within_mapped(&branch->term->network))
+    else if (!ip_network_is_mapped(&branch->term->network)) /* such a client counts as IPv4 */
         ipset_add(&branch->addresses, &surveyor->survey->arena, &branch->term->network);
     if (branch->child == NULL)
         ipset_seal(&branch->addresses);
@@ -253,11 +244,11 @@ static void survey_terms(struct surveyor *surveyor, const struct path *path)
             ipset_merge(&node->passed, arena, &branch->addresses, &denied);
             node->partial |= branch->partial;
             /* A record whose name depends on the sender may be missing, which is a permerror. */
-            node->overstated |= branch->child != NULL ? branch->child->overstated
-                                                      : branch->state == BRANCH_VARIABLE &&
-                                                            branch->term->kind == TERM_INCLUDE;
+            node->may_pass_fewer |= branch->child != NULL ? branch->child->may_pass_fewer
+                                                          : branch->state == BRANCH_VARIABLE &&
+                                                                branch->term->kind == TERM_INCLUDE;
         } else {
-            node->overstated |= branch->partial;
+            node->may_pass_fewer |= branch->partial;
             ipset_merge(&denied, arena, &branch->addresses, NULL);
         }
     }

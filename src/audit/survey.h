@@ -14,9 +14,6 @@
 /* Terms that need DNS. Past this many the survey counts, but follows nothing. */
 enum { SPF_SURVEY_CAP = 100 };
 
-/* ::ffff:0:0/96. Such a client is an IPv4 client, so no ip6 term matches it. */
-extern const struct ip_network spf_mapped_addresses;
-
 enum spf_branch_state {
     BRANCH_KNOWN,
     BRANCH_IGNORED,  /* never evaluated, or of no effect on the result */
@@ -69,7 +66,7 @@ struct spf_node {
     unsigned lookups;
     struct ipset passed; /* whatever the limits and errors; for the root see spf_results() */
     bool partial;        /* it may pass others too */
-    bool overstated;     /* some addresses in `passed` may not pass, depending on the sender */
+    bool may_pass_fewer; /* some addresses in `passed` may not pass, depending on the sender */
 
     bool is_repeat; /* an earlier node has the same domain */
 

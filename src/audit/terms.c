@@ -98,17 +98,12 @@ static void audit_range(const struct place *place)
                      "This range is very wide; anyone in it can send as the domain.");
 }
 
-static struct span without_qualifier(const struct spf_branch *branch)
-{
-    return span_skip(branch->text, is_one_of(branch->text.ptr[0], "+-~?"));
-}
-
 static void audit_redundancy(const struct place *place, const struct earlier_terms *earlier)
 {
     const struct spf_branch *branch = place->branch;
     for (const struct spf_branch *other = place->node->branches; other < branch; other++) {
-        const struct span a = without_qualifier(other);
-        const struct span b = without_qualifier(branch);
+        const struct span a = spf_without_qualifier(other->text);
+        const struct span b = spf_without_qualifier(branch->text);
         /* The case of a macro letter matters. */
         if (branch->term->uses != 0 ? span_equal(a, b) : span_equal_nocase(a, b)) {
             audit_report(place, A_WARNING("duplicate", "Remove it."),
@@ -140,7 +135,7 @@ void audit_term(const struct place *place, struct earlier_terms *earlier)
     /* The hosts behind a and mx may move, so "a mx" is sound even while both are one machine. */
     if (is_literal(branch->term))
         ipset_merge(&earlier->listed, arena, &branch->addresses, NULL);
-    if (is_literal(branch->term) || (branch->child != NULL && !branch->child->overstated))
+    if (is_literal(branch->term) || (branch->child != NULL && !branch->child->may_pass_fewer))
         ipset_merge(&earlier->included, arena, &branch->addresses, NULL);
 }
 

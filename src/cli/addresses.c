@@ -53,10 +53,10 @@ static int add_passes(struct spf_survey *survey, bool forced, struct ipset *all,
                             "--force if you mean to trust that",
                             domain, SPF_WIDEST_V4, SPF_WIDEST_V6);
     tell_of_variable_terms(survey->root);
-    if (survey->root->overstated)
+    if (survey->root->may_pass_fewer)
         command_fail(EX_OK, "for some senders, %s may not pass all of these addresses", domain);
     /* A list would take these for IPv4 addresses. */
-    struct ip_range mapped = {spf_mapped_addresses.address, ip_network_last(&spf_mapped_addresses)};
+    struct ip_range mapped = {ip_mapped_addresses.address, ip_network_last(&ip_mapped_addresses)};
     ipset_merge(all, arena, passes, &(struct ipset){&mapped, 1});
     return survey->arena.failed || arena->failed ? command_fail(EX_OSERR, "out of memory") : EX_OK;
 }

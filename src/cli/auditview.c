@@ -152,7 +152,7 @@ static void print_summary(const struct spf_survey *survey, const struct spf_audi
         "%u of %d for IPv4 clients, %u of %d for IPv6 clients (lookups that find no record)",
         audit->voids[IP_V4], SPF_MAX_VOIDS, audit->voids[IP_V6], SPF_MAX_VOIDS);
     add_amounts(&amounts, &audit->passes, root->partial && !is_broken(root));
-    if (root->overstated && audit->passes.count > 0)
+    if (root->may_pass_fewer && audit->passes.count > 0)
         strbuf_adds(&amounts, "; for some senders, fewer");
     terminal_field("Passes", "%s",
                    is_broken(root) ? "nobody: every check ends in permerror"

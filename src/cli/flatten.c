@@ -19,10 +19,10 @@ struct task {
 };
 
 /* Counts the ranges that get another result, and with `print` names them. */
-static size_t compare(struct task *task, unsigned guess, bool print)
+static size_t compare(struct task *task, unsigned scenario, bool print)
 {
-    const struct spf_results source = spf_results(&task->source, READ_WITHOUT_LIMITS, guess);
-    const struct spf_results other = spf_results(&task->other, READ_STRICTLY, guess);
+    const struct spf_results source = spf_results(&task->source, READ_WITHOUT_LIMITS, scenario);
+    const struct spf_results other = spf_results(&task->other, READ_STRICTLY, scenario);
     size_t count = 0;
     for (size_t meant = 0; meant < SPF_RESULT_COUNT; meant++) {
         for (size_t found = 0; found < SPF_RESULT_COUNT; found++) {
@@ -51,7 +51,7 @@ static bool differs_by_one_term(struct task *task, const struct spf_survey *surv
             if (node->branches[i].state != BRANCH_VARIABLE)
                 continue;
             *has_any = true;
-            if (compare(task, spf_guess_of_one(node, &node->branches[i]), false) > 0)
+            if (compare(task, spf_scenario_of_term(node, &node->branches[i]), false) > 0)
                 return true;
         }
     }
@@ -63,8 +63,8 @@ static bool differs_by_sender(struct task *task)
     bool has_any = false;
     bool differs = differs_by_one_term(task, &task->source, &has_any) ||
                    differs_by_one_term(task, &task->other, &has_any);
-    for (unsigned guess = 1; has_any && !differs && guess <= SPF_GUESSES; guess++)
-        differs = compare(task, guess, false) > 0;
+    for (unsigned scenario = 1; has_any && !differs && scenario <= SPF_MIXED_SCENARIOS; scenario++)
+        differs = compare(task, scenario, false) > 0;
     return differs;
 }
 

@@ -127,7 +127,6 @@ static void import_policy(struct importer *importer, const struct engine_setting
 
 static void import_whitelists(struct importer *importer)
 {
-    enum { MOST_DOMAINS = 100 }; /* in one authorized_by */
     static const char *const lists[][2] = {{"Whitelist", "client"},
                                            {"HELO_Whitelist", "helo"},
                                            {"Domain_Whitelist", "authorized_by"},
@@ -144,10 +143,10 @@ static void import_whitelists(struct importer *importer)
         for (struct span rest = option != NULL ? option->value : SPAN(""); rest.len > 0;) {
             (by_name ? import_add_suffix : import_add_entry)(importer, option, lists[i][1],
                                                              span_cut(&rest, ','), &list);
-            if (span_is(span_of(lists[i][1]), "authorized_by") && ++count % MOST_DOMAINS == 0) {
+            if (span_is(span_of(lists[i][1]), "authorized_by") && ++count % LIST_MAX_DOMAINS == 0) {
                 import_list_rule(importer, name, lists[i][1], &list, "skip = true;");
                 list = strbuf_growing(IMPORT_MAX_LIST);
-                name = IMPORT_TEXT(importer, "%s-%zu", lists[i][0], count / MOST_DOMAINS + 1);
+                name = IMPORT_TEXT(importer, "%s-%zu", lists[i][0], count / LIST_MAX_DOMAINS + 1);
             }
         }
         import_list_rule(importer, name, lists[i][1], &list, "skip = true;");

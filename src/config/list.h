@@ -21,6 +21,8 @@ enum list_kind {
     LIST_SERVERS,
 };
 
+enum { LIST_MAX_DOMAINS = 100 };
+
 enum dmarc_policy { DMARC_NONE, DMARC_QUARANTINE, DMARC_REJECT, DMARC_ABSENT, DMARC_COUNT };
 
 extern const char *const config_dmarc_names[DMARC_COUNT];

@@ -10,7 +10,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { MAX_LIST_FILE = 64 << 20, MAX_ENTRY = 512, MAX_DOMAINS = 100, MAX_MACROS = 100 };
+enum { MAX_LIST_FILE = 64 << 20, MAX_ENTRY = 512, MAX_MACROS = 100 };
 
 struct filler {
     struct reader *reader;
@@ -85,7 +85,7 @@ static const char *normalize(const struct filler *filler, struct span entry, str
     case LIST_HOSTS:
         return normalize_host(entry, out);
     case LIST_DOMAINS:
-        return count == MAX_DOMAINS
+        return count == LIST_MAX_DOMAINS
                    ? "is past the limit of 100 domains, each of which costs a check"
                    : normalize_domain(entry, out);
     case LIST_MACROS:

@@ -85,7 +85,7 @@ static bool open_file(struct listener *listener, const struct file_access *acces
     listener->device = status.st_dev;
     listener->inode = status.st_ino;
     const gid_t group =
-        access->group_yields && status.st_gid != getegid() ? (gid_t)-1 : access->group;
+        access->directory_group_wins && status.st_gid != getegid() ? (gid_t)-1 : access->group;
     return (access->owner == (uid_t)-1 && group == (gid_t)-1) ||
            lchown(path, access->owner, group) == 0;
 }
@@ -141,7 +141,7 @@ bool listener_renew_access(const struct listener *listener, const struct file_ac
     return listener->address.any.sa_family != AF_UNIX ||
            (lstat(path, &status) == 0 && S_ISSOCK(status.st_mode) &&
             chmod(path, access->mode) == 0 &&
-            (access->group_yields || lchown(path, (uid_t)-1, access->group) == 0));
+            (access->directory_group_wins || lchown(path, (uid_t)-1, access->group) == 0));
 }
 
 void listener_remove_file(struct listener *listener)

@@ -22,7 +22,7 @@ struct file_access {
     mode_t mode;
     uid_t owner;
     gid_t group;
-    bool group_yields; /* a set-group-ID directory's group is kept instead */
+    bool directory_group_wins; /* a set-group-ID directory's group is kept instead */
 };
 
 /* A socket file that nobody listens on is replaced. A live one, or any other file, is an error. */

@@ -39,9 +39,9 @@ static bool open_front_ends(struct startup *startup, const struct config *config
                             const struct account *account, struct strbuf *error)
 {
     struct file_access access = {(mode_t)config->socket_mode, account->uid, account->gid,
-                                 .group_yields = config->socket_group[0] == '\0' ||
-                                                 getenv("SPFGATE_ROOT_SETS_GROUP") != NULL};
-    if (!access.group_yields && !account_find_group(config->socket_group, &access.group))
+                                 .directory_group_wins = config->socket_group[0] == '\0' ||
+                                                         getenv("SPFGATE_ROOT_SETS_GROUP") != NULL};
+    if (!access.directory_group_wins && !account_find_group(config->socket_group, &access.group))
         return system_fail(error, "cannot find the group %s", config->socket_group);
     return sockets_open(startup->fronts, config, &access, error);
 }
@@ -62,7 +62,8 @@ static bool make_directory_for(const char *path, const struct account *account,
 static bool open_control_socket(struct startup *startup, const struct config *config,
                                 const struct account *account, struct strbuf *error)
 {
-    const struct file_access access = {0660, account->uid, account->gid, .group_yields = false};
+    const struct file_access access = {0660, account->uid, account->gid,
+                                       .directory_group_wins = false};
     struct endpoint address;
     return !endpoint_from_path(&address, span_of(config->control_socket)) ||
            (make_directory_for(config->control_socket, account, error) &&

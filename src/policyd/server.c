@@ -42,7 +42,7 @@ static bool refuse_request(const char *mistake)
 static bool receive(struct connection *connection, size_t *length)
 {
     unsigned silence = 0;
-    bool has_had_last_second = false;
+    bool is_last_wait = false;
     while ((*length =
                 policy_request_length((struct span){connection->input, connection->filled})) == 0) {
         if (connection->filled == POLICY_REQUEST_MAX)
@@ -51,13 +51,12 @@ static bool receive(struct connection *connection, size_t *length)
                                  POLICY_REQUEST_MAX - connection->filled);
         if (got > 0) {
             connection->filled += (size_t)got;
-        } else if (got == 0 || (errno != EAGAIN && errno != EINTR) || has_had_last_second) {
+        } else if (got == 0 || (errno != EAGAIN && errno != EINTR) || is_last_wait) {
             return connection->filled > 0 && refuse_request("it has no end");
         } else if (++silence == LOG_AFTER) {
             dialogue_log_message(&connection->dialogue);
         }
-        has_had_last_second =
-            stopping || (connection->filled > 0 && silence > HALF_REQUEST_PATIENCE);
+        is_last_wait = stopping || (connection->filled > 0 && silence > HALF_REQUEST_PATIENCE);
     }
     return true;
 }

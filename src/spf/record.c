@@ -336,6 +336,11 @@ struct span spf_term_spec(const struct spf_record *record, const struct spf_term
     return span_skip(span_head(record->text, term->spec_end), term->spec_start);
 }
 
+struct span spf_without_qualifier(struct span text)
+{
+    return span_skip(text, text.len > 0 && is_one_of(text.ptr[0], "+-~?"));
+}
+
 bool spf_term_is_mechanism(const struct spf_term *term)
 {
     return term->kind < SPF_MECHANISM_COUNT;

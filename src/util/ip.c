@@ -4,7 +4,7 @@
 #include <netinet/in.h>
 #include <string.h>
 
-enum { MAPPED_PREFIX_BYTES = 12 };
+const struct ip_network ip_mapped_addresses = {{.family = IP_V6, .bytes = {[10] = 0xff, 0xff}}, 96};
 
 unsigned ip_bits(const struct ip *ip)
 {
@@ -24,13 +24,17 @@ struct ip ip_from_bytes(struct span bytes)
     return ip;
 }
 
-static bool unmap(struct ip *ip)
+bool ip_network_is_mapped(const struct ip_network *network)
 {
-    static const uint8_t mapped[MAPPED_PREFIX_BYTES] = {[10] = 0xff, [11] = 0xff};
-    if (ip->family != IP_V6 || memcmp(ip->bytes, mapped, sizeof mapped) != 0)
-        return false;
-    *ip = ip_from_bytes((struct span){(const char *)ip->bytes + sizeof mapped, 4});
-    return true;
+    return network->prefix >= ip_mapped_addresses.prefix &&
+           ip_in_network(&network->address, &ip_mapped_addresses);
+}
+
+static void unmap(struct ip *ip)
+{
+    if (ip_in_network(ip, &ip_mapped_addresses))
+        *ip = ip_from_bytes(
+            (struct span){(const char *)ip->bytes + ip_mapped_addresses.prefix / 8, 4});
 }
 
 bool ip_parse_as(struct span text, enum ip_family family, struct ip *ip)
@@ -66,10 +70,11 @@ bool ip_parse_network(struct span text, struct ip_network *network)
     uint64_t prefix = ip_bits(&network->address);
     if (has_prefix && !span_to_number(text, prefix, &prefix))
         return false;
-    const uint64_t mapped_bits = (uint64_t)MAPPED_PREFIX_BYTES * 8;
-    if (prefix >= mapped_bits && unmap(&network->address))
-        prefix -= mapped_bits;
     network->prefix = (uint8_t)prefix;
+    if (ip_network_is_mapped(network)) {
+        unmap(&network->address);
+        network->prefix -= ip_mapped_addresses.prefix;
+    }
     return true;
 }
 

@@ -45,6 +45,11 @@ struct ip ip_from_bytes(struct span bytes);
 bool ip_is_private(const struct ip *ip);
 bool ip_is_loopback(const struct ip *ip);
 
+/* ::ffff:0:0/96, which holds IPv4's addresses. */
+extern const struct ip_network ip_mapped_addresses;
+/* Whether it lies within that. */
+bool ip_network_is_mapped(const struct ip_network *network);
+
 bool ip_in_network(const struct ip *ip, const struct ip_network *network);
 /* The next address up (+1) or down (-1); it wraps around. */
 struct ip ip_neighbour(struct ip ip, int direction);
