@@ -3,9 +3,30 @@
 #include "doctor/smtpd.h"
 
 #define RECIPIENT_LIST "smtpd_recipient_restrictions"
+#define CLASSES "smtpd_restriction_classes"
 #define CHECK "check_policy_service"
 
 enum { MAX_DEPTH = 4 };
+
+/* Postfix's lists of restrictions, in the order in which it applies them. */
+enum restrictions {
+    OF_CLIENT,
+    OF_HELO,
+    OF_SENDER,
+    OF_RELAY,
+    OF_RECIPIENT,
+    OF_DATA,
+    OF_END,
+    LIST_COUNT
+};
+
+static const char *const list_names[LIST_COUNT] = {"smtpd_client_restrictions",
+                                                   "smtpd_helo_restrictions",
+                                                   "smtpd_sender_restrictions",
+                                                   "smtpd_relay_restrictions",
+                                                   RECIPIENT_LIST,
+                                                   "smtpd_data_restrictions",
+                                                   "smtpd_end_of_data_restrictions"};
 
 struct search {
     const struct smtpd *smtpd;
@@ -16,7 +37,7 @@ struct search {
 
 static bool is_class(const struct smtpd *smtpd, struct span name)
 {
-    for (struct span rest = smtpd_value(smtpd, "smtpd_restriction_classes"); rest.len > 0;)
+    for (struct span rest = smtpd_value(smtpd, CLASSES); rest.len > 0;)
         if (span_equal(postconf_next_item(&rest), name))
             return true;
     return false;
@@ -57,23 +78,90 @@ static const char *cure_of(const struct search *search, const char *name, const 
                              "In the braces after " CHECK ", write:\n{ %s = %s }", name, value);
 }
 
+/* Makes the recipient restrictions ask us, last but for a final permit. */
+static const char *cure_of_absence(const struct smtpd *smtpd, const char *advice)
+{
+    struct doctor *doctor = smtpd->doctor;
+    struct span now = smtpd_value(smtpd, RECIPIENT_LIST);
+    if (span_ends(now, " permit") || span_ends(now, ",permit") || span_is(now, "permit"))
+        now = span_trim(span_head(now, now.len - SPAN("permit").len));
+    if (now.len == 0)
+        now = SPAN("permit_mynetworks,permit_sasl_authenticated,reject_unauth_destination");
+    return smtpd_cure(
+        smtpd, advice, RECIPIENT_LIST,
+        DOCTOR_TEXT(doctor, "%.*s," CHECK ",%s", SPAN_ARG(now),
+                    smtpd_socket_name(smtpd, &doctor->config->postfix_policy.socket)));
+}
+
+/* `asks` says which lists name us. At RCPT the service can do all that it does. */
+static void examine_stages(const struct smtpd *smtpd, const bool asks[LIST_COUNT])
+{
+    const struct config *config = smtpd->doctor->config;
+    const bool is_delayed = !span_is_nocase(smtpd_value(smtpd, "smtpd_delay_reject"), "no");
+    const bool before_data = asks[OF_CLIENT] || asks[OF_HELO] || asks[OF_SENDER];
+    const bool after_recipients = asks[OF_DATA] || asks[OF_END];
+    enum spf_severity severity = SEVERITY_ERROR;
+    const char *message;
+    if (asks[OF_RELAY] || asks[OF_RECIPIENT] || (is_delayed && before_data))
+        return;
+    if (!asks[OF_SENDER] && !after_recipients) {
+        message = "only before MAIL, since smtpd_delay_reject is no, so mail is not checked";
+    } else if (config->needs.recipient_rules && !after_recipients) {
+        message = "only at MAIL, since smtpd_delay_reject is no. With a rule that has recipient, "
+                  "no mail is then refused";
+    } else if (config->needs.recipient_rules) {
+        message = "about no single recipient, so rules with recipient miss mail that has several";
+    } else if (!asks[OF_SENDER] && !asks[OF_DATA] && config->postfix_policy.header != HEADER_NONE) {
+        message = "only at the end of a message, which is too late to add a header";
+        severity = SEVERITY_WARNING;
+    } else {
+        return;
+    }
+    doctor_find(smtpd->doctor, severity, "policy-stage",
+                DOCTOR_TEXT(smtpd->doctor, "Postfix asks the policy service %s.", message),
+                cure_of_absence(smtpd, "Ask for each recipient:"));
+}
+
+static void examine_on_pass(const struct smtpd *smtpd)
+{
+    struct doctor *doctor = smtpd->doctor;
+    const char *name = doctor->config->postfix_policy.on_pass;
+    const struct span text = span_of(name);
+    const bool is_built_in = span_starts_nocase(text, "permit_") ||
+                             span_starts_nocase(text, "reject_") || span_is_nocase(text, "DUNNO");
+    if (text.len == 0 || is_built_in || is_class(smtpd, text))
+        return;
+    const struct span classes = smtpd_value(smtpd, CLASSES);
+    const char *define =
+        smtpd_cure(smtpd, "Define it, for example to skip the restrictions after spfgate:", name,
+                   "permit_auth_destination");
+    doctor_find(doctor, SEVERITY_ERROR, "on-pass",
+                DOCTOR_TEXT(doctor,
+                            "In %s, " CLASSES " lacks %s, which postfix_policy.on_pass names, so "
+                            "Postfix defers all mail that passes.",
+                            smtpd_source_of(smtpd, CLASSES), name),
+                smtpd_cure(smtpd, define, CLASSES,
+                           DOCTOR_TEXT(doctor, "%.*s%s%s", SPAN_ARG(classes),
+                                       classes.len > 0 ? "," : "", name)));
+}
+
 enum smtpd_reach smtpd_examine_policy_service(const struct smtpd *smtpd)
 {
-    static const char *const lists[] = {"smtpd_client_restrictions",
-                                        "smtpd_helo_restrictions",
-                                        "smtpd_sender_restrictions",
-                                        "smtpd_relay_restrictions",
-                                        RECIPIENT_LIST,
-                                        "smtpd_data_restrictions"};
     struct doctor *doctor = smtpd->doctor;
-    struct search search = {.smtpd = smtpd};
+    struct search search = {.smtpd = smtpd}; /* of the first list that names us */
+    bool asks[LIST_COUNT];
     const char *name;
-    for (size_t i = 0; i < COUNT_OF(lists) && search.reach == SMTPD_ELSEWHERE; i++) {
-        search.spares_mynetworks = false;
-        search_list(&search, lists[i], 0);
+    for (size_t i = 0; i < LIST_COUNT; i++) {
+        struct search of_list = {.smtpd = smtpd};
+        search_list(&of_list, list_names[i], 0);
+        asks[i] = of_list.reach != SMTPD_ELSEWHERE;
+        if (search.reach == SMTPD_ELSEWHERE)
+            search = of_list;
     }
     if (search.reach == SMTPD_ELSEWHERE)
         return search.reach;
+    examine_stages(smtpd, asks);
+    examine_on_pass(smtpd);
     const struct span action = setting_of(&search, "default_action", &name);
     if (!span_starts(action, "4") && !span_starts_nocase(action, "defer"))
         doctor_find(doctor, SEVERITY_WARNING, "unchecked-when-down",
@@ -94,17 +182,11 @@ void smtpd_report_policy_absence(const struct smtpd *smtpd, enum spf_severity se
 {
     struct doctor *doctor = smtpd->doctor;
     const char *ours = smtpd_socket_name(smtpd, &doctor->config->postfix_policy.socket);
-    struct span now = smtpd_value(smtpd, RECIPIENT_LIST);
-    if (span_ends(now, " permit") || span_ends(now, ",permit") || span_is(now, "permit"))
-        now = span_trim(span_head(now, now.len - SPAN("permit").len));
-    if (now.len == 0)
-        now = SPAN("permit_mynetworks,permit_sasl_authenticated,reject_unauth_destination");
-    doctor_find(doctor, severity, "socket-mismatch",
-                DOCTOR_TEXT(doctor,
-                            "In %s, no " CHECK
-                            " names %s, and no milter is spfgate, so that mail is not checked.",
-                            smtpd_source_of(smtpd, RECIPIENT_LIST), ours),
-                smtpd_cure(smtpd, "Add it, leaving out any " CHECK " of another SPF checker:",
-                           RECIPIENT_LIST,
-                           DOCTOR_TEXT(doctor, "%.*s," CHECK ",%s", SPAN_ARG(now), ours)));
+    doctor_find(
+        doctor, severity, "socket-mismatch",
+        DOCTOR_TEXT(doctor,
+                    "In %s, no " CHECK
+                    " names %s, and no milter is spfgate, so that mail is not checked.",
+                    smtpd_source_of(smtpd, RECIPIENT_LIST), ours),
+        cure_of_absence(smtpd, "Add it, leaving out any " CHECK " of another SPF checker:"));
 }

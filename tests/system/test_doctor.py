@@ -16,6 +16,18 @@ SOCKET, OURS, OTHER = "inet:8893@127.0.0.1", "inet:127.0.0.1:8893", "inet:127.0.
 TAGGING = {"policy": {"mail_from": {"softfail": "tag"}}}
 SERVICE = {"postfix_policy": {"socket": "inet:8895@127.0.0.1"}}
 ASKING = "smtpd_milters =\n" + snippet("postfix/main-policy.cf")
+WITH_RULE = {**SERVICE, "rules": [{"recipient": "postmaster@", "policy": "accept"}]}
+UNDELAYED = "smtpd_delay_reject = no\n"
+
+
+def asking_in(stage):
+    return (
+        f"smtpd_milters =\nsmtpd_{stage}_restrictions = check_policy_service inet:127.0.0.1:8895\n"
+    )
+
+
+def on_pass(name):
+    return {"postfix_policy": {**SERVICE["postfix_policy"], "on_pass": name}}
 
 
 def findings(daemon, *words):
@@ -59,6 +71,16 @@ def smtpd(name, option):
             SERVICE,
             ["unchecked-when-down"],
         ),
+        (asking_in("client"), "", WITH_RULE, []),
+        (asking_in("helo") + UNDELAYED, "", SERVICE, ["policy-stage"]),
+        (asking_in("sender") + UNDELAYED, "", SERVICE, []),
+        (asking_in("sender") + UNDELAYED, "", WITH_RULE, ["policy-stage"]),
+        (asking_in("data"), "", SERVICE, []),
+        (asking_in("data"), "", WITH_RULE, ["policy-stage"]),
+        (asking_in("end_of_data"), "", SERVICE, ["policy-stage"]),
+        (ASKING, "", on_pass("spf_pass"), ["on-pass"]),
+        (ASKING + "smtpd_restriction_classes = a\na = reject", "", on_pass("b"), ["on-pass"]),
+        (ASKING, "", on_pass("permit_auth_destination"), []),
         (f"smtpd_milters = {OTHER}", "", {}, ["socket-mismatch"]),
         ("", smtpd("smtp", f"smtpd_milters={OTHER}"), {}, ["socket-mismatch"]),
         ("milter_default_action = accept", "", {}, ["unchecked-when-down"]),
