@@ -6,6 +6,7 @@ import socket
 import pytest
 
 from documents import snippet
+from rig import wait_for
 from rig.mta import Postfix, free_port, is_listening
 from rig.nameserver import NameServer
 from rig.namespace import run
@@ -13,6 +14,11 @@ from rig.policy import PolicyClient, read_action, request
 from rig.servers import server
 
 SOCKET, LINES = "inet:8895@127.0.0.1", snippet("postfix/main-policy.cf")
+EXEMPTING = {"rules": [{"recipient": "postmaster@", "policy": "accept"}]}
+HOLDING = {
+    "policy": {"mail_from": {"fail": "quarantine"}},
+    "quarantine": {"mailbox": "q@example.org"},
+}
 
 
 @pytest.fixture
@@ -52,16 +58,7 @@ def test_a_message_gets_one_check_one_header_and_one_line(service):
         ({}, {}, "fail", {"protocol_state": "EHLO"}, "DUNNO"),
         ({}, {}, "fail", {"protocol_state": "MAIL", "recipient": ""}, "550 .*"),
         ({}, {"policy": {"mail_from": {"fail": "quarantine"}}}, "fail", {}, "HOLD .*"),
-        (
-            {},
-            {
-                "policy": {"mail_from": {"fail": "quarantine"}},
-                "quarantine": {"mailbox": "q@example.org"},
-            },
-            "fail",
-            {},
-            "REDIRECT q@example.org",
-        ),
+        ({}, HOLDING, "fail", {}, "REDIRECT q@example.org"),
         (
             {},
             {"rules": [{"client_name": "a.example", "skip": True}]},
@@ -79,7 +76,7 @@ def test_actions(service, dns, options, settings, domain, attributes, expected):
 
 
 def test_recipient_rules_apply_to_each_recipient(service):
-    daemon, client = service(rules=[{"recipient": "postmaster@", "policy": "accept"}])
+    daemon, client = service(**EXEMPTING)
     actions = [
         client.ask("u@fail.example", instance="a", recipient=f"{name}@example.org")[:3]
         for name in ("r", "postmaster", "s")
@@ -88,11 +85,52 @@ def test_recipient_rules_apply_to_each_recipient(service):
     assert actions == ["550", "PRE", "550"] and len(daemon.transactions()) == 1
 
 
-def test_with_recipient_rules_a_request_at_mail_decides_nothing(service):
-    daemon, client = service(
-        rules=[{"recipient": "postmaster@", "policy": "accept"}],
-        policy={"mail_from": {"softfail": "quarantine"}},
+@pytest.mark.parametrize(
+    "options, settings, domain, expected",
+    [
+        ({}, {}, "pass", {"MAIL": "PREPEND", "RCPT": "DUNNO", "DATA": "DUNNO"}),
+        ({}, {}, "pass", {"DATA": "PREPEND", "END-OF-MESSAGE": "DUNNO"}),
+        ({}, {}, "pass", {"END-OF-MESSAGE": "DUNNO"}),
+        ({}, {}, "fail", {"END-OF-MESSAGE": "550"}),
+        ({}, EXEMPTING, "fail", {"MAIL": "DUNNO", "DATA": "550"}),
+        ({"on_pass": "good"}, {}, "pass", {"RCPT": "good", "DATA": "PREPEND"}),
+        ({}, HOLDING, "fail", {"RCPT": "REDIRECT", "DATA": "PREPEND", "END-OF-MESSAGE": "DUNNO"}),
+        ({}, {**HOLDING, **EXEMPTING}, "fail", {"RCPT": "HOLD", "DATA": "PREPEND"}),
+    ],
+)
+def test_one_message_at_several_stages(service, options, settings, domain, expected):
+    daemon, client = service(options, **settings)
+    actions = {
+        stage: client.ask(
+            f"u@{domain}.example",
+            instance="a",
+            protocol_state=stage,
+            recipient="r@example.org" if stage == "RCPT" else "",
+        ).split()[0]
+        for stage in expected
+    }
+    daemon.stop()
+    assert actions == expected and len(daemon.transactions()) == 1
+
+
+def test_checks_share_the_limits_and_finish_in_a_drain(service, using, dns, tmp):
+    daemon, waiting = service(
+        dns={"timeout": 600}, limits={"time": 600, "drain": 600, "waiting": 1}
     )
+    other = using(PolicyClient(f"unix:{tmp}/policy"))
+    dns.script = dns.hold
+    waiting.socket.sendall(request("u@pass.example"))
+    wait_for(lambda: daemon.status()["dns"]["waiting"] == 1)
+    assert other.ask("u@silent.example", client_address="192.0.2.2").startswith("451 4.7.24 ")
+    daemon.process.terminate()
+    assert other.stream.read() == b""  # it is idle, so it does not hold up the drain
+    dns.release()
+    assert read_action(waiting.stream).startswith("PREPEND Received-SPF: pass ")
+    assert daemon.process.wait(30) == 0
+
+
+def test_with_recipient_rules_a_request_at_mail_decides_nothing(service):
+    daemon, client = service(**EXEMPTING, policy={"mail_from": {"softfail": "quarantine"}})
     for domain in "softfail", "fail":
         assert client.ask(f"u@{domain}.example", protocol_state="MAIL", recipient="") == "DUNNO"
     client.close()
@@ -100,7 +138,7 @@ def test_with_recipient_rules_a_request_at_mail_decides_nothing(service):
 
 
 def test_a_late_recipient_that_changes_the_action_is_logged(service):
-    daemon, client = service(rules=[{"recipient": "postmaster@", "policy": "accept"}])
+    daemon, client = service(**EXEMPTING)
     client.ask("u@fail.example", instance="a")
     daemon.transactions()
     client.ask("u@fail.example", instance="a", recipient="postmaster@example.org")
@@ -185,6 +223,21 @@ def test_behind_postfix(serve, using, tmp, way):
         assert postfix.send("192.0.2.1", "<u@neutral.example>").state == "held"
     daemon.stop()
     assert postfix.send("192.0.2.1", "<u@pass.example>").reply.startswith("4")
+
+
+@pytest.mark.private("postfix")
+def test_a_pass_skips_greylisting_and_quarantine_redirects(serve, using, tmp):
+    serve(postfix_policy={"socket": SOCKET, "on_pass": "spf_pass"}, **HOLDING)
+    lines = f"""{LINES.rstrip()},
+    check_sender_access inline:{{neutral.example=DEFER, pass.example=DEFER}}
+smtpd_data_restrictions = check_policy_service inet:127.0.0.1:8895
+smtpd_restriction_classes = spf_pass
+spf_pass = permit_auth_destination"""
+    postfix = using(Postfix(tmp / "postfix", lines))
+    assert postfix.send("192.0.2.1", "<u@neutral.example>").reply.startswith("4")
+    assert postfix.send("192.0.2.1", "<u@pass.example>").message.count("Received-SPF: pass") == 1
+    mail = postfix.send("192.0.2.1", "<u@fail.example>", ["<a@example.org>", "<b@example.org>"])
+    assert mail.recipients == ["q@example.org"] and mail.message.count("Received-SPF: fail") == 1
 
 
 @pytest.mark.private("postfix", "opendmarc", "spamassassin")
