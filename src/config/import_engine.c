@@ -3,6 +3,8 @@
 
 #include "util/textfile.h"
 
+#define SKIP_ADDRESSES "127.0.0.0/8,::1" /* its default */
+
 enum { MOST_SECONDS = 25 /* below Postfix's timeout for milters */ };
 
 /* The mildest result that is rejected, or how the identity is treated instead. */
@@ -75,12 +77,29 @@ static void add_policy_rule(struct importer *importer, const struct engine_setti
                 helo != NULL ? helo : "", helo != NULL ? ";\n" : "", sender);
 }
 
+/* Takes a list. spf-engine splits it at commas and trims nothing, so it overlooks " ENTRY". */
+static const struct foreign_option *take_list(struct importer *importer, const char *name,
+                                              const char *remark_on_spaces)
+{
+    const struct foreign_option *option = import_take(importer, name);
+    if (option != NULL && span_has_any(option->value, " \t"))
+        import_lacks(importer, option,
+                     IMPORT_TEXT(importer,
+                                 "spf-engine overlooks an entry with a space beside it; %s",
+                                 remark_on_spaces));
+    return option;
+}
+
 static void import_strict_domains(struct importer *importer, const struct engine_settings *settings)
 {
-    const struct foreign_option *option = import_take(importer, "Reject_Not_Pass_Domains");
+    const struct foreign_option *option =
+        take_list(importer, "Reject_Not_Pass_Domains", "left out, so that no more mail is refused");
     struct strbuf list = strbuf_growing(IMPORT_MAX_LIST);
-    for (struct span rest = option != NULL ? option->value : SPAN(""); rest.len > 0;)
-        import_add_entry(importer, option, "sender", span_cut(&rest, ','), &list);
+    for (struct span rest = option != NULL ? option->value : SPAN(""); rest.len > 0;) {
+        const struct span entry = span_cut(&rest, ',');
+        if (!span_has_any(entry, " \t"))
+            import_add_entry(importer, option, "sender", entry, &list);
+    }
     for (int no_mail = settings->only_no_mail;
          no_mail >= 0 && list.len > 0 && settings->sender != NO_CHECK; no_mail--)
         add_policy_rule(
@@ -131,11 +150,12 @@ static void import_whitelists(struct importer *importer)
                                            {"HELO_Whitelist", "helo"},
                                            {"Domain_Whitelist", "authorized_by"},
                                            {"Domain_Whitelist_PTR", "client_name"}};
-    const struct foreign_option *local = import_take(importer, "skip_addresses");
+    const char *const remark = "imported, so that its mail is now unchecked";
+    const struct foreign_option *local = take_list(importer, "skip_addresses", remark);
     import_local_networks(importer, local, "skip_addresses",
-                          local != NULL ? local->value : SPAN("127.0.0.0/8,::1"));
+                          local != NULL ? local->value : SPAN(SKIP_ADDRESSES));
     for (size_t i = 0; i < COUNT_OF(lists); i++) {
-        const struct foreign_option *option = import_take(importer, lists[i][0]);
+        const struct foreign_option *option = take_list(importer, lists[i][0], remark);
         const bool by_name = span_is(span_of(lists[i][1]), "client_name");
         struct strbuf list = strbuf_growing(IMPORT_MAX_LIST);
         const char *name = lists[i][0];
@@ -157,12 +177,25 @@ static void import_whitelists(struct importer *importer)
     }
 }
 
+static bool is_in_skip_addresses(struct importer *importer, struct span text)
+{
+    struct span rest = import_value(importer, "skip_addresses", SKIP_ADDRESSES);
+    struct ip address;
+    struct ip_network network;
+    for (struct span entry; ip_parse(text, &address) && textfile_next_field(&rest, &entry);)
+        if (ip_parse_network(entry, &network) && ip_in_network(&address, &network))
+            return true;
+    return false;
+}
+
 /* In InternalHosts an exclusion counts wherever it stands; in our lists it must come first. */
 static void import_internal_hosts(struct importer *importer)
 {
     const struct foreign_option *option = import_take(importer, "InternalHosts");
     struct strbuf list = strbuf_growing(IMPORT_MAX_LIST);
     struct span entry;
+    if (option != NULL && is_in_skip_addresses(importer, option->value))
+        return; /* as in Debian's file; the rule could never match */
     for (int exclusions = 1; option != NULL && exclusions >= 0; exclusions--) {
         for (struct span rest = option->value; textfile_next_field(&rest, &entry);) {
             span_take(&entry, "csl:");
@@ -218,7 +251,8 @@ static void import_milter_options(struct importer *importer)
     import_internal_hosts(importer);
 }
 
-static void import_front_end(struct importer *importer, bool is_milter)
+static void import_front_end(struct importer *importer, const struct engine_settings *settings,
+                             bool is_milter)
 {
     const struct foreign_option *type = import_take(importer, "Header_Type");
     const struct foreign_option *id = import_take(importer, "Authserv_Id");
@@ -240,9 +274,13 @@ static void import_front_end(struct importer *importer, bool is_milter)
         return;
     }
     const struct foreign_option *class = import_take(importer, "Mail_From_pass_restriction");
-    const char *on_pass = class != NULL ? IMPORT_TEXT(importer, " on_pass = %s;",
-                                                      import_string(importer, class->value))
-                                        : "";
+    const char *on_pass =
+        class != NULL && settings->sender != NO_CHECK
+            ? IMPORT_TEXT(importer, " on_pass = %s;", import_string(importer, class->value))
+            : "";
+    if (on_pass[0] != '\0')
+        import_lacks(importer, class,
+                     "imported, but it now serves a bounce whose HELO name passes, too");
     import_set(
         importer,
         "In main.cf, write check_policy_service inet:127.0.0.1:8895 in the place of the old one.",
@@ -376,7 +414,12 @@ void import_spf_engine(struct importer *importer, bool is_milter)
         importer, "%s%s", macro,
         import_loads(importer, prospective, IMPORT_TEXT(importer, "rules = ({%s });", as)) ? as
                                                                                            : "");
-    import_front_end(importer, is_milter);
+    import_front_end(importer, &settings, is_milter);
+    if (is_milter && settings.helo != NO_CHECK)
+        import_set(importer,
+                   "pyspf-milter checks the client's host name in the place of its HELO name. "
+                   "spfgate checks the HELO name.",
+                   "check_helo = true;");
     import_the_rest(importer);
     import_whitelists(importer);
     import_policy(importer, &settings);

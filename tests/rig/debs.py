@@ -27,6 +27,7 @@ GROUPS = {
         "unbound",
         "exim4-daemon-light",
         "postfix-policyd-spf-python",
+        "pyspf-milter",
         "bind9-utils",
     ],
     "systemd": ["systemd-container"],

@@ -1,4 +1,4 @@
-"""spfgate config import. Its result must treat mail as Debian's policyd-spf does."""
+"""spfgate config import. Its result must treat mail as Debian's spf-engine does."""
 
 import io
 import json
@@ -9,9 +9,12 @@ import subprocess
 import pytest
 
 from documents import settings_in
+from rig import debs
 from rig.daemon import spfgate
+from rig.milter import Milter
 from rig.nameserver import SERVFAIL, TRUNCATED, NameServer
 from rig.policy import PolicyClient, read_action, request
+from rig.servers import server
 
 RESULTS = ["pass", "fail", "softfail", "neutral", "none", "permerror", "temperror"]
 SETTINGS = [
@@ -25,6 +28,24 @@ SETTINGS = [
     "Whitelist = 192.0.2.1",
     "Domain_Whitelist = pass.example",
     "HELO_reject = No_Check\nReject_Not_Pass_Domains = neutral.example,softfail.example",
+    "HELO_reject = No_Check\nReject_Not_Pass_Domains = softfail.example, neutral.example",
+    "HELO_reject = Null\nMail_From_reject = SPF_Not_Pass\nNo_Mail = True",
+    "HELO_Whitelist = none.example",
+    "Mail_From_reject = No_Check\nMail_From_pass_restriction = spf_pass",
+]
+MILTER_SETTINGS = [
+    "",
+    "HELO_reject = Null\nMail_From_reject = Softfail\nPermError_reject = True",
+    "HELO_reject = False\nTempError_Defer = True",
+    "InternalHosts = 192.0.2.0/24",
+    "InternalHosts = 192.0.2.0/24, !192.0.2.1",
+    "MacroList = daemon_name|outside",
+    "MacroList = daemon_name|inside",
+]
+MAIL = [
+    (sender, f"{helo}.example")
+    for sender in ["", "u@nomail.example", *(f"u@{result}.example" for result in RESULTS)]
+    for helo in RESULTS
 ]
 
 
@@ -41,45 +62,86 @@ def imported(tmp, text):
 def fate(action):
     if re.match(r"(?i)5\d\d|reject", action):
         return "reject"
-    return "defer" if re.match(r"(?i)4\d\d|defer", action) else "accept"
+    if re.match(r"(?i)4\d\d|defer", action):
+        return "defer"
+    return "accept" if re.match(r"(?i)prepend|dunno|$", action) else action
 
 
-@pytest.mark.private("postfix-policyd-spf-python")
-@pytest.mark.parametrize("settings", SETTINGS)
-def test_the_same_mail_meets_the_same_fate(prepare, using, dns, tmp, settings):
+@pytest.fixture
+def system_resolver(using, dns):
+    dns.zone["nomail.example"] = {"TXT": "v=spf1 -all"}
     system = using(NameServer(dns.zone, port=53))
 
     def script(query):
-        """policyd-spf takes SERVFAIL for absence, unless it comes over TCP."""
+        """spf-engine takes SERVFAIL for absence, unless it comes over TCP."""
         if "temperror" not in query.name:
             return system.answer(query)
         query.send(query.packet(flags=SERVFAIL if query.tcp else TRUNCATED))
 
     system.script = script
-    mail = [
-        (sender, f"{helo}.example")
-        for sender in ["", *(f"u@{result}.example" for result in RESULTS)]
-        for helo in RESULTS
-    ]
-    requests = [request(sender, helo_name=helo) for sender, helo in mail]
-    daemon = prepare(socket="", postfix_policy={"socket": f"unix:{tmp}/policy"})
-    done = imported(tmp, settings)
-    text = re.sub(r"(?m)^(control_socket|postfix_policy) = .*", "", done.stdout)
+
+
+def start_with(using, daemon, text):
+    """Adds an imported file to the daemon's own, whose sockets stay."""
+    text = re.sub(r"(?m)^(control_socket|socket) = .*", "", text)
     daemon.config.write_text(daemon.config.read_text() + text)
-    using(daemon)
+    return using(daemon)
+
+
+@pytest.mark.private("postfix-policyd-spf-python")
+@pytest.mark.parametrize("settings", SETTINGS)
+def test_mail_meets_the_fate_that_policyd_spf_gives_it(
+    prepare, using, system_resolver, tmp, settings
+):
+    requests = [request(sender, helo_name=helo) for sender, helo in MAIL]
+    done = imported(tmp, settings)
+    start_with(using, prepare(), done.stdout.replace("inet:8895@127.0.0.1", f"unix:{tmp}/policy"))
     client = using(PolicyClient(f"unix:{tmp}/policy"))
     replies = io.BytesIO(
         subprocess.run(
             ["policyd-spf", tmp / "old.conf"], input=b"".join(requests), capture_output=True
         ).stdout
     )
-    expected = {each: fate(read_action(replies)) for each in mail}
+    expected = {each: fate(read_action(replies)) for each in MAIL}
     # The one known difference, of which import warns: policyd-spf stops at the HELO name.
     if "even if DNS fails for its HELO name" in done.stderr:
-        for sender in "u@fail.example", "u@permerror.example":
+        for sender in "u@fail.example", "u@nomail.example", "u@permerror.example":
             assert expected[sender, "temperror.example"] == "defer"
             expected[sender, "temperror.example"] = "reject"
-    assert {each: fate(client.exchange(data)) for each, data in zip(mail, requests)} == expected
+    assert {each: fate(client.exchange(data)) for each, data in zip(MAIL, requests)} == expected
+
+
+@pytest.mark.private("pyspf-milter")
+@pytest.mark.parametrize("settings", MILTER_SETTINGS)
+def test_mail_meets_the_fate_that_pyspf_milter_gives_it(
+    prepare, using, system_resolver, tmp, settings
+):
+    own = f"Socket = unix:{tmp}/old\nPidFile = {tmp}/pid\nUserID = root\n"
+    daemon = start_with(using, prepare(), imported(tmp, own + settings).stdout)
+    using(server(["pyspf-milter", tmp / "old.conf"], (tmp / "old").exists, tmp / "log"))
+
+    def fate_at(spec, sender, helo):
+        with Milter(spec) as milter:
+            # pyspf-milter checks the client's name for its HELO name, so here they are equal.
+            milter.connect("192.0.2.1", helo, {"{daemon_name}": "outside"})
+            milter.helo(helo)
+            return fate(milter.mail(f"<{sender}>") or "")
+
+    assert {each: fate_at(daemon.socket, *each) for each in MAIL} == {
+        each: fate_at(f"unix:{tmp}/old", *each) for each in MAIL
+    }
+
+
+@pytest.mark.parametrize(
+    "text, remark",
+    [
+        ("Whitelist = 192.0.2.1, 192.0.2.2", "its mail is now unchecked"),
+        ("Reject_Not_Pass_Domains = a.example, b.example", "no more mail is refused"),
+        ("Mail_From_pass_restriction = spf_pass", "a bounce whose HELO name passes"),
+    ],
+)
+def test_small_differences_are_named(tmp, text, remark):
+    assert remark in imported(tmp, text).stderr
 
 
 def test_what_has_no_equal_is_a_comment_and_a_warning(tmp):
@@ -109,6 +171,15 @@ def shown(tmp):
 def test_the_files_of_other_milters(tmp, text, expected):
     imported(tmp, text)
     assert {name: shown(tmp)[name] for name in expected} == expected
+
+
+@pytest.mark.private("postfix-policyd-spf-python", "pyspf-milter")
+@pytest.mark.parametrize(
+    "name", ["postfix-policyd-spf-python/policyd-spf.conf", "pyspf-milter/pyspf-milter.conf"]
+)
+def test_debians_own_files_give_one_that_loads_without_a_warning(tmp, name):
+    imported(tmp, (debs.TREE / "etc" / name).read_text())
+    assert spfgate("config", "check", "-c", tmp / "new.conf").stderr == ""
 
 
 def test_a_long_whitelist_of_domains_is_split(tmp):
