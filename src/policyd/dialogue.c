@@ -60,6 +60,7 @@ static bool begin_message(struct dialogue *dialogue, const struct policy_request
         return false;
     struct arena *arena = &message->arena;
     const struct config *config = message->transaction.config = service_config();
+    const struct span receiver = engine_receiver(config, NULL, arena);
     message->transaction.session = &dialogue->session;
     message->transaction.envelope = (struct envelope){
         .client = request->client,
@@ -68,13 +69,12 @@ static bool begin_message(struct dialogue *dialogue, const struct policy_request
                 ? SPAN("")
                 : mailbox_domain(arena, arena_copy(arena, values[ATTRIBUTE_CLIENT_NAME])),
         .helo = mailbox_domain(arena, arena_copy(arena, values[ATTRIBUTE_HELO])),
-        .sender = policy_request_sender(request, arena),
-        .receiver = engine_receiver(config, NULL, arena),
+        .sender = policy_request_sender(request, receiver, arena),
+        .receiver = receiver,
         .authenticated = values[ATTRIBUTE_LOGIN].len > 0,
         .macro = find_macro,
         .macro_context = dialogue,
     };
-    dialogue->instance = arena_copy(arena, values[ATTRIBUTE_INSTANCE]);
     dialogue->sender = arena_copy(arena, values[ATTRIBUTE_SENDER]);
     dialogue->is_logged = false;
     if (arena->failed) {
@@ -89,11 +89,16 @@ static bool begin_message(struct dialogue *dialogue, const struct policy_request
     return true;
 }
 
-/* An instance names one message. Should a client reuse it, a new envelope is still checked. */
-static bool is_same_message(const struct dialogue *dialogue, const struct policy_request *request)
+/* An instance names one message, but at MAIL Postfix has none yet. Should a client reuse one, a new
+ * envelope is still checked. */
+bool dialogue_continues_message(const struct dialogue *dialogue,
+                                const struct policy_request *request)
 {
-    return dialogue->message != NULL && dialogue->instance.len > 0 &&
-           span_equal(dialogue->instance, request->values[ATTRIBUTE_INSTANCE]) &&
+    const struct span instance = request->values[ATTRIBUTE_INSTANCE];
+    const bool follows_mail = dialogue->stage == STAGE_MAIL && dialogue->instance.len == 0 &&
+                              dialogue->refusal == NULL && request->stage > STAGE_MAIL;
+    return dialogue->message != NULL &&
+           (follows_mail || (instance.len > 0 && span_equal(dialogue->instance, instance))) &&
            ip_equal(&dialogue->message->transaction.envelope.client, &request->client) &&
            span_equal(dialogue->sender, request->values[ATTRIBUTE_SENDER]);
 }
@@ -102,10 +107,11 @@ static const struct smtp_reply *add_recipient(struct dialogue *dialogue, struct 
 {
     struct arena arena = {0};
     const struct span written = policy_request_quoted(recipient, &arena);
+    const char *routed = policy_request_routed_recipient(dialogue->request, &arena);
     const enum action before = dialogue->message->verdict.action;
     const struct smtp_reply *refusal =
         arena.failed ? &message_failure_reply
-                     : message_add_recipient(dialogue->message, written, NULL);
+                     : message_add_recipient(dialogue->message, written, routed);
     /* After a pause the message has been logged. If its fate changes, it needs another line. */
     dialogue->is_logged &= dialogue->message->verdict.action == before;
     if (refusal != NULL && dialogue->is_logged)
@@ -186,6 +192,9 @@ static const struct smtp_reply *take_request(struct dialogue *dialogue,
     struct message *message = dialogue->message;
     const struct span recipient = request->values[ATTRIBUTE_RECIPIENT];
     dialogue->request = request;
+    dialogue->stage = request->stage;
+    if (dialogue->instance.len == 0)
+        dialogue->instance = arena_copy(&message->arena, request->values[ATTRIBUTE_INSTANCE]);
     if (message->queue_id.len == 0)
         message->queue_id = arena_copy(&message->arena, request->values[ATTRIBUTE_QUEUE_ID]);
     if (dialogue->refusal != NULL || request->stage == STAGE_MAIL)
@@ -204,7 +213,7 @@ void dialogue_answer(struct dialogue *dialogue, const struct policy_request *req
         strbuf_adds(action, "DUNNO");
         return;
     }
-    if (!is_same_message(dialogue, request))
+    if (!dialogue_continues_message(dialogue, request))
         dialogue_end_message(dialogue);
     const struct smtp_reply *refusal = dialogue->message != NULL || begin_message(dialogue, request)
                                            ? take_request(dialogue, request)

@@ -16,6 +16,7 @@ enum { DIALOGUE_ACTION_SIZE = HEADER_VALUE_SIZE + 128 };
 struct dialogue {
     struct dns_session session;
     struct message *message; /* NULL between messages */
+    enum policy_stage stage; /* of its last request */
     struct span instance;
     struct span sender;
     char macro_value[512];
@@ -28,6 +29,9 @@ struct dialogue {
 };
 
 void dialogue_init(struct dialogue *dialogue);
+/* Whether the request is about the same message as the one before. */
+bool dialogue_continues_message(const struct dialogue *dialogue,
+                                const struct policy_request *request);
 /* Adds what follows "action=", in printable ASCII. It may wait for DNS. */
 void dialogue_answer(struct dialogue *dialogue, const struct policy_request *request,
                      struct strbuf *action);

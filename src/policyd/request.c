@@ -99,19 +99,61 @@ struct span policy_request_quoted(struct span address, struct arena *arena)
     return whole;
 }
 
-struct mailbox policy_request_sender(const struct policy_request *request, struct arena *arena)
+/* Whether Postfix surely takes `domain` for its own. It may have more in mydestination. */
+static bool is_own_domain(const struct policy_request *request, struct span own_name,
+                          struct span domain)
+{
+    struct ip literal;
+    struct ip server;
+    domain.len -= span_ends(domain, ".");
+    if (span_starts(domain, "[") && ip_parse(domain, &literal))
+        return ip_is_loopback(&literal) ||
+               (ip_parse(policy_request_macro(request, SPAN("server_address")), &server) &&
+                ip_equal(&literal, &server));
+    return domain.len == 0 || span_is_nocase(domain, "localhost") ||
+           span_equal_nocase(domain, own_name);
+}
+
+/* Moves the next domain out of `local_part`, as Postfix finds it: user@domain, domain!user, or
+ * user%domain. Fails if there is none. */
+static bool take_domain(struct span *local_part, struct span *domain)
+{
+    if (!span_has(*local_part, '@') && span_has(*local_part, '!')) {
+        *domain = span_cut(local_part, '!');
+        return true;
+    }
+    const size_t at = span_find_last(*local_part, span_has(*local_part, '@') ? '@' : '%');
+    if (at == local_part->len)
+        return false;
+    *domain = span_skip(*local_part, at + 1);
+    *local_part = span_head(*local_part, at);
+    return true;
+}
+
+static const char *mta_form(struct span local_part, struct span domain, struct arena *arena)
+{
+    return policy_request_quoted(arena_join(arena, local_part, SPAN("@"), domain), arena).ptr;
+}
+
+struct mailbox policy_request_sender(const struct policy_request *request, struct span own_name,
+                                     struct arena *arena)
 {
     const struct span given = request->values[ATTRIBUTE_SENDER];
-    const size_t percent = span_find_last(given, '%');
-    const size_t bang = span_find(given, '!');
-    struct span rewritten = given;
-    /* Postfix goes on to make user@domain of these two, so they must not hide the domain. */
-    if (!span_has(given, '@') && bang < given.len)
-        rewritten =
-            arena_join(arena, span_skip(given, bang + 1), SPAN("@"), span_head(given, bang));
-    else if (!span_has(given, '@') && percent < given.len)
-        rewritten =
-            arena_join(arena, span_head(given, percent), SPAN("@"), span_skip(given, percent + 1));
+    struct span local_part = given;
+    struct span domain = SPAN("");
+    while (take_domain(&local_part, &domain) && is_own_domain(request, own_name, domain))
+        continue;
     return mailbox_parse(arena, policy_request_quoted(given, arena),
-                         policy_request_quoted(rewritten, arena).ptr);
+                         mta_form(local_part, domain, arena));
+}
+
+/* A recipient with a route is refused unless each domain on the way is one of Postfix's own. */
+const char *policy_request_routed_recipient(const struct policy_request *request,
+                                            struct arena *arena)
+{
+    struct span local_part = request->values[ATTRIBUTE_RECIPIENT];
+    struct span domain = SPAN("");
+    while (take_domain(&local_part, &domain))
+        continue;
+    return mta_form(local_part, domain, arena);
 }

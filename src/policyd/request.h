@@ -47,8 +47,15 @@ const char *policy_request_parse(struct span text, struct policy_request *reques
 
 /* The attribute that stands for an MTA macro such as "{daemon_port}", or is itself so named. */
 struct span policy_request_macro(const struct policy_request *request, struct span name);
-/* Postfix gives addresses unquoted, and as the client spelled them. The text is in `arena`. */
-struct mailbox policy_request_sender(const struct policy_request *request, struct arena *arena);
+/*
+ * Postfix gives addresses unquoted, and with the routes that the client put in them, such as
+ * user%domain@host. These two follow a route as Postfix will. Their text is in `arena`.
+ */
+struct mailbox policy_request_sender(const struct policy_request *request, struct span own_name,
+                                     struct arena *arena);
+/* What a milter gets as {rcpt_addr}. */
+const char *policy_request_routed_recipient(const struct policy_request *request,
+                                            struct arena *arena);
 /* As a client would write it. */
 struct span policy_request_quoted(struct span address, struct arena *arena);
 

@@ -20,6 +20,7 @@ enum { LOG_AFTER = 3, HALF_REQUEST_PATIENCE = 100, SEND_PATIENCE = 100 };
 
 struct connection {
     int fd;
+    bool has_answered;
     size_t filled;
     struct dialogue dialogue;
     char input[POLICY_REQUEST_MAX];
@@ -69,6 +70,11 @@ static bool answer(struct connection *connection, size_t length)
     const char *mistake = policy_request_parse((struct span){connection->input, length}, &request);
     if (mistake != NULL)
         return refuse_request(mistake);
+    /* Postfix asks again on a new connection, so a busy one does not hold up the stop. */
+    if (stopping && connection->has_answered &&
+        !dialogue_continues_message(&connection->dialogue, &request))
+        return false;
+    connection->has_answered = true;
     strbuf_adds(&reply, "action=");
     dialogue_answer(&connection->dialogue, &request, &reply);
     strbuf_adds(&reply, "\n\n");
@@ -114,6 +120,7 @@ static void hand_over(int fd)
         struct connection *connection = malloc(sizeof *connection);
         if (connection != NULL) {
             connection->fd = fd;
+            connection->has_answered = false;
             connection->filled = 0;
         }
         if (connection != NULL && system_spawn(NULL, serve, connection))

@@ -18,7 +18,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     if (text.len > 0 && policy_request_parse(text, &request) == NULL) {
         for (size_t i = 0; i < ATTRIBUTE_COUNT; i++)
             REQUIRE(!span_has(request.values[i], '\n'));
-        policy_request_sender(&request, &arena);
+        policy_request_sender(&request, SPAN("mx.example"), &arena);
+        policy_request_routed_recipient(&request, &arena);
         REQUIRE(!span_has(policy_request_macro(&request, SPAN("{daemon_port}")), '\n'));
         REQUIRE(
             !span_has(policy_request_quoted(request.values[ATTRIBUTE_RECIPIENT], &arena), '\n'));

@@ -103,7 +103,7 @@ def test_one_message_at_several_stages(service, options, settings, domain, expec
     actions = {
         stage: client.ask(
             f"u@{domain}.example",
-            instance="a",
+            instance="" if stage == "MAIL" else "a",  # as Postfix does
             protocol_state=stage,
             recipient="r@example.org" if stage == "RCPT" else "",
         ).split()[0]
@@ -127,6 +127,17 @@ def test_checks_share_the_limits_and_finish_in_a_drain(service, using, dns, tmp)
     dns.release()
     assert read_action(waiting.stream).startswith("PREPEND Received-SPF: pass ")
     assert daemon.process.wait(30) == 0
+
+
+def test_a_stop_lets_a_message_finish_but_no_other_begin(service, tmp):
+    daemon, client = service()
+    assert client.ask("u@pass.example", instance="a").startswith("PREPEND")
+    daemon.process.terminate()
+    while "stopping" not in daemon.log():
+        assert client.ask("u@pass.example", instance="a") == "DUNNO"
+    assert client.ask("u@pass.example", instance="a") == "DUNNO"
+    assert client.ask("u@pass.example") is None
+    assert daemon.process.wait(30) == 0 and "cutting off" not in daemon.log()
 
 
 def test_with_recipient_rules_a_request_at_mail_decides_nothing(service):
@@ -223,6 +234,55 @@ def test_behind_postfix(serve, using, tmp, way):
         assert postfix.send("192.0.2.1", "<u@neutral.example>").state == "held"
     daemon.stop()
     assert postfix.send("192.0.2.1", "<u@pass.example>").reply.startswith("4")
+
+
+@pytest.mark.private("postfix")
+def test_asked_at_mail_and_later_it_still_adds_one_header(serve, using, tmp):
+    daemon = serve(postfix_policy={"socket": SOCKET})
+    lines = "smtpd_delay_reject = no\nsmtpd_sender_restrictions = check_policy_service "
+    postfix = using(Postfix(tmp / "postfix", LINES + lines + "inet:127.0.0.1:8895"))
+    for _ in range(2):
+        assert postfix.send("192.0.2.1", "<u@pass.example>").message.count("Received-SPF") == 1
+    daemon.stop()
+    assert len(daemon.transactions()) == 2
+
+
+@pytest.mark.private("postfix")
+def test_a_route_in_an_address_hides_nothing_that_the_milter_finds(serve, using, tmp):
+    strict = {"recipient": "ceo@example.org", "policy": {"mail_from": {"softfail": "reject"}}}
+    serve(socket="inet:8893@127.0.0.1", postfix_policy={"socket": SOCKET}, rules=[strict])
+    port = free_port()
+    with_milter = (
+        f"127.0.0.1:{port} inet n - y - - smtpd -o smtpd_milters=inet:127.0.0.1:8893\n"
+        "  -o smtpd_recipient_restrictions=\n"
+    )
+    lines = LINES + "mydestination = $myhostname, localhost, own.example"
+    postfix = using(Postfix(tmp / "postfix", lines, with_milter))
+    routes = [
+        "{0}%{1}",
+        "{1}!{0}",
+        "{0}%{1}%",
+        "{0}@{1}@",
+        "{0}%{1}@mx.example.org",
+        "{1}!{0}@MX.example.org.",
+        '"{0}@{1}"@localhost',
+        "{0}%{1}@[127.0.0.1]",
+        "mx.example.org!{1}!{0}",
+    ]
+    refused = [(route.format("u", "fail.example"), "r@example.org") for route in routes]
+    refused += [
+        ("u@softfail.example", route.format("ceo", "example.org"))
+        for route in [*routes, "{0}%{1}@own.example"]
+    ]
+    accepted = [("u%fail.example@pass.example", "r@example.org"), ("u", "ceo@example.org")]
+    expected = {**dict.fromkeys(refused, "550 5.7.23"), **dict.fromkeys(accepted, "250 2.0.0 ")}
+    for each in port, postfix.port:
+        assert expected == {
+            (sender, to): postfix.send("192.0.2.1", f"<{sender}>", [f"<{to}>"], port=each).reply[
+                :10
+            ]
+            for sender, to in expected
+        }
 
 
 @pytest.mark.private("postfix")
