@@ -278,6 +278,8 @@ static void import_front_end(struct importer *importer, const struct engine_sett
         class != NULL && settings->sender != NO_CHECK
             ? IMPORT_TEXT(importer, " on_pass = %s;", import_string(importer, class->value))
             : "";
+    if (!import_loads(importer, class, IMPORT_TEXT(importer, "postfix_policy = {%s };", on_pass)))
+        on_pass = "";
     if (on_pass[0] != '\0')
         import_lacks(importer, class,
                      "imported, but it now serves a bounce whose HELO name passes, too");
@@ -288,9 +290,7 @@ static void import_front_end(struct importer *importer, const struct engine_sett
         none      ? "none"
         : results ? "authentication_results"
                   : "received_spf",
-        import_loads(importer, class, IMPORT_TEXT(importer, "postfix_policy = {%s };", on_pass))
-            ? on_pass
-            : "");
+        on_pass);
 }
 
 static void import_limits_and_log(struct importer *importer)

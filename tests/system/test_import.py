@@ -144,6 +144,10 @@ def test_small_differences_are_named(tmp, text, remark):
     assert remark in imported(tmp, text).stderr
 
 
+def test_a_restriction_that_is_left_out_is_not_called_imported(tmp):
+    assert imported(tmp, "Mail_From_pass_restriction = OK").stderr.count("warning") == 1
+
+
 def test_what_has_no_equal_is_a_comment_and_a_warning(tmp):
     done = imported(tmp, "Whitelist = 192.0.2.0/24\nPer_User = text,/etc/users")
     assert "old.conf:2: warning: Per_User" in done.stderr and "# Per_User" in done.stdout
