@@ -1,24 +1,12 @@
-/* How Postfix's restrictions use our policy service. */
+/* How Postfix uses our policy service. */
 #include "doctor/milters.h"
-#include "doctor/smtpd.h"
+#include "doctor/restrictions.h"
+#include "filter/engine.h"
 
 #define RECIPIENT_LIST "smtpd_recipient_restrictions"
-#define CLASSES "smtpd_restriction_classes"
-#define CHECK "check_policy_service"
-
-enum { MAX_DEPTH = 4 };
 
 /* Postfix's lists of restrictions, in the order in which it applies them. */
-enum restrictions {
-    OF_CLIENT,
-    OF_HELO,
-    OF_SENDER,
-    OF_RELAY,
-    OF_RECIPIENT,
-    OF_DATA,
-    OF_END,
-    LIST_COUNT
-};
+enum { OF_CLIENT, OF_HELO, OF_SENDER, OF_RELAY, OF_RECIPIENT, OF_DATA, OF_END, LIST_COUNT };
 
 static const char *const list_names[LIST_COUNT] = {"smtpd_client_restrictions",
                                                    "smtpd_helo_restrictions",
@@ -28,91 +16,59 @@ static const char *const list_names[LIST_COUNT] = {"smtpd_client_restrictions",
                                                    "smtpd_data_restrictions",
                                                    "smtpd_end_of_data_restrictions"};
 
-struct search {
-    const struct smtpd *smtpd;
-    enum smtpd_reach reach;
-    struct span entry;      /* the socket, or in braces the socket and its settings */
-    bool spares_mynetworks; /* permit_mynetworks comes before it */
-};
-
-static bool is_class(const struct smtpd *smtpd, struct span name)
-{
-    for (struct span rest = smtpd_value(smtpd, CLASSES); rest.len > 0;)
-        if (span_equal(postconf_next_item(&rest), name))
-            return true;
-    return false;
-}
-
-static void search_list(struct search *search, const char *name, unsigned depth)
-{
-    const struct smtpd *smtpd = search->smtpd;
-    struct span rest = smtpd_value(smtpd, name);
-    for (struct span item;
-         search->reach == SMTPD_ELSEWHERE && (item = postconf_next_item(&rest)).len > 0;) {
-        search->spares_mynetworks |= span_is(item, "permit_mynetworks");
-        if (span_is(item, CHECK)) {
-            search->entry = postconf_next_item(&rest);
-            search->reach = smtpd_reach(smtpd, postconf_socket_of(search->entry),
-                                        &smtpd->doctor->config->postfix_policy.socket);
-        } else if (depth < MAX_DEPTH && is_class(smtpd, item)) {
-            search_list(search, arena_copy(&smtpd->doctor->arena, item).ptr, depth + 1);
-        }
-    }
-}
-
-static struct span setting_of(const struct search *search, const char *name, const char **shown)
+static struct span setting_of(const struct smtpd *smtpd, struct span entry, const char *name,
+                              const char **shown)
 {
     struct span value;
     *shown = name;
-    if (postconf_own_setting(search->entry, name, &value))
+    if (postconf_own_setting(entry, name, &value))
         return value;
-    *shown = DOCTOR_TEXT(search->smtpd->doctor, "smtpd_policy_service_%s", name);
-    return smtpd_value(search->smtpd, *shown);
+    *shown = DOCTOR_TEXT(smtpd->doctor, "smtpd_policy_service_%s", name);
+    return smtpd_value(smtpd, *shown);
 }
 
-static const char *cure_of(const struct search *search, const char *name, const char *value)
+static const char *cure_of(const struct smtpd *smtpd, const char *name, const char *value)
 {
     return span_starts(span_of(name), "smtpd_")
-               ? smtpd_cure(search->smtpd, "Run:", name, value)
-               : DOCTOR_TEXT(search->smtpd->doctor,
-                             "In the braces after " CHECK ", write:\n{ %s = %s }", name, value);
+               ? smtpd_cure(smtpd, "Run:", name, value)
+               : DOCTOR_TEXT(smtpd->doctor,
+                             "In the braces after " CHECK_POLICY ", write:\n{ %s = %s }", name,
+                             value);
 }
 
-/* Makes the recipient restrictions ask us, last but for a final permit. */
 static const char *cure_of_absence(const struct smtpd *smtpd, const char *advice)
 {
-    struct doctor *doctor = smtpd->doctor;
-    struct span now = smtpd_value(smtpd, RECIPIENT_LIST);
-    if (span_ends(now, " permit") || span_ends(now, ",permit") || span_is(now, "permit"))
-        now = span_trim(span_head(now, now.len - SPAN("permit").len));
-    if (now.len == 0)
-        now = SPAN("permit_mynetworks,permit_sasl_authenticated,reject_unauth_destination");
-    return smtpd_cure(
-        smtpd, advice, RECIPIENT_LIST,
-        DOCTOR_TEXT(doctor, "%.*s," CHECK ",%s", SPAN_ARG(now),
-                    smtpd_socket_name(smtpd, &doctor->config->postfix_policy.socket)));
+    return smtpd_cure(smtpd, advice, RECIPIENT_LIST, restrictions_with_us(smtpd, RECIPIENT_LIST));
 }
 
-/* `asks` says which lists name us. At RCPT the service can do all that it does. */
-static void examine_stages(const struct smtpd *smtpd, const bool asks[LIST_COUNT])
+static bool asks(const struct restrictions *lists, size_t first, size_t last)
+{
+    while (first <= last && lists[first].reach == SMTPD_ELSEWHERE)
+        first++;
+    return first <= last;
+}
+
+/* At RCPT the service can do all that it does. */
+static void examine_stages(const struct smtpd *smtpd, const struct restrictions *lists)
 {
     const struct config *config = smtpd->doctor->config;
     const bool is_delayed = !span_is_nocase(smtpd_value(smtpd, "smtpd_delay_reject"), "no");
-    const bool before_data = asks[OF_CLIENT] || asks[OF_HELO] || asks[OF_SENDER];
-    const bool after_recipients = asks[OF_DATA] || asks[OF_END];
     enum spf_severity severity = SEVERITY_ERROR;
     const char *message;
-    if (asks[OF_RELAY] || asks[OF_RECIPIENT] || (is_delayed && before_data))
+    if (asks(lists, is_delayed ? OF_CLIENT : OF_RELAY, OF_RECIPIENT))
         return;
-    if (!asks[OF_SENDER] && !after_recipients) {
+    if (!asks(lists, OF_SENDER, OF_END)) {
         message = "only before MAIL, since smtpd_delay_reject is no, so mail is not checked";
-    } else if (config->needs.recipient_rules && !after_recipients) {
+    } else if (config->needs.recipient_rules && !asks(lists, OF_DATA, OF_END)) {
         message = "only at MAIL, since smtpd_delay_reject is no. With a rule that has recipient, "
                   "no mail is then refused";
     } else if (config->needs.recipient_rules) {
         message = "about no single recipient, so rules with recipient miss mail that has several";
-    } else if (!asks[OF_SENDER] && !asks[OF_DATA] && config->postfix_policy.header != HEADER_NONE) {
+    } else if (!asks(lists, OF_SENDER, OF_DATA) && config->postfix_policy.header != HEADER_NONE) {
         message = "only at the end of a message, which is too late to add a header";
+        severity = SEVERITY_WARNING;
+    } else if (!asks(lists, OF_SENDER, OF_SENDER) && config->postfix_policy.on_pass[0] != '\0') {
+        message = "only after the recipients, which is too late for postfix_policy.on_pass";
         severity = SEVERITY_WARNING;
     } else {
         return;
@@ -122,71 +78,137 @@ static void examine_stages(const struct smtpd *smtpd, const bool asks[LIST_COUNT
                 cure_of_absence(smtpd, "Ask for each recipient:"));
 }
 
-static void examine_on_pass(const struct smtpd *smtpd)
+static void examine_on_pass(const struct smtpd *smtpd, const struct restrictions *lists)
 {
+    static const char *const built_in[] = {"",
+                                           "DUNNO",
+                                           "permit_auth_destination",
+                                           "permit_mx_backup",
+                                           "permit_mynetworks",
+                                           "permit_inet_interfaces",
+                                           "permit_sasl_authenticated",
+                                           "permit_tls_clientcerts",
+                                           "permit_tls_all_clientcerts",
+                                           "reject_unauth_destination",
+                                           "defer_unauth_destination"};
     struct doctor *doctor = smtpd->doctor;
     const char *name = doctor->config->postfix_policy.on_pass;
-    const struct span text = span_of(name);
-    const bool is_built_in = span_starts_nocase(text, "permit_") ||
-                             span_starts_nocase(text, "reject_") || span_is_nocase(text, "DUNNO");
-    if (text.len == 0 || is_built_in || is_class(smtpd, text))
+    const struct span classes = smtpd_value(smtpd, RESTRICTION_CLASSES);
+    if (span_index_nocase(span_of(name), built_in, COUNT_OF(built_in)) >= 0)
         return;
-    const struct span classes = smtpd_value(smtpd, CLASSES);
-    const char *define =
-        smtpd_cure(smtpd, "Define it, for example to skip the restrictions after spfgate:", name,
-                   "permit_auth_destination");
-    doctor_find(doctor, SEVERITY_ERROR, "on-pass",
-                DOCTOR_TEXT(doctor,
-                            "In %s, " CLASSES " lacks %s, which postfix_policy.on_pass names, so "
-                            "Postfix defers all mail that passes.",
-                            smtpd_source_of(smtpd, CLASSES), name),
-                smtpd_cure(smtpd, define, CLASSES,
-                           DOCTOR_TEXT(doctor, "%.*s%s%s", SPAN_ARG(classes),
-                                       classes.len > 0 ? "," : "", name)));
+    const char *define = smtpd_cure(smtpd, "Let it permit only mail for your domains:", name,
+                                    "permit_auth_destination");
+    if (!restrictions_is_class(smtpd, span_of(name)))
+        doctor_find(doctor, SEVERITY_ERROR, "on-pass",
+                    DOCTOR_TEXT(doctor,
+                                "In %s, " RESTRICTION_CLASSES
+                                " lacks %s, which postfix_policy.on_pass names, so "
+                                "Postfix defers all mail that passes.",
+                                smtpd_source_of(smtpd, RESTRICTION_CLASSES), name),
+                    smtpd_cure(smtpd, define, RESTRICTION_CLASSES,
+                               DOCTOR_TEXT(doctor, "%.*s%s%s", SPAN_ARG(classes),
+                                           classes.len > 0 ? "," : "", name)));
+    else if (restrictions_read(smtpd, name).relaying == RELAYING_PERMITTED &&
+             lists[OF_RELAY].relaying != RELAYING_REFUSED &&
+             lists[OF_RECIPIENT].relaying != RELAYING_REFUSED)
+        doctor_find(
+            doctor, SEVERITY_ERROR, "on-pass",
+            DOCTOR_TEXT(
+                doctor,
+                "The class %s permits mail before reject_unauth_destination, so anyone whose "
+                "mail passes SPF can relay.",
+                name),
+            define);
 }
 
-enum smtpd_reach smtpd_examine_policy_service(const struct smtpd *smtpd)
+/* A message is known again only on the connection that began it, and Postfix opens one for each
+ * spelling of an entry. */
+static void examine_connections(const struct smtpd *smtpd, const struct restrictions *lists,
+                                size_t first)
 {
     struct doctor *doctor = smtpd->doctor;
-    struct search search = {.smtpd = smtpd}; /* of the first list that names us */
-    bool asks[LIST_COUNT];
     const char *name;
-    for (size_t i = 0; i < LIST_COUNT; i++) {
-        struct search of_list = {.smtpd = smtpd};
-        search_list(&of_list, list_names[i], 0);
-        asks[i] = of_list.reach != SMTPD_ELSEWHERE;
-        if (search.reach == SMTPD_ELSEWHERE)
-            search = of_list;
-    }
-    if (search.reach == SMTPD_ELSEWHERE)
-        return search.reach;
-    examine_stages(smtpd, asks);
-    examine_on_pass(smtpd);
-    const struct span action = setting_of(&search, "default_action", &name);
+    if (!span_is(setting_of(smtpd, lists[first].entry, "request_limit", &name), "0"))
+        doctor_find(
+            doctor, SEVERITY_WARNING, "checked-twice",
+            DOCTOR_TEXT(doctor, "With %s, a message can get several headers and log lines.", name),
+            cure_of(smtpd, name, "0"));
+    for (size_t i = first + 1; i < LIST_COUNT; i++)
+        if (asks(lists, i, i) && !span_equal(lists[i].entry, lists[first].entry))
+            doctor_find(doctor, SEVERITY_WARNING, "checked-twice",
+                        DOCTOR_TEXT(doctor,
+                                    "%s and %s name spfgate differently, so a message gets two "
+                                    "headers and log lines.",
+                                    list_names[first], list_names[i]),
+                        DOCTOR_TEXT(doctor, "Write " CHECK_POLICY " %.*s in both.",
+                                    SPAN_ARG(lists[first].entry)));
+}
+
+/* Postfix gives a policy service no name of its own, as it does a milter. */
+static void examine_host_name(const struct smtpd *smtpd)
+{
+    struct doctor *doctor = smtpd->doctor;
+    const struct span ours = engine_receiver(doctor->config, NULL, &doctor->arena);
+    const struct span theirs = postconf_value(smtpd->postconf, SPAN(""), "myhostname");
+    if (doctor->config->hostname[0] == '\0' && !span_equal_nocase(ours, theirs))
+        doctor_find(
+            doctor, SEVERITY_WARNING, "host-name",
+            DOCTOR_TEXT(
+                doctor,
+                "The policy service calls this host %.*s, in headers and in a quarantine.mailbox "
+                "without a domain, but Postfix calls it %.*s.",
+                SPAN_ARG(ours), SPAN_ARG(theirs)),
+            DOCTOR_TEXT(doctor, "In spfgate.conf, write:\nhostname = \"%.*s\";", SPAN_ARG(theirs)));
+}
+
+static void examine_entry(const struct smtpd *smtpd, struct span entry)
+{
+    struct doctor *doctor = smtpd->doctor;
+    const char *name;
+    const struct span action = setting_of(smtpd, entry, "default_action", &name);
     if (!span_starts(action, "4") && !span_starts_nocase(action, "defer"))
         doctor_find(doctor, SEVERITY_WARNING, "unchecked-when-down",
                     DOCTOR_TEXT(doctor,
                                 "With %s = %.*s, mail is not deferred while spfgate is down.", name,
                                 SPAN_ARG(action)),
-                    cure_of(&search, name, "defer_if_permit"));
-    const struct span timeout = setting_of(&search, "timeout", &name);
+                    cure_of(smtpd, name, "defer_if_permit"));
+    const struct span timeout = setting_of(smtpd, entry, "timeout", &name);
     milters_examine_timeout(
         doctor, name, milters_parse_seconds(timeout, 1),
-        cure_of(&search, name, DOCTOR_TEXT(doctor, "%us", milters_good_timeout(doctor))));
-    if (!search.spares_mynetworks)
+        cure_of(smtpd, name, DOCTOR_TEXT(doctor, "%us", milters_good_timeout(doctor))));
+}
+
+enum smtpd_reach smtpd_examine_policy_service(const struct smtpd *smtpd)
+{
+    struct restrictions lists[LIST_COUNT];
+    size_t first = 0; /* of the lists that name us */
+    for (size_t i = 0; i < LIST_COUNT; i++) {
+        lists[i] = restrictions_read(smtpd, list_names[i]);
+        first += first == i && !asks(lists, i, i);
+    }
+    if (first == LIST_COUNT)
+        return SMTPD_ELSEWHERE;
+    examine_stages(smtpd, lists);
+    examine_on_pass(smtpd, lists);
+    examine_connections(smtpd, lists, first);
+    examine_host_name(smtpd);
+    examine_entry(smtpd, lists[first].entry);
+    if (config_uses(smtpd->doctor->config, ACTION_QUARANTINE))
+        smtpd_examine_proxy_filter(smtpd, "Postfix neither holds nor redirects mail, so it "
+                                          "delivers what spfgate would quarantine");
+    if (!lists[first].spares_mynetworks)
         smtpd_examine_mynetworks(smtpd);
-    return search.reach;
+    return lists[first].reach;
 }
 
 void smtpd_report_policy_absence(const struct smtpd *smtpd, enum spf_severity severity)
 {
     struct doctor *doctor = smtpd->doctor;
     const char *ours = smtpd_socket_name(smtpd, &doctor->config->postfix_policy.socket);
-    doctor_find(
-        doctor, severity, "socket-mismatch",
-        DOCTOR_TEXT(doctor,
-                    "In %s, no " CHECK
-                    " names %s, and no milter is spfgate, so that mail is not checked.",
-                    smtpd_source_of(smtpd, RECIPIENT_LIST), ours),
-        cure_of_absence(smtpd, "Add it, leaving out any " CHECK " of another SPF checker:"));
+    doctor_find(doctor, severity, "socket-mismatch",
+                DOCTOR_TEXT(doctor,
+                            "In %s, mail gets to no " CHECK_POLICY
+                            " that names %s, and no milter is spfgate, so it is not checked.",
+                            smtpd_source_of(smtpd, RECIPIENT_LIST), ours),
+                cure_of_absence(smtpd, "Add it, in the place of any other SPF checker:"));
 }

@@ -72,16 +72,8 @@ static void examine_our_entry(const struct smtpd *smtpd, struct span entry)
     examine_timeout(smtpd, entry, "command_timeout");
     if (config_has_relays(doctor->config))
         examine_timeout(smtpd, entry, "content_timeout");
-    const struct span proxy = smtpd_value(smtpd, "smtpd_proxy_filter");
-    if (proxy.len > 0)
-        doctor_find(
-            doctor, SEVERITY_WARNING, "proxy-filter",
-            DOCTOR_TEXT(doctor,
-                        "With smtpd_proxy_filter in %s, milters see no content. Refusals work, "
-                        "but mail gets no result header, tag or hold, and keeps forged headers.",
-                        smtpd_source_of(smtpd, "smtpd_proxy_filter")),
-            smtpd_cure(smtpd, "Run that filter as a milter or a content_filter, and then:",
-                       "smtpd_proxy_filter", ""));
+    smtpd_examine_proxy_filter(smtpd, "milters see no content. Refusals work, but mail gets no "
+                                      "result header, tag or hold, and keeps forged headers");
     smtpd_examine_mynetworks(smtpd);
 }
 
@@ -154,6 +146,11 @@ bool doctor_examine_postfix(struct doctor *doctor, const char *directory, struct
         const enum smtpd_reach by_policy = smtpd_examine_policy_service(&smtpd);
         const enum smtpd_reach reach = by_policy > by_milter ? by_policy : by_milter;
         bool surely;
+        if (by_milter == SMTPD_REACHES && by_policy == SMTPD_REACHES)
+            doctor_find(doctor, SEVERITY_WARNING, "checked-twice",
+                        "Postfix asks both the milter and the policy service, so a message gets "
+                        "its headers and its log line twice.",
+                        "Take spfgate out of smtpd_milters, or out of the restrictions.");
         if (reach == SMTPD_REACHES)
             doctor_approve(doctor, DOCTOR_TEXT(doctor, "Postfix uses spfgate in the service %.*s.",
                                                SPAN_ARG(smtpd.service)));

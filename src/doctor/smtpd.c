@@ -124,3 +124,14 @@ enum smtpd_reach smtpd_reach(const struct smtpd *smtpd, struct span named,
             return SMTPD_REACHES;
     return SMTPD_ELSEWHERE;
 }
+
+void smtpd_examine_proxy_filter(const struct smtpd *smtpd, const char *effect)
+{
+    const char *const name = "smtpd_proxy_filter";
+    if (smtpd_value(smtpd, name).len > 0)
+        doctor_find(smtpd->doctor, SEVERITY_WARNING, "proxy-filter",
+                    DOCTOR_TEXT(smtpd->doctor, "With %s in %s, %s.", name,
+                                smtpd_source_of(smtpd, name), effect),
+                    smtpd_cure(smtpd, "Run that filter as a milter or a content_filter, and then:",
+                               name, ""));
+}

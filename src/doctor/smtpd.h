@@ -39,6 +39,8 @@ enum smtpd_reach smtpd_reach(const struct smtpd *smtpd, struct span named,
                              const struct endpoint *ours);
 /* Our socket in Postfix's notation. */
 const char *smtpd_socket_name(const struct smtpd *smtpd, const struct endpoint *ours);
+/* If the service has a smtpd_proxy_filter, it makes a finding that ends with `effect`. */
+void smtpd_examine_proxy_filter(const struct smtpd *smtpd, const char *effect);
 
 /* policyservice.c */
 

@@ -17,6 +17,7 @@ TAGGING = {"policy": {"mail_from": {"softfail": "tag"}}}
 SERVICE = {"postfix_policy": {"socket": "inet:8895@127.0.0.1"}}
 ASKING = "smtpd_milters =\n" + snippet("postfix/main-policy.cf")
 WITH_RULE = {**SERVICE, "rules": [{"recipient": "postmaster@", "policy": "accept"}]}
+PERMITTING = "smtpd_restriction_classes = all\nall = permit_auth_destination, permit\n"
 UNDELAYED = "smtpd_delay_reject = no\n"
 
 
@@ -81,6 +82,26 @@ def smtpd(name, option):
         (ASKING, "", on_pass("spf_pass"), ["on-pass"]),
         (ASKING + "smtpd_restriction_classes = a\na = reject", "", on_pass("b"), ["on-pass"]),
         (ASKING, "", on_pass("permit_auth_destination"), []),
+        (ASKING, "", on_pass("permit_spf"), ["on-pass"]),
+        (asking_in("data"), "", on_pass("permit_auth_destination"), ["policy-stage"]),
+        (ASKING + PERMITTING, "", on_pass("all"), []),
+        (asking_in("sender") + PERMITTING, "", on_pass("all"), []),
+        (
+            asking_in("relay") + "  reject_unauth_destination\n" + PERMITTING,
+            "",
+            on_pass("all"),
+            ["on-pass"],
+        ),
+        (ASKING + "smtpd_policy_service_request_limit = 1", "", SERVICE, ["checked-twice"]),
+        (ASKING + asking_in("data"), "", SERVICE, []),
+        (ASKING + "myhostname = other.example.org", "", SERVICE, ["host-name"]),
+        (ASKING + "smtpd_proxy_filter = 127.0.0.1:10024", "", SERVICE, []),
+        (
+            ASKING + "smtpd_proxy_filter = 127.0.0.1:10024",
+            "",
+            {**SERVICE, "policy": {"mail_from": {"fail": "quarantine"}}},
+            ["proxy-filter"],
+        ),
         (f"smtpd_milters = {OTHER}", "", {}, ["socket-mismatch"]),
         ("", smtpd("smtp", f"smtpd_milters={OTHER}"), {}, ["socket-mismatch"]),
         ("milter_default_action = accept", "", {}, ["unchecked-when-down"]),
@@ -188,3 +209,35 @@ def test_it_finds_postfix_by_itself(serve, tmp, monkeypatch):
     daemon = serve(socket=SOCKET)
     assert codes(daemon) == ["unchecked-when-down"]
     assert daemon.command("doctor", "--postfix", tmp / "absent").returncode == 74
+
+
+@pytest.mark.parametrize(
+    "before, after",
+    [
+        ("permit_auth_destination,reject", "US,permit_auth_destination,reject"),
+        ("permit_mynetworks,permit,US", "permit_mynetworks,US,permit"),
+        ("warn_if_reject,reject,mine,reject", "warn_if_reject,reject,US,mine,reject"),
+        (
+            "check_policy_service,unix:private/policyd-spf,check_policy_service,unix:grey",
+            "US,check_policy_service,unix:grey",
+        ),
+    ],
+)
+def test_the_policy_service_is_put_where_mail_gets_to_it(serve, tmp, before, after):
+    us = "check_policy_service,inet:127.0.0.1:8895"
+    lines = "smtpd_milters =\nsmtpd_restriction_classes = mine\nmine = permit_auth_destination\n"
+    lines += f"smtpd_recipient_restrictions = {before.replace('US', us)}"
+    (found,) = findings(serve(socket=SOCKET, **SERVICE), *postfix_files(tmp, lines))
+    assert f"'smtpd_recipient_restrictions={after.replace('US', us)}'" in found["cure"]
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        snippet("postfix/main-policy.cf"),
+        ASKING + asking_in("data").replace("127.0.0.1", "localhost"),
+    ],
+    ids=["both-front-ends", "two-spellings"],
+)
+def test_two_checks_of_one_message(serve, tmp, lines):
+    assert codes(serve(socket=SOCKET, **SERVICE), *postfix_files(tmp, lines)) == ["checked-twice"]
