@@ -1,11 +1,14 @@
 #include "policy/received.h"
 
-/* The forms, up to "by":
+/*
+ * The forms, up to "by":
  *
  *     Postfix, Sendmail, OpenSMTPD   from HELO (NAME [ADDRESS]), or with USER@NAME or no name
- *     Exim                           from NAME ([ADDRESS]:PORT helo=HELO), from [ADDRESS]
- * (helo=HELO) qmail                          from NAME (HELO HELO) (USER@ADDRESS) Exchange from
- * HELO (ADDRESS) fetchmail                      from NAME [ADDRESS]
+ *     Exim                           from NAME ([ADDRESS]:PORT helo=HELO)
+ *                                    from [ADDRESS] (helo=HELO)
+ *     qmail                          from NAME (HELO HELO) (USER@ADDRESS)
+ *     Exchange                       from HELO (ADDRESS)
+ *     fetchmail                      from NAME [ADDRESS]
  *
  * None of these lets a blank or a parenthesis of the client's stand before the address.
  */
@@ -21,6 +24,7 @@ struct reading {
     bool in_exims_form;
 };
 
+/* Mends the lines that Postfix broke. Other folds stay, as LF and a blank. */
 static struct span unfold(struct span value, struct strbuf *out)
 {
     while (value.len > 0 && !out->overflow) {
@@ -29,6 +33,8 @@ static struct span unfold(struct span value, struct strbuf *out)
         strbuf_add(out, line);
         if (line.len >= BROKEN_LINE && span_starts(value, " "))
             value = span_skip(value, 1);
+        else
+            strbuf_addc(out, '\n');
     }
     return span_trim(strbuf_span(out));
 }
@@ -72,6 +78,23 @@ static struct span after_user(struct span word)
 static bool is_exims_word(struct span word)
 {
     return span_starts(word, "helo=") || span_starts(word, "port=") || span_starts(word, "ident=");
+}
+
+/* Exim writes the HELO name and the ident reply as they came, parentheses too. But they cannot hold
+ * a fold, and it puts one between this comment and "by". */
+static bool take_exims_comment(struct span *rest, struct span *inside)
+{
+    struct span after = *rest;
+    struct span line = span_trim(span_cut(&after, '\n'));
+    if (!span_unwrap(&line, '(', ')') || !span_starts(span_trim(after), "by "))
+        return false;
+    struct span words = line;
+    const struct span first = span_word(&words);
+    if (!is_exims_word(span_starts(first, "[") ? span_word(&words) : first))
+        return false;
+    *inside = line;
+    *rest = after;
+    return true;
 }
 
 static void find_exims_helo(struct received_hop *hop, struct span comment)
@@ -118,7 +141,8 @@ static bool read_from_clause(struct reading *reading, struct span *rest)
         reading->bare_address.family = IP_NONE;
     for (unsigned words = 0; (*rest = span_trim(*rest)).len > 0;) {
         if (span_starts(*rest, "(")) {
-            if (!take_comment(rest, &comment))
+            if (!(reading->comments == 0 && take_exims_comment(rest, &comment)) &&
+                !take_comment(rest, &comment))
                 return false;
             read_comment(reading, comment);
             continue;

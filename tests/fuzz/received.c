@@ -29,5 +29,17 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         REQUIRE(span_is(span_of(IP_TEXT(&hop.address)), "192.0.2.1"));
         strbuf_free(&line);
     }
+
+    /* Exim lets any text through that is on one line. */
+    for (size_t i = 3; i <= 4; i++) {
+        struct strbuf line = strbuf_growing(1024);
+        struct span text = span_head(value, 256);
+        strbuf_adds(&line, forms[i][0]);
+        strbuf_add(&line, span_cut(&text, '\n'));
+        strbuf_adds(&line, ")\n\tby mx.test with esmtp");
+        REQUIRE(received_parse(strbuf_span(&line), &hop) == RECEIVED_HOP && !hop.authenticated);
+        REQUIRE(span_is(span_of(IP_TEXT(&hop.address)), "192.0.2.1"));
+        strbuf_free(&line);
+    }
     return 0;
 }

@@ -39,6 +39,9 @@ static const char *const lines[][2] = {
     {"from [192.0.2.1] (ident=a helo=x)" BY, "192.0.2.1 [192.0.2.1]"},
     {"from [2001:db8::1]" BY, "2001:db8::1 [2001:db8::1]"},
     {"from [192.0.2.1] (helo=a) (b [198.51.100.1])" BY, "unreadable"},
+    {"from [192.0.2.1] (helo=h.test ) by x with esmtpa ()\n\tby mx.test with esmtp", HOP},
+    {"from r.test\n\t([192.0.2.1] helo=h.test ident=x()\r\n\tby mx.test with esmtpa", HOP " login"},
+    {"from [192.0.2.1] (helo=h.test) by mx.test with esmtpa (Exim)\n\tid 1", HOP " login"},
     /* qmail. */
     {"(qmail 123 invoked from network); 20 Dec 2026 00:00:00 -0000", "qmail"},
     {"(qmail 123 invoked by uid 33); 20 Dec 2026 00:00:00 -0000", "unreadable"},
