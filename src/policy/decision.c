@@ -65,8 +65,9 @@ static struct proposal choose_rule(const struct facts *facts, enum dmarc_timing 
 }
 
 static enum verdict_cause doubt_of_reject(const struct facts *facts, const struct checks *checks,
-                                          enum identity identity, enum truth guess)
+                                          const struct verdict *verdict, enum truth guess)
 {
+    const enum identity identity = verdict->identity;
     const struct spf_outcome *outcome = checks_acted_on(checks, identity);
     if (outcome->result == SPF_TEMPERROR && facts->source->basis->overloaded)
         return CAUSE_OVERLOAD;
@@ -74,7 +75,8 @@ static enum verdict_cause doubt_of_reject(const struct facts *facts, const struc
         (checks->recovery[identity] == RECOVERY_FAILED &&
          truth_of_pass(&checks->second_outcomes[identity]) == TRUTH_UNKNOWN))
         return CAUSE_UNANSWERED;
-    return outcome->ptr_failed && outcome->result != SPF_PASS ? CAUSE_PTR : CAUSE_POLICY;
+    const bool could_be_better = outcome->result != SPF_PASS || verdict->wide_pass;
+    return outcome->ptr_failed && could_be_better ? CAUSE_PTR : CAUSE_POLICY;
 }
 
 /* A relay would bounce what we refuse to the sender, who may be forged. */
@@ -109,7 +111,7 @@ static struct proposal action_for_stored_check(const struct facts *facts,
     if (verdict.stale && verdict.action != ACTION_ACCEPT)
         proposal.doubt = CAUSE_STALE;
     else if (verdict.action == ACTION_REJECT)
-        proposal.doubt = doubt_of_reject(facts, checks, identity, guess.truth);
+        proposal.doubt = doubt_of_reject(facts, checks, &verdict, guess.truth);
     return proposal;
 }
 

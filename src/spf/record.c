@@ -213,6 +213,15 @@ struct spf_record *spf_record_parse(struct span text)
     return record;
 }
 
+/* Whether `mistake` may hold the qualifier of the term after it, as in "- all". */
+static bool may_qualify(struct span mistake, const struct spf_term *next)
+{
+    bool has_alnum = false;
+    for (size_t i = 0; i < mistake.len; i++)
+        has_alnum |= is_alnum(mistake.ptr[i]);
+    return next->kind == TERM_ALL || !has_alnum || is_one_of(mistake.ptr[mistake.len - 1], "-~?");
+}
+
 struct spf_record *spf_record_parse_leniently(struct span text)
 {
     struct spf_record *record = spf_record_parse(text);
@@ -220,10 +229,10 @@ struct spf_record *spf_record_parse_leniently(struct span text)
         return NULL;
     struct spf_term *terms = (struct spf_term *)(record + 1);
     record->invalid = NULL;
-    /* In "- all", the all is part of the mistake, and must not pass everyone. */
+    /* Such a term is part of the mistake, and must pass nobody. */
     for (size_t i = 1; i < record->count; i++)
         if (terms[i - 1].kind == TERM_INVALID && terms[i].qualifier == SPF_PASS &&
-            is_one_of(text.ptr[terms[i - 1].end - 1], "-~?"))
+            may_qualify(spf_term_text(record, &terms[i - 1]), &terms[i]))
             terms[i].kind = TERM_INVALID;
     return record;
 }

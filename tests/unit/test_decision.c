@@ -29,6 +29,8 @@ static const char zone_text[] =
     "slow.test TXT \"v=spf1 a a a a:timeout.test -all\"\n"
     "endless.test TXT \"v=spf1 include:endless.test +all\"\n"
     "dead.test TXT \"v=spf1 include:gone.test include:typo.test a:timeout.test -all\"\n"
+    "dash.test TXT \"v=spf1 \xe2\x80\x93 ip4:192.0.2.1 include: all\"\n"
+    "comma.test TXT \"v=spf1 ip4:192.0.2.2, ip4:192.0.2.1 x all\"\n"
     "typo.test TXT \"v=spf1 ipv4:192.0.2.2 ip4:192.0.2.1 - all\"\n"
     "two.test TXT \"v=spf1 -all\"\n"
     "two.test TXT \"v=spf1 ip4:192.0.2.1 -all\"\n"
@@ -165,6 +167,7 @@ static const struct {
     {WIDE, "u@wide.test", "", "reject pass/ reason=wide_pass"},
     {WIDE, "u@wide.test client=2001:db8::1", "", "reject pass/ reason=wide_pass"},
     {WIDE, "u@widea.test", "", "reject pass/ reason=wide_pass"},
+    {WIDE, "u@ptrpass.test", "timeout:1.2.0.192.in-addr.arpa", "defer pass/ reason=ptr_unanswered"},
     {WIDE, "u@inner.test", "", "reject pass/ reason=wide_pass"},
     {WIDE, "u@outer.test", "", "accept pass/"},
     {WIDE, "u@narrow.test", "", "accept pass/"},
@@ -187,6 +190,9 @@ static const struct {
     {RECOVER, "u@dead.test", "late:typo.test", "incomplete"},
     {RECOVER, "u@dead.test client=192.0.2.2", "", "tag permerror/"},
     {RECOVER, "u@typo.test client=192.0.2.2", "", "tag permerror/"},
+    {RECOVER, "u@dash.test", "", "tag permerror/"},
+    {RECOVER, "u@comma.test", "", "accept permerror/ recovered=pass"},
+    {RECOVER, "u@comma.test client=192.0.2.3", "", "tag permerror/"},
     {RECOVER, "u@two.test", "", "accept permerror/ recovered=pass"},
     {RECOVER, "u@two.test client=192.0.2.2", "", "tag permerror/"},
     {RECOVER, "u%pass.test", "", "tag permerror/"},
