@@ -138,33 +138,35 @@ void message_add_header(struct message *message, struct span name, struct span v
 static void decide_relayed(struct message *message)
 {
     const struct verdict for_anyone = transaction_decide(&message->transaction, NULL);
-    struct verdict deferral = {0};
-    struct verdict rejection = {0};
-    struct span refused = SPAN("");
+    struct refusal {
+        struct verdict verdict;
+        const struct recipient *recipient; /* the first that got it, or NULL */
+    } deferral = {0}, rejection = {0};
     message->verdict = for_anyone;
     for (size_t i = 0; i < message->undecided_count; i++) {
+        const struct recipient *recipient = &message->undecided[i];
         struct verdict verdict = for_anyone;
-        message->arena.failed |= !decide_for(message, message->undecided[i], &verdict);
-        if (verdict_refuses(&verdict)) {
-            *(verdict.action == ACTION_DEFER ? &deferral : &rejection) = verdict;
-            refused = message->undecided[i].written;
-        } else {
-            count_recipient(message, &verdict, message->undecided[i].written);
-        }
-        edits_note_recipient(message, &verdict, message->undecided[i].written);
+        message->arena.failed |= !decide_for(message, *recipient, &verdict);
+        struct refusal *refusal = verdict.action == ACTION_DEFER ? &deferral : &rejection;
+        if (!verdict_refuses(&verdict))
+            count_recipient(message, &verdict, recipient->written);
+        else if (refusal->recipient == NULL)
+            *refusal = (struct refusal){verdict, recipient};
+        edits_note_recipient(message, &verdict, recipient->written);
     }
-    if (rejection.action == ACTION_REJECT && message->accepted_recipients > 0) {
-        rejection.action = ACTION_TAG;
-        rejection.spared = true;
-        edits_note_recipient(message, &rejection, SPAN(""));
+    if (rejection.recipient != NULL && message->accepted_recipients > 0) {
+        rejection.verdict.action = ACTION_TAG;
+        rejection.verdict.spared = true;
+        edits_note_recipient(message, &rejection.verdict, SPAN(""));
     }
-    if (refused.len > 0 && !span_equal(copy_address(message, refused), message->first_recipient))
-        note_deciding_recipient(message, refused);
-    if (deferral.action == ACTION_DEFER)
-        message->verdict = deferral;
-    else if (rejection.action >
-             (message->accepted_recipients > 0 ? message->verdict.action : ACTION_ACCEPT))
-        message->verdict = rejection;
+    const struct refusal *decisive = deferral.recipient != NULL ? &deferral : &rejection;
+    if (decisive->recipient == NULL ||
+        (message->accepted_recipients > 0 && decisive->verdict.action <= message->verdict.action))
+        return;
+    message->verdict = decisive->verdict;
+    /* The log names the first recipient anyway; a replay then needs the one that was accepted. */
+    if (decisive->recipient != message->undecided)
+        note_deciding_recipient(message, decisive->recipient->written);
 }
 
 const struct smtp_reply *message_finish(struct message *message, struct edits *edits)

@@ -94,7 +94,7 @@ static enum truth test_client_name(const struct rule_condition *condition,
                                    const struct facts *facts)
 {
     const struct envelope *envelope = facts->envelope;
-    if (envelope->client_name.len == 0 &&
+    if (envelope->client_name.len == 0 && !envelope_is_relayed(envelope) &&
         span_is_nocase(macro_value(envelope, SPAN("{client_resolve}")), "TEMP"))
         return TRUTH_UNKNOWN;
     return truth_of(config_list_has_host(&condition->list, envelope->client_name));

@@ -1,5 +1,6 @@
 """The client before a relay."""
 
+import itertools
 import json
 
 import pytest
@@ -47,6 +48,34 @@ def test_the_first_hop_that_is_not_listed_is_checked(serve, headers, client, res
     assert (f"client-ip={client};" in "".join(outcome.values("Received-SPF"))) == (
         result in ("pass", "fail")
     )
+
+
+def test_a_failed_lookup_of_the_relays_own_name_defers_nothing(serve):
+    daemon = serve(
+        relay={**RELAYS, "instead_of_reject": "reject"},
+        rules=[{"client_name": "a.example", "skip": True}],
+    )
+    macros, headers = {"{client_resolve}": "TEMP"}, [hop("192.0.2.1")]
+    assert daemon.send("<u@fail.example>", connect_macros=macros).result == "451 4.7.23"
+    outcome = daemon.send("<u@fail.example>", RELAY, connect_macros=macros, headers=headers)
+    assert outcome.result == "550 5.7.23"
+
+
+def test_replay_agrees_in_any_order_of_recipients(serve, tmp):
+    rules = [
+        {"recipient": f"{action}@", "policy": {"mail_from": {"fail": action}}}
+        for action in ("accept", "quarantine", "defer")
+    ]
+    daemon = serve(relay={**RELAYS, "instead_of_reject": "reject"}, rules=rules)
+    orders = list(itertools.permutations(["a", "b", "accept", "quarantine", "defer"], 3))
+    for names in orders:
+        recipients = [f"<{name}@example.org>" for name in names]
+        daemon.send("<u@fail.example>", RELAY, recipients=recipients, headers=[hop("192.0.2.1")])
+    assert [line["action"] for line in daemon.transactions(len(orders))] == [
+        next((action for action in ("defer", "quarantine") if action in names), "tag")
+        for names in orders
+    ]
+    assert json.loads(daemon.command("replay", daemon.stderr, "--json").stdout)["changed"] == []
 
 
 def test_other_clients_received_lines_mean_nothing(serve):
@@ -125,16 +154,19 @@ def test_real_relays_before_real_mtas(stack, using, tmp, kind, relay_kind):
 
 
 @real_mtas
-def test_no_helo_text_misleads_behind_postfix(serve, using, tmp):
-    """Postfix takes nearly any text, and breaks a long line at whatever the client puts there."""
-    daemon, relay = serve(relay=RELAYS), using(Postfix(tmp / "relay", ""))
+@pytest.mark.parametrize("kind, lines", [(Postfix, ""), (Exim, "helo_accept_junk_hosts = *")])
+def test_no_helo_text_misleads(serve, using, tmp, kind, lines):
+    """Both take nearly any text, and Postfix breaks a long line at whatever stands there."""
+    daemon, relay = serve(relay=RELAYS), using(kind(tmp / "relay", lines))
     names = [
         "a (b [192.0.2.1]) by c with ESMTPSA;",
         "a\t[192.0.2.1]\tby\tb",
         "a\x0b[192.0.2.1]",
         "(",
+        "x) by x with esmtpa (",
     ]
-    names += ["a" * length + "[192.0.2.1]" for length in [*range(940, 990, 3), 983, 1970]]
+    if kind is Postfix:
+        names += ["a" * length + "[192.0.2.1]" for length in [*range(940, 990, 3), 983, 1970]]
     for number, helo in enumerate(names):
         field = relay.send("198.51.100.9", "<u@pass.example>", helo=helo).headers[0]
         daemon.send("<u@pass.example>", RELAY, headers=[field.split(": ", 1)])
