@@ -130,13 +130,14 @@ static sfsistat on_end_of_message(SMFICTX *context)
         return refuse(context, &message_failure_reply);
     connection_note_queue_id(context);
     const struct smtp_reply *refusal = message_finish(message, &edits);
-    buffers_hold_output(true); /* the edits and the reply take one write */
+    const enum message_end end = buffers_mta_has_left() ? END_ABANDONED : END_ACCEPTED;
+    buffers_hold_output(true); /* the edits and the reply share a write */
     if (refusal == NULL && !edit_message(context, &edits, message->transaction.config))
         refusal = message_fail(message);
     buffers_hold_output(false);
     if (refusal != NULL)
         return refuse_message(context, refusal);
-    connection_end_message(context, END_ACCEPTED);
+    connection_end_message(context, end);
     return SMFIS_CONTINUE;
 }
 

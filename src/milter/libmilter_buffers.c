@@ -3,15 +3,17 @@
 #include "milter/override.h"
 #include "util/system.h"
 
+#include <errno.h>
 #include <libmilter/mfapi.h>
 #include <poll.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/socket.h>
 #include <sys/uio.h>
 
 enum {
     BUFFER_SIZE = 4096,    /* what Postfix writes at a time */
-    PACKET_TIMEOUT = 7210, /* in seconds; it is libmilter's default */
+    PACKET_TIMEOUT = 7210, /* in seconds; libmilter's default, and its mark in poll() */
 };
 
 typedef int poll_function(struct pollfd *watched, nfds_t count, int timeout);
@@ -27,7 +29,7 @@ EXPORTED ssize_t checked_read(int fd, void *into, size_t size, size_t room) __as
 EXPORTED writev_function buffered_writev __asm__("writev");
 EXPORTED close_function buffered_close __asm__("close");
 
-/* The memory is held only while there are bytes in it, so a check that waits for DNS has none. */
+/* The storage is held only while there are bytes in it. */
 static _Thread_local struct {
     int fd; /* which libmilter is about to read, or `unread` came from; else -1 */
     char *storage;
@@ -39,6 +41,9 @@ static _Thread_local struct {
     int fd; /* that `held` is for, unless it is empty */
     struct strbuf held;
 } output = {.held = {.limit = BUFFER_SIZE}};
+
+/* The connection that was last read, until it gets a reply or an acknowledgement; else -1. */
+static _Thread_local int unanswered = -1;
 
 void buffers_prepare(void)
 {
@@ -52,6 +57,10 @@ int buffered_poll(struct pollfd *watched, nfds_t count, int timeout)
         if (watched->fd == input.fd && input.unread.len > 0) {
             watched->revents = POLLIN;
             return 1;
+        }
+        if (watched->fd == unanswered) {
+            system_acknowledge_now(unanswered);
+            unanswered = -1;
         }
         if (timeout == PACKET_TIMEOUT * 1000 && (watched->events & POLLPRI) != 0)
             input.fd = watched->fd;
@@ -86,6 +95,7 @@ ssize_t buffered_read(int fd, void *into, size_t size)
             return got;
         }
         input.unread = (struct span){input.storage, (size_t)got};
+        unanswered = fd;
     }
     const struct span taken = span_head(input.unread, size);
     memcpy(into, taken.ptr, taken.len);
@@ -102,6 +112,13 @@ ssize_t checked_read(int fd, void *into, size_t size, size_t room)
     return buffered_read(fd, into, size);
 }
 
+bool buffers_mta_has_left(void)
+{
+    char next;
+    const ssize_t got = unanswered >= 0 ? recv(unanswered, &next, 1, MSG_PEEK | MSG_DONTWAIT) : 1;
+    return got == 0 || (got < 0 && errno == ECONNRESET);
+}
+
 void buffers_hold_output(bool hold)
 {
     output.is_holding = hold;
@@ -113,22 +130,32 @@ static ssize_t write_directly(int fd, const struct iovec *parts, int count)
     return ((writev_function *)override_original(&original))(fd, parts, count);
 }
 
+/* After a failure the connection is ended: libmilter might retry its last packet alone, and the
+ * message would go on without its edits. */
+static bool flush_output(void)
+{
+    const bool sent = system_write_all(output.fd, strbuf_span(&output.held));
+    strbuf_free(&output.held);
+    if (!sent)
+        shutdown(output.fd, SHUT_RDWR);
+    return sent;
+}
+
 /* It takes what fits; libmilter calls again for the rest of a packet. */
 ssize_t buffered_writev(int fd, const struct iovec *parts, int count)
 {
     const size_t before = output.held.len;
-    if (before > 0 ? fd != output.fd : !output.is_holding)
+    const bool is_buffered = before > 0 ? fd == output.fd : output.is_holding;
+    if (fd == unanswered)
+        unanswered = -1;
+    if (!is_buffered)
         return write_directly(fd, parts, count);
     output.fd = fd;
     for (int i = 0; i < count; i++)
         strbuf_add(&output.held, (struct span){parts[i].iov_base, parts[i].iov_len});
-    const size_t taken = output.held.len - before;
-    if (output.held.overflow || !output.is_holding) {
-        const bool sent = system_write_all(fd, strbuf_span(&output.held));
-        strbuf_free(&output.held);
-        if (!sent)
-            return -1;
-    }
+    const size_t taken = output.held.len - before; /* 0 if it was full, or without memory */
+    if ((output.held.overflow || !output.is_holding) && !flush_output())
+        return -1;
     return taken > 0 ? (ssize_t)taken : write_directly(fd, parts, count);
 }
 
@@ -137,6 +164,8 @@ int buffered_close(int fd)
     static struct overridden original = {.name = "close"};
     if (fd == input.fd)
         drop_input();
+    if (fd == unanswered)
+        unanswered = -1;
     if (fd == output.fd) /* some is left only if libmilter gave up waiting to write */
         strbuf_free(&output.held);
     return ((close_function *)override_original(&original))(fd);

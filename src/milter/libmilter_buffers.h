@@ -3,17 +3,20 @@
  * it reads, and Postfix sends two packets for each header; each edit is a write of its own.
  *
  * BEWARE: this module overrides poll(), read(), writev() and close() of the C library, for the
- * whole program. They act as usual, except on a connection that libmilter is serving on the calling
- * thread:
+ * whole program. They act as usual, except on the connection that libmilter is serving on the
+ * calling thread:
  *
  *  - poll() knows libmilter's wait for a packet by its timeout, which buffers_prepare() sets.
- *  - read() then takes all that has come. Until that is used up, poll() reports it, so libmilter
- *    keeps the connection on this thread.
+ *  - read() then takes up to 4 KiB, and poll() reports what is left of that. libmilter gives a
+ *    connection back to its pool only when poll() reports nothing, so the buffer can belong to the
+ *    thread.
+ *  - poll() acknowledges packets that got no reply. Over TCP, Sendmail sends nothing more until
+ * then, and the kernel would wait 40 ms.
  *  - writev() holds packets back on request.
  *  - close() drops what is left, which would otherwise reach the descriptor's next user.
  *
- * A libmilter that waits in another way, as with select(), reads unbuffered, and so does any
- * without memory. Safe from any thread.
+ * A libmilter that waits with select() reads unbuffered. If malloc() fails, so does that one read.
+ * Safe from any thread.
  */
 #ifndef SPFGATE_MILTER_LIBMILTER_BUFFERS_H
 #define SPFGATE_MILTER_LIBMILTER_BUFFERS_H
@@ -22,8 +25,10 @@
 
 /* Call it before libmilter starts. */
 void buffers_prepare(void);
-/* While it is on, this thread's packets may wait. They go out with the first one after that, so
- * use it only in a callback that gets a reply. */
+/* Whether the MTA has stopped waiting for the reply. Call it in a callback, before any edit. */
+bool buffers_mta_has_left(void);
+/* While it is on, up to 4 KiB of this thread's packets wait. They go out with the first one after
+ * that, so use it only in a callback that gets a reply. */
 void buffers_hold_output(bool hold);
 
 #endif

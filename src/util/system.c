@@ -3,6 +3,8 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
+#include <netinet/in.h>
+#include <netinet/tcp.h>
 #include <signal.h>
 #include <sodium.h>
 #include <stdio.h>
@@ -115,6 +117,15 @@ int system_move_fd_up(int fd)
         return fd;
     close(fd);
     return moved;
+}
+
+void system_acknowledge_now(int fd)
+{
+#ifdef TCP_QUICKACK
+    setsockopt(fd, IPPROTO_TCP, TCP_QUICKACK, &(int){1}, sizeof(int));
+#else
+    (void)fd;
+#endif
 }
 
 bool system_pipe(int fds[2])

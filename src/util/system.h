@@ -38,6 +38,8 @@ void system_pipe_wake(int fd, char byte);
  * with select() drops connections from 1024 on, so those below are left to it. */
 int system_move_fd_up(int fd);
 
+/* Has TCP acknowledge what has come, without its delay. It does nothing but on Linux. */
+void system_acknowledge_now(int fd);
 /* Whether `fd` is a socket that listens. */
 bool system_is_listening(int fd);
 /* The directory that `path` lies in: a part of it, or "." if it has no slash. */

@@ -1,13 +1,17 @@
 """The buffers between libmilter and its connections."""
 
+import os
 import re
 import struct
+from pathlib import Path
 
 import pytest
 
 from rig import wait_for
 from rig.daemon import RELEASE
-from rig.milter import Outcome, strings
+from rig.milter import Milter, Outcome, strings
+from rig.mta import free_port
+from rig.servers import server
 
 FORGED = ("Authentication-Results", "mx.example.org; spf=pass")
 
@@ -73,8 +77,63 @@ def test_edits_for_a_closed_connection_do_not_reach_the_next(serve):
         with daemon.session() as milter:
             assert milter.mail("<u@none.example>") is None
             milter.step(b"R", strings("<r@example.org>"))
-            # More edits than the socket holds, so that some still wait when it closes.
+            # More edits than the socket holds, so that a write fails.
             milter.socket.sendall(packet(b"L", *FORGED) * 9000 + packet(b"E"))
             milter.receive()
         wait_for(lambda: daemon.status()["connections"] == 0)
         assert daemon.send("<u@pass.example>").result == "pass"
+
+
+def test_only_a_packet_without_a_reply_is_acknowledged_at_once(serve, tmp):
+    wrapper = ["strace", "-qq", "-D", "-f", "-e", "trace=setsockopt", "-o", tmp / "trace"]
+    daemon = serve({"program": RELEASE, "wrapper": wrapper}, socket=f"inet:{free_port()}@127.0.0.1")
+
+    def acknowledgements():
+        return (tmp / "trace").read_text().count("TCP_QUICKACK")
+
+    with Milter(daemon.socket) as milter:
+        assert acknowledgements() == 0
+        milter.step(b"C", strings("[192.0.2.1]") + b"U")
+        wait_for(lambda: acknowledgements() == 1)
+        assert milter.step(b"M", strings("<>")) is None
+        milter.send(b"Q")
+    wait_for(lambda: daemon.status()["connections"] == 0)
+    assert acknowledgements() == 1
+
+
+@pytest.mark.parametrize("over_tcp", [False, True])
+def test_a_message_that_the_mta_gave_up_is_not_logged_as_accepted(serve, dns, over_tcp):
+    settings = {"socket": f"inet:{free_port()}@127.0.0.1"} if over_tcp else {}
+    daemon = serve(relay={"networks": "203.0.113.25"}, dns={"timeout": 600}, **settings)
+    dns.script = dns.hold
+    with daemon.session("203.0.113.25") as milter:
+        assert milter.mail("<u@pass.example>") is None
+        milter.step(b"R", strings("<r@example.org>"))
+        milter.step(b"T")
+        milter.step(b"L", strings("Received", "from [192.0.2.1] by relay.example"))
+        milter.send(b"E")
+        wait_for(lambda: dns.held)
+    dns.release()
+    assert [daemon.transactions()[0][key] for key in ("result", "outcome")] == ["pass", "abandoned"]
+
+
+def test_no_reply_follows_edits_that_could_not_be_written(serve, tmp):
+    """libmilter tries again after EAGAIN, with only its last packet."""
+    daemon = serve({"program": RELEASE})
+    with daemon.session() as milter:
+        assert milter.mail("<u@pass.example>") is None
+        descriptors = Path(f"/proc/{daemon.process.pid}/fd").iterdir()
+        sockets = [f"-P{os.readlink(each)}" for each in descriptors if each.is_socket()]
+        words = (
+            "-f",
+            "-e",
+            "inject=write:error=EAGAIN",
+            "-o",
+            tmp / "trace",
+            "-p",
+            daemon.process.pid,
+        )
+        argv = ["strace", *sockets, *words]
+        with server(argv, lambda: "attached" in (tmp / "log").read_text(), tmp / "log"):
+            with pytest.raises(ConnectionError):
+                milter.finish(headers=[FORGED])
