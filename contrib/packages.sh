@@ -20,7 +20,7 @@ packages_of() {
     fuzz) echo clang libclang-rt-dev ;;
     lint) echo clang clang-format clang-tidy flake8 shellcheck libspf2-dev ;;
     bench) packages_of demo
-        echo libspf2-dev ;;
+        echo libspf2-dev m4 ;;
     *) echo "packages.sh: no group $1" >&2
         exit 64 ;;
     esac

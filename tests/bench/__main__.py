@@ -22,6 +22,7 @@ PARTS = {
         latency.distant,
         speed.inprocess,
         speed.postfix,
+        speed.sendmail,
         speed.waiting,
         speed.scale,
         speed.balanced,

@@ -8,7 +8,7 @@ from statistics import median
 from bench import workload
 from bench.harness import CLIENTS, memory_of, ratio
 from rig import BUILD, ROOT, wait_for
-from rig.mta import Postfix, free_port
+from rig.mta import Postfix, Sendmail, free_port
 from rig.namespace import run
 from rig.nameserver import NameServer
 from rig.servers import haproxy
@@ -118,8 +118,8 @@ def start_postfix(harness, directory, milter, lines="", services=""):
     )
 
 
-def smtp_source(postfix, sessions, count):
-    """Messages a second. It fails on any reply but a positive one."""
+def smtp_source(mta, sessions, count, content=None):
+    """Messages a second; without a file, each has 4 headers. Any negative reply fails it."""
     start = time.monotonic()
     run(
         "smtp-source",
@@ -127,15 +127,14 @@ def smtp_source(postfix, sessions, count):
         sessions,
         "-m",
         count,
-        "-l",
-        8192,
+        *(("-F", content) if content else ("-l", 8192)),
         "-M",
         "mail.d0.example",
         "-f",
         "user@d0.example",
         "-t",
         "someone@example.org",
-        f"127.0.0.1:{postfix.port}",
+        f"127.0.0.1:{mta.port}",
     )
     return count / (time.monotonic() - start)
 
@@ -208,8 +207,46 @@ def postfix(harness):
         yield at_least(
             f"Milter against the floor, {each}", against(f"milter, {each}", f"floor, {each}"), 0.95
         )
+    content = harness.write(
+        [f"X-Header-{n}: {'x' * 70}" for n in range(22)] + [""] + ["x" * 79] * 100
+    )
+    rates = harness.take_turns(
+        "22 headers",
+        {
+            name: lambda name=name: smtp_source(mtas[name], CLIENTS, count, content)
+            for name in ("no check", "milter, inet", "floor, inet")
+        },
+    )
+    yield (
+        "With 22 headers, against no check",
+        f"milter {against('milter, inet', 'no check'):.2f}x, "
+        f"floor {against('floor, inet', 'no check'):.2f}x",
+        "",
+        None,
+    )
     alone = 1000 / smtp_source(mtas["milter, inet"], 1, 200)
-    yield "  one session at a time, ms each", f"{alone:.1f}", "no 40 ms stall", alone < 20
+    yield "The milter, one session at a time, ms each", f"{alone:.1f}", "no 40 ms stall", alone < 20
+
+
+def sendmail(harness):
+    mtas = {}
+    for name, start in (
+        ("spfgate", lambda spec: harness.spfgate(socket=spec, trusted_networks=[])),
+        ("floor", harness.floor),
+    ):
+        spec = f"inet:{free_port()}@127.0.0.1"
+        start(spec)
+        lines = f"INPUT_MAIL_FILTER(`m', `S={spec}, F=T')dnl"
+        mtas[name] = harness.enter_context(Sendmail(harness.path("sendmail"), lines))
+    mtas["no check"] = harness.enter_context(Sendmail(harness.path("sendmail"), ""))
+    times = harness.take_turns(
+        "Sendmail",
+        {name: lambda mta=mta: 1000 / smtp_source(mta, 1, 10) for name, mta in mtas.items()},
+    )
+    added = median(times["spfgate"]) - median(times["no check"])
+    yield *medians("Sendmail over TCP, ms a session", times, ".0f")[
+        :2
+    ], "no 40 ms stall", added < 20
 
 
 def paced_wait(daemon):

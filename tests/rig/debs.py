@@ -31,7 +31,15 @@ GROUPS = {
         "bind9-utils",
     ],
     "systemd": ["systemd-container"],
-    "bench": ["postfix", "pyspf-milter", "postfix-policyd-spf-python", "unbound", "haproxy"],
+    "bench": [
+        "postfix",
+        "sendmail-bin",
+        "sendmail-cf",
+        "pyspf-milter",
+        "postfix-policyd-spf-python",
+        "unbound",
+        "haproxy",
+    ],
 }
 # Dependencies that nothing here runs.
 UNUSED = re.compile(r"mariadb|mysql|dbconfig|^libjs-|^fonts-")
