@@ -13,7 +13,8 @@ any_function *override_original(struct overridden *function)
     if (found == NULL) {
         void *const symbol = dlsym(RTLD_NEXT, function->name);
         if (symbol == NULL) {
-            fputs("spfgate: this build cannot run; link it with a shared C library\n", stderr);
+            (void)fputs("spfgate: this build cannot run; link it with a shared C library\n",
+                        stderr);
             _Exit(EX_SOFTWARE);
         }
         memcpy(&found, &symbol, sizeof found);
