@@ -1,5 +1,5 @@
 /*
- * The floor: the least that a libmilter filter can do and still see what an SPF milter must.
+ * The floor: the least that a plain libmilter filter can do and still see what an SPF milter must.
  * It checks nothing and adds two fixed headers.
  *
  *     floor SOCKET
@@ -86,7 +86,7 @@ int main(int argc, char **argv)
     if (argc != 2 || smfi_setconn(argv[1]) != MI_SUCCESS ||
         smfi_register(description) != MI_SUCCESS || smfi_opensocket(true) != MI_SUCCESS)
         return EXIT_FAILURE;
-    /* The same remedies for TCP's delays as spfgate has, or the floor would be too easy to reach.
+    /* The same remedies for TCP's delays behind Postfix as spfgate has.
      */
     for (int fd = 3; fd < 16; fd++)
         over_tcp |= setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &on, sizeof on) == 0;
