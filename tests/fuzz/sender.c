@@ -35,15 +35,18 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     static const struct config *config;
     struct config_report report;
-    if (config == NULL)
+    if (config == NULL) {
         config = config_parse(&(struct config_source){.path = "f"},
                               SPAN("headers = { include_local_part = true; };"), &report);
+        config_report_free(&report);
+    }
     struct arena arena = {0};
     struct span rest = fuzz_input(data, size);
     const struct span sender = span_cut(&rest, '\n');
     const struct span helo = span_cut(&rest, '\n');
     const struct transaction transaction = {
         .config = config,
+        .checks = {.done = {[IDENTITY_MAIL_FROM] = true}},
         .envelope = {.sender = mailbox_parse(&arena, sender,
                                              rest.len > 0 ? arena_copy(&arena, rest).ptr : NULL),
                      .helo = mailbox_domain(&arena, helo),
