@@ -11,11 +11,11 @@
  *    connection back to its pool only when poll() reports nothing, so the buffer can belong to the
  *    thread.
  *  - poll() acknowledges packets that got no reply. Over TCP, Sendmail sends nothing more until
- * then, and the kernel would wait 40 ms.
+ *    then, and the kernel would wait 40 ms.
  *  - writev() holds packets back on request.
  *  - close() drops what is left, which would otherwise reach the descriptor's next user.
  *
- * A libmilter that waits with select() reads unbuffered. If malloc() fails, so does that one read.
+ * Reads are unbuffered if libmilter waits with select(), or if malloc() fails.
  * Safe from any thread.
  */
 #ifndef SPFGATE_MILTER_LIBMILTER_BUFFERS_H
