@@ -121,7 +121,8 @@ bool buffers_mta_has_left(void)
 
 void buffers_hold_output(bool hold)
 {
-    output.is_holding = hold;
+    /* Where buffers_mta_has_left() cannot tell, only an edit that fails shows it. */
+    output.is_holding = hold && unanswered >= 0;
 }
 
 static ssize_t write_directly(int fd, const struct iovec *parts, int count)

@@ -15,7 +15,7 @@
  *  - writev() holds packets back on request.
  *  - close() drops what is left, which would otherwise reach the descriptor's next user.
  *
- * Reads are unbuffered if libmilter waits with select(), or if malloc() fails.
+ * None of this applies if libmilter waits with select(), or if malloc() fails.
  * Safe from any thread.
  */
 #ifndef SPFGATE_MILTER_LIBMILTER_BUFFERS_H
