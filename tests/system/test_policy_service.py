@@ -113,6 +113,19 @@ def test_one_message_at_several_stages(service, options, settings, domain, expec
     assert actions == expected and len(daemon.transactions()) == 1
 
 
+def test_each_request_at_mail_begins_a_message(service):
+    _, client = service()
+    for _ in range(2):
+        action = client.ask("u@pass.example", protocol_state="MAIL", recipient="", instance="")
+        assert action.startswith("PREPEND")
+
+
+@pytest.mark.parametrize("address, expected", [("192.0.2.25", "550"), ("192.0.2.26", "PREPEND")])
+def test_a_route_is_followed_through_postfixs_own_address(service, address, expected):
+    action = service()[1].ask("u%fail.example@[192.0.2.25]", server_address=address)
+    assert action.split()[0] == expected
+
+
 def test_checks_share_the_limits_and_finish_in_a_drain(service, using, dns, tmp):
     daemon, waiting = service(
         dns={"timeout": 600}, limits={"time": 600, "drain": 600, "waiting": 1}
@@ -138,6 +151,17 @@ def test_a_stop_lets_a_message_finish_but_no_other_begin(service, tmp):
     assert client.ask("u@pass.example", instance="a") == "DUNNO"
     assert client.ask("u@pass.example") is None
     assert daemon.process.wait(30) == 0 and "cutting off" not in daemon.log()
+
+
+def test_a_connection_from_just_before_a_stop_gets_its_first_answer(service):
+    daemon, client = service()
+    wait_for(lambda: daemon.status()["connections"] == 1)
+    daemon.process.terminate()
+    data = request("u@fail.example")
+    client.socket.sendall(data[:-1])
+    daemon.wait_for_log("stopping")
+    assert client.exchange(data[-1:]).startswith("550 ")
+    assert daemon.process.wait(30) == 0
 
 
 def test_with_recipient_rules_a_request_at_mail_decides_nothing(service):
