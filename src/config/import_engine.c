@@ -182,7 +182,9 @@ static bool is_in_skip_addresses(struct importer *importer, struct span text)
     struct span rest = import_value(importer, "skip_addresses", SKIP_ADDRESSES);
     struct ip address;
     struct ip_network network;
-    for (struct span entry; ip_parse(text, &address) && textfile_next_field(&rest, &entry);)
+    if (!ip_parse(text, &address))
+        return false;
+    for (struct span entry; textfile_next_field(&rest, &entry);)
         if (ip_parse_network(entry, &network) && ip_in_network(&address, &network))
             return true;
     return false;

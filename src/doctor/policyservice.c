@@ -41,6 +41,7 @@ static const char *cure_of_absence(const struct smtpd *smtpd, const char *advice
     return smtpd_cure(smtpd, advice, RECIPIENT_LIST, restrictions_with_us(smtpd, RECIPIENT_LIST));
 }
 
+/* Whether any list from `first` to `last` names our service. */
 static bool asks(const struct restrictions *lists, size_t first, size_t last)
 {
     while (first <= last && lists[first].reach == SMTPD_ELSEWHERE)
@@ -121,8 +122,8 @@ static void examine_on_pass(const struct smtpd *smtpd, const struct restrictions
             define);
 }
 
-/* A message is known again only on the connection that began it, and Postfix opens one for each
- * spelling of an entry. */
+/* The service matches requests to a message only within one connection, and Postfix opens one for
+ * each spelling of an entry. */
 static void examine_connections(const struct smtpd *smtpd, const struct restrictions *lists,
                                 size_t first)
 {
@@ -134,7 +135,7 @@ static void examine_connections(const struct smtpd *smtpd, const struct restrict
             DOCTOR_TEXT(doctor, "With %s, a message can get several headers and log lines.", name),
             cure_of(smtpd, name, "0"));
     for (size_t i = first + 1; i < LIST_COUNT; i++)
-        if (asks(lists, i, i) && !span_equal(lists[i].entry, lists[first].entry))
+        if (lists[i].reach != SMTPD_ELSEWHERE && !span_equal(lists[i].entry, lists[first].entry))
             doctor_find(doctor, SEVERITY_WARNING, "checked-twice",
                         DOCTOR_TEXT(doctor,
                                     "%s and %s name spfgate differently, so a message gets two "
@@ -144,7 +145,7 @@ static void examine_connections(const struct smtpd *smtpd, const struct restrict
                                     SPAN_ARG(lists[first].entry)));
 }
 
-/* Postfix gives a policy service no name of its own, as it does a milter. */
+/* Postfix tells a milter its myhostname, but not a policy service. */
 static void examine_host_name(const struct smtpd *smtpd)
 {
     struct doctor *doctor = smtpd->doctor;
@@ -181,11 +182,11 @@ static void examine_entry(const struct smtpd *smtpd, struct span entry)
 enum smtpd_reach smtpd_examine_policy_service(const struct smtpd *smtpd)
 {
     struct restrictions lists[LIST_COUNT];
-    size_t first = 0; /* of the lists that name us */
-    for (size_t i = 0; i < LIST_COUNT; i++) {
+    for (size_t i = 0; i < LIST_COUNT; i++)
         lists[i] = restrictions_read(smtpd, list_names[i]);
-        first += first == i && !asks(lists, i, i);
-    }
+    size_t first = 0; /* of the lists that name us */
+    while (first < LIST_COUNT && lists[first].reach == SMTPD_ELSEWHERE)
+        first++;
     if (first == LIST_COUNT)
         return SMTPD_ELSEWHERE;
     examine_stages(smtpd, lists);

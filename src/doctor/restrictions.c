@@ -44,7 +44,8 @@ static struct restriction next_restriction(struct span *rest)
     return next;
 }
 
-/* `goes_on` is cleared where mail for our own domains meets our service, or the end of its way. */
+/* `goes_on` says whether mail for our own domains gets this far. It is cleared at our service, and
+ * at a restriction that permits or refuses all such mail. */
 static void read_list(const struct smtpd *smtpd, struct span rest, unsigned depth,
                       struct restrictions *found, bool *goes_on)
 {

@@ -75,8 +75,8 @@ static enum verdict_cause doubt_of_reject(const struct facts *facts, const struc
         (checks->recovery[identity] == RECOVERY_FAILED &&
          truth_of_pass(&checks->second_outcomes[identity]) == TRUTH_UNKNOWN))
         return CAUSE_UNANSWERED;
-    const bool could_be_better = outcome->result != SPF_PASS || verdict->wide_pass;
-    return outcome->ptr_failed && could_be_better ? CAUSE_PTR : CAUSE_POLICY;
+    const bool ptr_could_matter = outcome->result != SPF_PASS || verdict->wide_pass;
+    return outcome->ptr_failed && ptr_could_matter ? CAUSE_PTR : CAUSE_POLICY;
 }
 
 /* A relay would bounce what we refuse to the sender, who may be forged. */

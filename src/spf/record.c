@@ -229,7 +229,7 @@ struct spf_record *spf_record_parse_leniently(struct span text)
         return NULL;
     struct spf_term *terms = (struct spf_term *)(record + 1);
     record->invalid = NULL;
-    /* Such a term is part of the mistake, and must pass nobody. */
+    /* A term whose qualifier may lie in the mistake before it must pass nobody. */
     for (size_t i = 1; i < record->count; i++)
         if (terms[i - 1].kind == TERM_INVALID && terms[i].qualifier == SPF_PASS &&
             may_qualify(spf_term_text(record, &terms[i - 1]), &terms[i]))

@@ -96,7 +96,7 @@ bool spf_record_of(const struct dns_answer *answer, struct spf_record *record);
 
 struct span spf_term_text(const struct spf_record *record, const struct spf_term *term);
 struct span spf_term_spec(const struct spf_record *record, const struct spf_term *term);
-/* Of the text of a term. */
+/* The text of a term, less a leading +, -, ~ or ?. */
 struct span spf_without_qualifier(struct span text);
 bool spf_term_is_mechanism(const struct spf_term *term);
 /* Whether a mechanism is all, or takes a network wider than /8 (/16 in IPv6) of that family. */

@@ -38,7 +38,7 @@ void system_pipe_wake(int fd, char byte);
  * with select() drops connections from 1024 on, so those below are left to it. */
 int system_move_fd_up(int fd);
 
-/* Has TCP acknowledge what has come, without its delay. It does nothing but on Linux. */
+/* Sends the ACK that TCP would delay. It works only on Linux. */
 void system_acknowledge_now(int fd);
 /* Whether `fd` is a socket that listens. */
 bool system_is_listening(int fd);

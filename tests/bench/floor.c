@@ -86,8 +86,7 @@ int main(int argc, char **argv)
     if (argc != 2 || smfi_setconn(argv[1]) != MI_SUCCESS ||
         smfi_register(description) != MI_SUCCESS || smfi_opensocket(true) != MI_SUCCESS)
         return EXIT_FAILURE;
-    /* The same remedies for TCP's delays behind Postfix as spfgate has.
-     */
+    /* The same remedies for TCP's delays behind Postfix as spfgate has. */
     for (int fd = 3; fd < 16; fd++)
         over_tcp |= setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &on, sizeof on) == 0;
     return smfi_main() == MI_SUCCESS ? EXIT_SUCCESS : EXIT_FAILURE;

@@ -244,9 +244,8 @@ def sendmail(harness):
         {name: lambda mta=mta: 1000 / smtp_source(mta, 1, 10) for name, mta in mtas.items()},
     )
     added = median(times["spfgate"]) - median(times["no check"])
-    yield *medians("Sendmail over TCP, ms a session", times, ".0f")[
-        :2
-    ], "no 40 ms stall", added < 20
+    measure, figures, _, _ = medians("Sendmail over TCP, ms a session", times, ".0f")
+    yield measure, figures, "no 40 ms stall", added < 20
 
 
 def paced_wait(daemon):
