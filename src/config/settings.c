@@ -47,7 +47,7 @@ const struct setting config_table[] = {
     {ROW(relay.networks, list, "[]"), .list_kind = LIST_NETWORKS},
     {ROW(relay.instead_of_reject, word, "\"tag\""), WORDS(config_action_names)},
 
-    {ROW(tag.subject, text, "\"[SPF:{result}]\""), .check = config_check_tag},
+    {ROW(tag.subject, text, "\"[SPF:{result}]\""), .check = config_check_template},
     {ROW(tag.header, text, EMPTY), .check = config_check_tag_header},
     {ROW(tag.spare_signed, flag, "false")},
     {ROW(quarantine.mailbox, text, EMPTY), .check = config_check_mailbox},

@@ -51,9 +51,8 @@ extern const struct value_type config_rules_type;    /* struct rules */
 
 /* textcheck.c */
 text_check config_check_user, config_check_group, config_check_socket_path, config_check_host_name,
-    config_check_record, config_check_template, config_check_tag, config_check_tag_header,
-    config_check_mailbox, config_check_restriction_class, config_check_status,
-    config_check_log_destination;
+    config_check_record, config_check_template, config_check_tag_header, config_check_mailbox,
+    config_check_restriction_class, config_check_status, config_check_log_destination;
 
 /* The line on which a field of reader->config was set, or 0 if it has its default. */
 unsigned config_field_line(const struct reader *reader, const void *field);

@@ -30,6 +30,17 @@ bool config_template_find_mistake(struct span text, struct span *mistake)
     return false;
 }
 
+bool config_template_uses(struct span text, enum placeholder wanted)
+{
+    while (text.len > 0) {
+        struct span placeholder;
+        take_literal(&text, &placeholder);
+        if (index_of(placeholder) == (int)wanted)
+            return true;
+    }
+    return false;
+}
+
 void config_template_expand(struct strbuf *out, struct span text,
                             const struct span values[PLACEHOLDER_COUNT])
 {

@@ -23,6 +23,7 @@ extern const char *const config_placeholder_names[PLACEHOLDER_COUNT];
 
 /* Finds the first brace that starts no known placeholder, and gives it with what it encloses. */
 bool config_template_find_mistake(struct span text, struct span *mistake);
+bool config_template_uses(struct span text, enum placeholder wanted);
 /* Bytes of a value that are not printable ASCII become question marks. */
 void config_template_expand(struct strbuf *out, struct span text,
                             const struct span values[PLACEHOLDER_COUNT]);

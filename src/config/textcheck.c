@@ -76,15 +76,6 @@ void config_check_template(struct span text, struct strbuf *mistake)
     }
 }
 
-void config_check_tag(struct span text, struct strbuf *mistake)
-{
-    config_check_template(text, mistake);
-    if (mistake->len == 0 &&
-        memmem(text.ptr, text.len, "{explanation}", SPAN("{explanation}").len) != NULL)
-        strbuf_adds(mistake, "{explanation} is looked up only for a refusal, and so is always "
-                             "empty in a tag; remove it");
-}
-
 void config_check_tag_header(struct span text, struct strbuf *mistake)
 {
     const struct span name = span_cut(&text, ':');
@@ -94,7 +85,7 @@ void config_check_tag_header(struct span text, struct strbuf *mistake)
              span_is_nocase(name, "Authentication-Results"))
         strbuf_addf(mistake, "a second %s would mislead; choose another header", SHOWN(name));
     else
-        config_check_tag(text, mistake);
+        config_check_template(text, mistake);
 }
 
 void config_check_mailbox(struct span text, struct strbuf *mistake)

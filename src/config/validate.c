@@ -1,6 +1,7 @@
 /* The checks that span several settings, and warnings of what is legal but surely unmeant. */
 #include "config/settings.h"
 
+#include "config/template.h"
 #include "util/system.h"
 
 #include <sys/stat.h>
@@ -209,6 +210,16 @@ static void validate_values(struct reader *reader)
             "cache.size counts bytes, and this holds next to nothing; write, say, \"64M\"");
 }
 
+/* Release 1.0 loaded such a tag, so this is no error. */
+static void validate_tag(struct reader *reader, const char *name, const char *const *template)
+{
+    if (config_template_uses(span_of(*template), PLACEHOLDER_EXPLANATION))
+        config_report_warning(reader->report, config_field_line(reader, template),
+                              "%s: {explanation} is looked up only for a refusal, so it is empty "
+                              "in a tag; remove it",
+                              name);
+}
+
 static void validate_front_ends(struct reader *reader)
 {
     const struct config *config = reader->config;
@@ -268,6 +279,8 @@ void config_validate(struct reader *reader)
     validate_replies(reader);
     validate_reply_classes(reader);
     validate_values(reader);
+    validate_tag(reader, "tag.subject", &config->tag.subject);
+    validate_tag(reader, "tag.header", &config->tag.header);
     validate_front_ends(reader);
     validate_paths(reader);
     validate_policy(reader, &config->policy, config_field_line(reader, &config->policy));

@@ -166,8 +166,7 @@ def test_what_a_list_cannot_take_is_named(prepare, tmp, condition, text, cause):
             'policy.mail_from.permerror = "reject";',
             "policy = { mail_from = { permerror = VALUE; }; };",
         ),
-        ('tag = { subject = "{explanation}"; };', "only for a refusal"),
-        ('tag = { header = "X-Why: {explanation}"; };', "only for a refusal"),
+        ('tag = { subject = "{explanations}"; };', "unknown placeholder"),
     ],
 )
 def test_settings(tmp, text, cause):
