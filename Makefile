@@ -34,9 +34,11 @@ FORTIFY = $(if $(filter-out -O0,$(filter -O%,$(CFLAGS))),$(if \
 HARDENING = -fPIE -fstack-protector-strong $(FORTIFY)
 LINK_HARDENING = -pie -Wl,-z,relro -Wl,-z,now
 
-LIBRARIES = ldns libconfig libidn2 libsodium jansson zlib
-LIBRARY_CFLAGS := $(patsubst -I%,-isystem %,$(shell $(PKG_CONFIG) --cflags $(LIBRARIES) 2>/dev/null))
-LIBS := $(shell $(PKG_CONFIG) --libs $(LIBRARIES) 2>/dev/null) -lm -ldl
+LIBRARIES = ldns libconfig libidn2 libsodium jansson
+LIBRARY_CFLAGS := $(patsubst -I%,-isystem %,$(shell $(PKG_CONFIG) --cflags $(LIBRARIES) zlib 2>/dev/null))
+LIBS := $(shell $(PKG_CONFIG) --libs $(LIBRARIES) 2>/dev/null) -lm
+DAEMON_LIBS = -lmilter $(LIBS) -ldl
+TOOL_LIBS := $(LIBS) $(shell $(PKG_CONFIG) --libs zlib 2>/dev/null)
 SOURCE_FLAGS = -std=c11 -D_GNU_SOURCE -Isrc $(LIBRARY_CFLAGS) -DSPFGATE_VERSION='"$(VERSION)"' \
 	-DSPFGATE_CONFIG_FILE='"$(CONFIG_FILE)"' -DSPFGATE_UNIT_DIRECTORY='"$(UNITDIR)"'
 COMPILE = $(CC) $(SOURCE_FLAGS) -pthread $(WARNINGS) $(CPPFLAGS) \
@@ -46,10 +48,10 @@ LINK = $(CC) -pthread $(or $(SANITIZE),$(CFLAGS) $(LINK_HARDENING)) $(LDFLAGS)
 # V=1 shows the commands in full.
 say = $(if $(V),,@echo $(1) &&)
 objects = $(patsubst %.c,$(OUT)/obj/%.o,$(1))
-# Tests link the core. milter/ stays out of it, since it replaces functions of the C library.
-layers = $(call objects,$(wildcard $(patsubst %,src/%/*.c,$(1))))
-CORE = $(call layers,policyd filter report policy config audit spf dns util)
-FRONT = $(call objects,src/main.c) $(call layers,cli doctor daemon milter)
+objects_in = $(call objects,$(sort $(shell find $(1) -name '*.c')))
+LIB := $(call objects_in,src/lib)
+DAEMON := $(call objects_in,src/daemon)
+TOOLS := $(call objects_in,src/tools)
 
 PACKAGES = CC='$(CC)' PKG_CONFIG='$(PKG_CONFIG)' CPPFLAGS='$(CPPFLAGS) $(CFLAGS)' sh contrib/packages.sh
 SUBMAKE = $(MAKE) --no-print-directory $(if $(findstring -j,$(MAKEFLAGS)),,-j$(JOBS))
@@ -57,10 +59,13 @@ SUBMAKE = $(MAKE) --no-print-directory $(if $(findstring -j,$(MAKEFLAGS)),,-j$(J
 .PHONY: all run install uninstall dist deb clean FORCE
 .DELETE_ON_ERROR:
 
-all: $(OUT)/spfgate
+all: $(OUT)/spfgate $(OUT)/spfgated
 
-$(OUT)/spfgate: $(FRONT) $(CORE)
-	$(call say,LINK $@) $(LINK) -o $@ $^ -lmilter $(LIBS) $(LDLIBS)
+$(OUT)/spfgate: $(TOOLS) $(LIB)
+	$(call say,LINK $@) $(LINK) -o $@ $^ $(TOOL_LIBS) $(LDLIBS)
+
+$(OUT)/spfgated: $(DAEMON) $(LIB)
+	$(call say,LINK $@) $(LINK) -o $@ $^ $(DAEMON_LIBS) $(LDLIBS)
 
 $(OUT)/obj/%.o: %.c $(OUT)/obj/flags
 	@mkdir -p $(@D)
@@ -72,7 +77,7 @@ $(OUT)/obj/flags: FORCE
 	@mkdir -p $(@D)
 	@echo "$$FLAGS" | cmp -s - $@ || { $(PACKAGES) check && echo "$$FLAGS" > $@; }
 
--include $(wildcard $(OUT)/obj/*/*.d $(OUT)/obj/*/*/*.d)
+-include $(wildcard $(patsubst %.o,%.d,$(LIB) $(DAEMON) $(TOOLS)) $(OUT)/obj/tests/*/*.d)
 
 run:
 	@$(PACKAGES) install build
@@ -82,11 +87,12 @@ run:
 	@printf '\nFor Sendmail, put in sendmail.mc, above the MAILER lines:\n\n'
 	@sed -n 's/^INPUT/    &/p' contrib/sendmail/sendmail.mc
 	@printf '\nStarting spfgate; Ctrl-C stops it.\n'
-	@exec $(OUT)/spfgate serve $(ARGS)
+	@exec $(OUT)/spfgated $(ARGS)
 
 # Each installed file, as SOURCE:DESTINATION.
 PROFILES = $(filter-out conf/spfgate.conf,$(wildcard conf/*.conf))
 DATA_FILES = man/spfgate.8:$(MANDIR)/man8/spfgate.8 \
+	man/spfgated.8:$(MANDIR)/man8/spfgated.8 \
 	man/spfgate.conf.5:$(MANDIR)/man5/spfgate.conf.5 \
 	man/spfgate-setup.7:$(MANDIR)/man7/spfgate-setup.7 \
 	man/spfgate-domains.7:$(MANDIR)/man7/spfgate-domains.7 \
@@ -103,7 +109,7 @@ RELOCATE = sed -e 's|/usr/local/sbin|$(SBINDIR)|g' -e 's|/usr/local/share|$(DATA
 
 install: all
 	install -d "$(DESTDIR)$(SBINDIR)" "$(DESTDIR)$(dir $(CONFIG_FILE))"
-	install -m 755 $(OUT)/spfgate "$(DESTDIR)$(SBINDIR)/spfgate"
+	install -m 755 $(OUT)/spfgate $(OUT)/spfgated "$(DESTDIR)$(SBINDIR)"
 	@set -e; for pair in $(DATA_FILES); do \
 		target="$(DESTDIR)$${pair#*:}"; echo "install $$target"; install -d "$${target%/*}"; \
 		$(RELOCATE) "$${pair%%:*}" > "$$target"; chmod 644 "$$target"; \
@@ -113,7 +119,7 @@ install: all
 	else echo "install $$target"; $(RELOCATE) conf/spfgate.conf > "$$target"; chmod 644 "$$target"; fi
 
 uninstall:
-	rm -f "$(DESTDIR)$(SBINDIR)/spfgate"
+	rm -f "$(DESTDIR)$(SBINDIR)/spfgate" "$(DESTDIR)$(SBINDIR)/spfgated"
 	@for pair in $(DATA_FILES); do echo "remove $(DESTDIR)$${pair#*:}"; rm -f "$(DESTDIR)$${pair#*:}"; done
 	@find "$(DESTDIR)$(DATADIR)/spfgate" -depth -type d -empty -delete 2>/dev/null || true
 	@echo "keeping $(DESTDIR)$(CONFIG_FILE)"

@@ -8,19 +8,21 @@ FUZZ_TARGETS = $(basename $(notdir $(wildcard tests/fuzz/*.c)))
 FUZZ_SECONDS = 300
 SOAK_SECONDS = 600
 BENCH_PROGRAMS = $(addprefix $(OUT)/bench/,floor load inprocess)
-C_FILES = $(wildcard src/*.c src/*/*.[ch] tests/*/*.[ch])
+C_FILES := $(sort $(shell find src tests -name '*.[ch]'))
+# Tests link all but the two main() functions and the milter, which overrides the C library.
+TESTED := $(LIB) $(filter-out %/main.o,$(TOOLS)) $(call objects_in,src/daemon/service src/daemon/policyd)
 
 .SECONDARY:
 
 $(UNIT): EXTRA_FLAGS = $(shell $(PKG_CONFIG) --cflags check)
-$(OUT)/unit: $(UNIT) $(CORE)
-	$(call say,LINK $@) $(LINK) -o $@ $^ $(LIBS) $(shell $(PKG_CONFIG) --libs check)
+$(OUT)/unit: $(UNIT) $(TESTED)
+	$(call say,LINK $@) $(LINK) -o $@ $^ $(TOOL_LIBS) $(shell $(PKG_CONFIG) --libs check)
 
-$(OUT)/evaluate: $(call objects,tests/rig/evaluate.c) $(CORE)
-	$(call say,LINK $@) $(LINK) -o $@ $^ $(LIBS)
+$(OUT)/evaluate: $(call objects,tests/rig/evaluate.c) $(TESTED)
+	$(call say,LINK $@) $(LINK) -o $@ $^ $(TOOL_LIBS)
 
-$(OUT)/fuzz-%: $(OUT)/obj/tests/fuzz/%.o $(CORE)
-	$(call say,LINK $@) $(LINK) -fsanitize=fuzzer -o $@ $^ $(LIBS)
+$(OUT)/fuzz-%: $(OUT)/obj/tests/fuzz/%.o $(TESTED)
+	$(call say,LINK $@) $(LINK) -fsanitize=fuzzer -o $@ $^ $(TOOL_LIBS)
 
 $(OUT)/bench/floor: $(call objects,tests/bench/floor.c)
 	@mkdir -p $(@D)
@@ -28,9 +30,9 @@ $(OUT)/bench/floor: $(call objects,tests/bench/floor.c)
 
 $(OUT)/bench/inprocess: BENCH_LIBS = -lspf2
 $(OUT)/bench/load $(OUT)/bench/inprocess: $(OUT)/bench/%: $(OUT)/obj/tests/bench/%.o \
-		$(call objects,tests/bench/cases.c) $(CORE)
+		$(call objects,tests/bench/cases.c) $(TESTED)
 	@mkdir -p $(@D)
-	$(call say,LINK $@) $(LINK) -o $@ $^ $(LIBS) $(BENCH_LIBS)
+	$(call say,LINK $@) $(LINK) -o $@ $^ $(TOOL_LIBS) $(BENCH_LIBS)
 
 test-programs: all $(OUT)/unit $(OUT)/evaluate
 fuzz-programs: $(addprefix $(OUT)/fuzz-,$(FUZZ_TARGETS))
@@ -102,9 +104,10 @@ lint:
 	clang-format --dry-run --Werror $(C_FILES)
 	$(PYTHON) -m flake8 tests
 	shellcheck .ci/run .ci/*.sh contrib/*.sh contrib/debian/prerm contrib/completions/spfgate.bash
-	sh .ci/includes.sh
+	sh .ci/layers.sh
 	cd man && mandoc -Tlint -Wstyle *
 	@$(SUBMAKE) -s VARIANT=strict CC=gcc all $(addprefix $(BUILD)/strict/obj/,$(patsubst %.c,%.o,$(filter %.c,$(C_FILES))))
+	@sh .ci/circles.sh $(patsubst $(OUT)/%,$(BUILD)/strict/%,$(LIB) $(DAEMON) $(TOOLS))
 	@$(SUBMAKE) -s VARIANT=strict CC=clang BUILD=$(BUILD)/clang all
 	printf '%s\n' $(filter %.c,$(C_FILES)) | xargs -P $(JOBS) -I {} \
 		clang-tidy --quiet {} -- $(SOURCE_FLAGS) 2> $(BUILD)/clang-tidy.log

@@ -1,10 +1,10 @@
 #include "daemon/control.h"
 
 #include "daemon/reload.h"
+#include "daemon/service/service.h"
 #include "daemon/status.h"
-#include "filter/service.h"
-#include "util/escape.h"
-#include "util/system.h"
+#include "lib/util/escape.h"
+#include "lib/util/system.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -12,21 +12,9 @@
 #include <sys/time.h>
 #include <unistd.h>
 
-enum {
-    MAX_CLIENTS = 32,
-    MAX_REQUEST = 1024,
-    SERVER_TIMEOUT_SECONDS = 5,
-    CLIENT_TIMEOUT_SECONDS = 60
-};
+enum { MAX_CLIENTS = 32, MAX_REQUEST = 1024, TIMEOUT_SECONDS = 5 };
 
 static atomic_uint clients;
-
-static void set_timeout(int fd, int seconds)
-{
-    const struct timeval limit = {.tv_sec = seconds};
-    setsockopt(fd, SOL_SOCKET, SO_RCVTIMEO, &limit, sizeof limit);
-    setsockopt(fd, SOL_SOCKET, SO_SNDTIMEO, &limit, sizeof limit);
-}
 
 static bool read_request(int fd, struct strbuf *request)
 {
@@ -79,7 +67,7 @@ static void *serve_client(void *argument)
     struct strbuf request = STRBUF_ON(storage);
     struct strbuf reply = strbuf_growing(CONTROL_MAX_REPLY);
     free(argument);
-    set_timeout(fd, SERVER_TIMEOUT_SECONDS);
+    system_set_timeouts(fd, TIMEOUT_SECONDS, TIMEOUT_SECONDS);
     if (read_request(fd, &request) &&
         system_write_all(fd, carry_out(strbuf_span(&request), &reply) ? SPAN("ok\n")
                                                                       : SPAN("failed\n")))
@@ -90,14 +78,8 @@ static void *serve_client(void *argument)
     return NULL;
 }
 
-void control_accept(int listening_fd)
+void control_serve(int fd)
 {
-    const int fd = accept4(listening_fd, NULL, NULL, SOCK_CLOEXEC);
-    if (fd < 0) {
-        if (system_is_exhausted(errno)) /* the socket stays readable, so do not spin */
-            clock_sleep(50 * MILLISECOND);
-        return;
-    }
     int *argument = malloc(sizeof fd);
     if (argument != NULL)
         *argument = fd;
@@ -108,32 +90,4 @@ void control_accept(int listening_fd)
     } else if (!system_spawn(NULL, serve_client, argument)) {
         serve_client(argument); /* status is wanted most when threads have run out */
     }
-}
-
-static bool converse(int fd, const char *path, struct span request, struct strbuf *received)
-{
-    struct endpoint address;
-    set_timeout(fd, CLIENT_TIMEOUT_SECONDS);
-    return endpoint_from_path(&address, span_of(path)) &&
-           connect(fd, &address.any, address.size) == 0 && system_write_all(fd, request) &&
-           system_write_all(fd, SPAN("\n")) && system_read_all(fd, received);
-}
-
-enum control_outcome control_call(const char *path, struct span request, struct strbuf *reply)
-{
-    struct strbuf received = strbuf_growing(CONTROL_MAX_REPLY);
-    const int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
-    const bool answered = fd >= 0 && converse(fd, path, request, &received);
-    const int number = answered ? EPROTO : errno;
-    struct span text = strbuf_span(&received);
-    const struct span verdict = span_cut(&text, '\n');
-    enum control_outcome outcome = CONTROL_UNREACHABLE;
-    if (answered && (span_is_nocase(verdict, "ok") || span_is_nocase(verdict, "failed")))
-        outcome = span_is_nocase(verdict, "ok") ? CONTROL_OK : CONTROL_FAILED;
-    strbuf_add(reply, text);
-    strbuf_free(&received);
-    if (fd >= 0)
-        close(fd);
-    errno = number;
-    return outcome;
 }

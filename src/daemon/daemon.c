@@ -1,20 +1,20 @@
 #include "daemon/daemon.h"
 
 #include "daemon/control.h"
-#include "daemon/metrics.h"
+#include "daemon/milter/callbacks.h"
+#include "daemon/milter/compat/mainloop.h"
+#include "daemon/policyd/server.h"
 #include "daemon/reload.h"
+#include "daemon/service/acceptor.h"
+#include "daemon/service/counters.h"
+#include "daemon/service/service.h"
 #include "daemon/startup.h"
 #include "daemon/status.h"
 #include "daemon/systemd.h"
-#include "filter/counters.h"
-#include "filter/service.h"
-#include "milter/callbacks.h"
-#include "milter/libmilter_shim.h"
-#include "policyd/server.h"
-#include "util/logqueue.h"
-#include "util/system.h"
+#include "lib/control/metrics.h"
+#include "lib/util/logqueue.h"
+#include "lib/util/system.h"
 
-#include <poll.h>
 #include <signal.h>
 #include <sysexits.h>
 #include <unistd.h>
@@ -105,11 +105,9 @@ static void reload(struct daemon *daemon)
     daemon->next_metrics = 0;
 }
 
-/* Does what is due, then waits for the next event or for `until`. */
+/* Does what is due, and then waits for the next event or for `until`. */
 static void take_turn(struct daemon *daemon, usec_t until)
 {
-    struct pollfd watched[] = {{.fd = wake_pipe[0], .events = POLLIN},
-                               {.fd = daemon->startup.control.fd, .events = POLLIN}};
     char drained[4096];
     if (atomic_exchange(&reload_wanted, false))
         reload(daemon);
@@ -118,12 +116,12 @@ static void take_turn(struct daemon *daemon, usec_t until)
     if (clock_now() >= daemon->next_watchdog)
         feed_watchdog(daemon);
     until = clock_min(until, clock_min(daemon->next_metrics, daemon->next_watchdog));
-    if (poll(watched, COUNT_OF(watched), clock_poll_timeout(until, clock_now())) <= 0)
-        return;
-    if (watched[0].revents != 0 && read(wake_pipe[0], drained, sizeof drained) < 0)
-        return;
-    if (watched[1].revents != 0)
-        control_accept(daemon->startup.control.fd);
+    const struct acceptor_event event =
+        acceptor_wait(daemon->startup.control.fd, wake_pipe[0], until);
+    if (event.connection >= 0)
+        control_serve(event.connection);
+    while (event.is_woken && read(wake_pipe[0], drained, sizeof drained) > 0)
+        continue;
 }
 
 /* Frees the sockets at once, for a successor, and serves the open connections for a while. */
@@ -136,7 +134,7 @@ static void drain(struct daemon *daemon)
     write_metrics(daemon);
     daemon->draining = true;
     startup_close(&daemon->startup);
-    shim_stop_accepting();
+    mainloop_stop_accepting();
     policyd_stop_accepting();
     log_message(LEVEL_NOTICE, "stopping, with %u connections open", counters_connections());
     /* The first turn lets a connection that was just accepted be counted. */
@@ -163,7 +161,7 @@ static int start(struct daemon *daemon, const struct config *config,
     systemd_init();
     if (!callbacks_register())
         strbuf_adds(error, "libmilter refuses our callbacks; it may be of another version");
-    if (error->len > 0 || !catch_signals(error) || !shim_prepare(error))
+    if (error->len > 0 || !catch_signals(error) || !mainloop_prepare(error))
         return EX_OSERR;
     const int status = startup_open(&daemon->startup, config, error);
     if (status != EX_OK)
@@ -173,7 +171,7 @@ static int start(struct daemon *daemon, const struct config *config,
     callbacks_set_transport(milter->address.any.sa_family != AF_UNIX);
     reload_init(config, source);
     if (service_start(config, zone, error) &&
-        (milter->fd < 0 || shim_start(milter->fd, on_libmilter_failure, error)) &&
+        (milter->fd < 0 || mainloop_start(milter->fd, on_libmilter_failure, error)) &&
         (policy->fd < 0 || policyd_start(policy->fd, error)))
         return EX_OK;
     startup_close(&daemon->startup);

@@ -4,8 +4,8 @@
 #ifndef SPFGATE_DAEMON_DAEMON_H
 #define SPFGATE_DAEMON_DAEMON_H
 
-#include "config/config.h"
-#include "dns/zone.h"
+#include "lib/config/load.h"
+#include "lib/dns/zone/zone.h"
 
 /*
  * Serves until SIGTERM or SIGINT, and returns the exit status. Call it once, before any thread

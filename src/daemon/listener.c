@@ -1,7 +1,7 @@
 #include "daemon/listener.h"
 
-#include "util/clock.h"
-#include "util/system.h"
+#include "lib/util/clock.h"
+#include "lib/util/system.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -5,7 +5,7 @@
 #ifndef SPFGATE_DAEMON_LISTENER_H
 #define SPFGATE_DAEMON_LISTENER_H
 
-#include "util/endpoint.h"
+#include "lib/util/endpoint.h"
 
 #include <sys/types.h>
 

@@ -1,8 +1,9 @@
 #include "daemon/reload.h"
 
+#include "daemon/service/service.h"
 #include "daemon/systemd.h"
-#include "filter/service.h"
-#include "util/escape.h"
+#include "lib/config/load.h"
+#include "lib/util/escape.h"
 
 #include <time.h>
 

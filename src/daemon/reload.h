@@ -5,7 +5,7 @@
 #ifndef SPFGATE_DAEMON_RELOAD_H
 #define SPFGATE_DAEMON_RELOAD_H
 
-#include "config/config.h"
+#include "lib/config/load.h"
 
 struct reload_status {
     uint64_t count;

@@ -1,7 +1,7 @@
 #include "daemon/sockets.h"
 
-#include "config/socket.h"
 #include "daemon/systemd.h"
+#include "lib/config/socket.h"
 
 #include <unistd.h>
 

@@ -6,8 +6,8 @@
 #ifndef SPFGATE_DAEMON_SOCKETS_H
 #define SPFGATE_DAEMON_SOCKETS_H
 
-#include "config/config.h"
 #include "daemon/listener.h"
+#include "lib/config/config.h"
 
 enum front_end { FRONT_MILTER, FRONT_POLICY, FRONT_COUNT };
 

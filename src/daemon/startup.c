@@ -1,7 +1,7 @@
 #include "daemon/startup.h"
 
-#include "util/account.h"
-#include "util/system.h"
+#include "lib/util/account.h"
+#include "lib/util/system.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,10 +1,10 @@
 #include "daemon/status.h"
 
 #include "daemon/reload.h"
-#include "filter/counters.h"
-#include "filter/service.h"
-#include "util/escape.h"
-#include "util/logqueue.h"
+#include "daemon/service/counters.h"
+#include "daemon/service/service.h"
+#include "lib/util/escape.h"
+#include "lib/util/logqueue.h"
 
 #include <unistd.h>
 

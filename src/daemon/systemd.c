@@ -1,6 +1,6 @@
 #include "daemon/systemd.h"
 
-#include "util/endpoint.h"
+#include "lib/util/endpoint.h"
 
 #include <errno.h>
 #include <stdatomic.h>

@@ -7,8 +7,8 @@
 #ifndef SPFGATE_DAEMON_SYSTEMD_H
 #define SPFGATE_DAEMON_SYSTEMD_H
 
-#include "util/clock.h"
-#include "util/span.h"
+#include "lib/util/clock.h"
+#include "lib/util/span.h"
 
 /* Call it before any thread starts, and before giving up root. */
 void systemd_init(void);

@@ -1,7 +1,7 @@
 #include "cases.h"
 
-#include "util/arena.h"
-#include "util/textfile.h"
+#include "lib/util/arena.h"
+#include "lib/util/textfile.h"
 
 #include <stdio.h>
 #include <stdlib.h>

@@ -4,8 +4,8 @@
 #ifndef SPFGATE_TESTS_BENCH_CASES_H
 #define SPFGATE_TESTS_BENCH_CASES_H
 
-#include "spf/result.h"
-#include "util/ip.h"
+#include "lib/spf/result.h"
+#include "lib/util/ip.h"
 
 struct bench_case {
     const char *client; /* these two end in NUL */

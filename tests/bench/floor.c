@@ -4,7 +4,7 @@
  *
  *     floor SOCKET
  */
-#include "util/span.h"
+#include "lib/util/span.h"
 
 #include <libmilter/mfapi.h>
 #include <netinet/in.h>

@@ -8,9 +8,10 @@
  */
 #include "cases.h"
 
-#include "filter/engine.h"
-#include "policy/transaction.h"
-#include "util/system.h"
+#include "lib/config/load.h"
+#include "lib/decide/transaction.h"
+#include "lib/message/engine.h"
+#include "lib/util/system.h"
 
 #include <arpa/nameser.h>
 #include <netinet/in.h>

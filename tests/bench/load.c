@@ -9,9 +9,9 @@
  */
 #include "cases.h"
 
-#include "config/socket.h"
-#include "util/clock.h"
-#include "util/system.h"
+#include "lib/config/socket.h"
+#include "lib/util/clock.h"
+#include "lib/util/system.h"
 
 #include <arpa/inet.h>
 #include <errno.h>

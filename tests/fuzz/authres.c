@@ -1,7 +1,7 @@
 /* The value of an Authentication-Results header. */
 #include "fuzz.h"
 
-#include "policy/authres.h"
+#include "lib/mail/authres.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {

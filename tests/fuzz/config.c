@@ -1,8 +1,9 @@
 /* A configuration file. */
 #include "fuzz.h"
 
-#include "config/config.h"
-#include "util/textfile.h"
+#include "lib/config/config.h"
+#include "lib/config/load.h"
+#include "lib/util/textfile.h"
 
 #include <string.h>
 

@@ -4,7 +4,7 @@
 #ifndef SPFGATE_TESTS_FUZZ_FUZZ_H
 #define SPFGATE_TESTS_FUZZ_FUZZ_H
 
-#include "util/strbuf.h"
+#include "lib/util/strbuf.h"
 
 #include <stdlib.h>
 

@@ -1,7 +1,7 @@
 /* A line of a log file. */
 #include "fuzz.h"
 
-#include "report/logline.h"
+#include "tools/common/logreader/logline.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {

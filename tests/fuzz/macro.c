@@ -1,7 +1,7 @@
 /* Lines: a macro string, a local part, a HELO name. */
 #include "fuzz.h"
 
-#include "spf/macro.h"
+#include "lib/spf/macro.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {

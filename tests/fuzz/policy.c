@@ -1,7 +1,7 @@
 /* A request of Postfix's policy protocol. */
 #include "fuzz.h"
 
-#include "policyd/request.h"
+#include "daemon/policyd/request.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {

@@ -1,7 +1,7 @@
 /* The value of a Received header, and a HELO name inside one. */
 #include "fuzz.h"
 
-#include "policy/received.h"
+#include "lib/mail/received.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {

@@ -1,8 +1,8 @@
 /* An SPF record that every name publishes: parsed, evaluated with a trace, and audited. */
 #include "fuzz.h"
 
-#include "audit/audit.h"
-#include "spf/check.h"
+#include "lib/spf/check.h"
+#include "tools/domain/audit.h"
 
 struct answers {
     struct dns_answer *txt;

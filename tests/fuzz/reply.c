@@ -2,8 +2,8 @@
  * three counts and the records, so that the fuzzer need not guess the id and the question. */
 #include "fuzz.h"
 
-#include "dns/message.h"
-#include "spf/record.h"
+#include "lib/dns/message.h"
+#include "lib/spf/record.h"
 
 static void decode(struct span packet, enum dns_type type)
 {

@@ -2,7 +2,8 @@
  * They go on into the headers and the reply. */
 #include "fuzz.h"
 
-#include "policy/headers.h"
+#include "lib/config/load.h"
+#include "lib/message/headers.h"
 
 static size_t count_of(const char *text, char wanted)
 {

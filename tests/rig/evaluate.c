@@ -5,9 +5,9 @@
  * "nxdomain", or "records" followed by the data of each. Names and data are in hex, after an "x".
  * At the end it writes "result RESULT EXPLANATION".
  */
-#include "dns/message.h"
-#include "policy/envelope.h"
-#include "spf/check.h"
+#include "lib/dns/message.h"
+#include "lib/mail/envelope.h"
+#include "lib/spf/check.h"
 
 #include <sodium.h>
 #include <stdio.h>

@@ -59,7 +59,7 @@ def test_the_manual_has_every_option(command):
 
 
 def test_the_manual_explains_every_code_of_the_audit():
-    source = "".join(path.read_text() for path in (ROOT / "src/audit").glob("*.c"))
+    source = "".join(path.read_text() for path in (ROOT / "src/tools/domain").glob("*.c"))
     codes = set(re.findall(r'(?:A_WARNING|AN_ERROR)\(\s*"([\w-]+)"', source))
     assert len(codes) > 20 and codes <= set(re.findall(r"(?m)^\.It (\S+)$", DOMAINS_PAGE))
 

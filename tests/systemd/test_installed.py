@@ -8,18 +8,18 @@ from machine import Machine
 from rig import BUILD, ROOT, wait_for
 from rig.namespace import run
 
-RELEASE_1 = "0f337dd"
+RELEASE_1_0, RELEASE_1_1 = "0f337dd", "f13ef3e"
 CONFIG = "/etc/spfgate/spfgate.conf"
 MILTER = "inet:127.0.0.1:8893"
 INSTALL, PURGE = "dpkg --force-confold -i", "dpkg --purge spfgate"
 
 
-def old_package():
-    checkout = BUILD / "systemd/release-1"
+def package_of(commit):
+    checkout = BUILD / "systemd" / commit
     if not list(checkout.glob("build/spfgate_*.deb")):
         run("rm", "-rf", checkout)
         run("git", "clone", "-q", ROOT, checkout)
-        run("git", "-C", checkout, "checkout", "-q", RELEASE_1)
+        run("git", "-C", checkout, "checkout", "-q", commit)
         run("make", "-C", checkout, "deb")
     return next(checkout.glob("build/spfgate_*.deb"))
 
@@ -28,7 +28,8 @@ def old_package():
 def booted():
     with Machine() as machine:
         machine.copy_in(max(BUILD.glob("spfgate_*.deb")), "/root/new.deb")
-        machine.copy_in(old_package(), "/root/old.deb")
+        machine.copy_in(package_of(RELEASE_1_0), "/root/1.0.deb")
+        machine.copy_in(package_of(RELEASE_1_1), "/root/1.1.deb")
         machine.run(
             "postconf myhostname=mx.example.org relay_domains=example.org in_flow_delay=0"
             " relay_transport=discard smtpd_peername_lookup=no milter_default_action=tempfail"
@@ -49,8 +50,8 @@ def point_postfix_at(machine, milter=MILTER, restrictions=""):
     )
 
 
-def install(machine, settings=None):
-    machine.run(f"{INSTALL} /root/new.deb")
+def install(machine, settings=None, package="new"):
+    machine.run(f"{INSTALL} /root/{package}.deb")
     if settings is not None:
         text = f'control_socket = "/run/spfgate/control"; {settings}\n'
         machine.run(f"cat > {CONFIG}; systemctl restart spfgate", input=text)
@@ -81,16 +82,18 @@ def status(machine):
     ],
     ids=["as installed", "chroot socket", "policy service"],
 )
-def test_a_restart_and_an_upgrade_defer_nothing(machine, settings, milter, restrictions):
-    machine.run(f"{INSTALL} /root/new.deb; install -d -o spfgate /var/spool/postfix/spfgate")
-    install(machine, settings)
+def test_an_upgrade_from_1_1_and_a_restart_defer_nothing(machine, settings, milter, restrictions):
+    machine.run(f"{INSTALL} /root/1.1.deb; install -d -o spfgate /var/spool/postfix/spfgate")
+    install(machine, settings, "1.1")
     point_postfix_at(machine, milter, restrictions)
-    for command in "systemctl restart spfgate", f"{INSTALL} /root/new.deb":
+    upgrade = f"{INSTALL} /root/new.deb"
+    for command in upgrade, "systemctl restart spfgate", upgrade:
         before = main_pid(machine)
         with machine.mail_flowing():
             machine.run(command)
         assert main_pid(machine) not in (before, "0")
         assert sum(status(machine)["messages"].values()) > 0
+        assert machine.run(f"cat /proc/{main_pid(machine)}/comm") == "spfgated"
 
 
 def test_a_changed_socket_takes_effect_and_a_stop_closes_it(machine):
@@ -119,7 +122,7 @@ def test_the_socket_unit_from_enabling_to_purge(machine):
 
 
 def test_an_upgrade_from_release_1_keeps_an_edited_configuration(machine):
-    machine.run(f"{INSTALL} /root/old.deb; echo 'cache = {{ size = \"8M\"; }};' >> {CONFIG}")
+    machine.run(f"{INSTALL} /root/1.0.deb; echo 'cache = {{ size = \"8M\"; }};' >> {CONFIG}")
     edited, before = machine.run(f"cat {CONFIG}"), main_pid(machine)
     point_postfix_at(machine)
     install(machine)

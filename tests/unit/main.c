@@ -1,7 +1,7 @@
 #include "unit.h"
 
-#include "util/arena.h"
-#include "util/system.h"
+#include "lib/util/arena.h"
+#include "lib/util/system.h"
 
 #include <stdlib.h>
 

@@ -2,8 +2,8 @@
 #include "unit.h"
 #include "world.h"
 
-#include "config/socket.h"
-#include "util/ipset.h"
+#include "lib/config/socket.h"
+#include "lib/util/ipset.h"
 
 static const struct {
     const char *network;

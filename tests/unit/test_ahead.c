@@ -6,7 +6,7 @@
 #include "unit.h"
 #include "world.h"
 
-#include "dns/session.h"
+#include "lib/dns/session.h"
 
 enum { DOMAINS = 12, HOSTS = 40, ROUNDS_PER_ROW = 400, MAX_REQUESTS = 256 };
 

@@ -2,7 +2,7 @@
 #include "unit.h"
 #include "world.h"
 
-#include "audit/audit.h"
+#include "tools/domain/audit.h"
 
 #define POLICY(terms) "example.com TXT \"v=spf1 " terms "\"\n"
 #define TEN_TIMES(text) text text text text text text text text text text

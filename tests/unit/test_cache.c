@@ -1,7 +1,7 @@
 /* The cache, on a clock that the tests set. */
 #include "unit.h"
 
-#include "dns/cache.h"
+#include "lib/dns/cache.h"
 
 static const struct dns_cache_options options = {.size = 1 << 20,
                                                  .min_ttl = 0,

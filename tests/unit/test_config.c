@@ -1,7 +1,8 @@
 /* Reading the configuration. */
 #include "unit.h"
 
-#include "config/config.h"
+#include "lib/config/config.h"
+#include "lib/config/load.h"
 
 static const struct config *parse(const char *text, struct strbuf *messages)
 {

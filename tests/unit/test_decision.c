@@ -2,7 +2,7 @@
 #include "unit.h"
 #include "world.h"
 
-#include "policy/decision.h"
+#include "lib/decide/decision.h"
 
 static const char zone_text[] =
     "pass.test TXT \"v=spf1 ip4:192.0.2.1 -all\"\n"

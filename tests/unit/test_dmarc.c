@@ -2,7 +2,7 @@
 #include "unit.h"
 #include "world.h"
 
-#include "policy/dmarc.h"
+#include "lib/decide/dmarc.h"
 
 #define AT(name, tags) "_dmarc." name " TXT \"v=DMARC1; " tags "\"\n"
 #define ORG(tags) AT("org.test", tags)

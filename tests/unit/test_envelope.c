@@ -1,8 +1,8 @@
 /* What senders write: envelope addresses, Authentication-Results and subjects. */
 #include "unit.h"
 
-#include "policy/authres.h"
-#include "policy/headers.h"
+#include "lib/mail/authres.h"
+#include "lib/message/headers.h"
 
 /* What the client wrote, the MTA's {mail_addr}, and "local part|domain". */
 static const char *const senders[][3] = {

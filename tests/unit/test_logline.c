@@ -1,9 +1,9 @@
 /* Reading the log. */
 #include "unit.h"
 
-#include "report/logline.h"
-#include "report/tally.h"
-#include "util/log.h"
+#include "lib/util/log.h"
+#include "tools/common/logreader/logline.h"
+#include "tools/log/tally.h"
 
 #include <stdlib.h>
 #include <time.h>

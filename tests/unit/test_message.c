@@ -1,7 +1,7 @@
 /* DNS messages. Every packet here replies to query 0x1234, for the TXT records of "a.b". */
 #include "unit.h"
 
-#include "dns/message.h"
+#include "lib/dns/message.h"
 
 #define NAME "\1a\1b\0"
 #define QUESTION NAME "\0\x10\0\1"

@@ -2,9 +2,9 @@
 #include "unit.h"
 #include "world.h"
 
-#include "audit/audit.h"
-#include "audit/flatten.h"
-#include "audit/mend.h"
+#include "tools/domain/audit.h"
+#include "tools/domain/flatten.h"
+#include "tools/domain/mend.h"
 
 enum { ROUNDS = 150, RECORDS = 6, ADDRESSES = 34, NO_LIMIT = 1000 };
 

@@ -1,7 +1,7 @@
 /* Received lines. The system tests take those of Postfix, Sendmail and Exim from the programs. */
 #include "unit.h"
 
-#include "policy/received.h"
+#include "lib/mail/received.h"
 
 #define BY " by mx.test with ESMTP id 1; Sun, 20 Dec 2026 00:00:00 +0000"
 #define HOP "192.0.2.1 h.test"

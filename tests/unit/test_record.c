@@ -1,7 +1,7 @@
 /* The grammar of records, and the words for its faults. */
 #include "unit.h"
 
-#include "spf/fault.h"
+#include "lib/spf/fault.h"
 
 #include <stdlib.h>
 

@@ -1,9 +1,9 @@
 /* Name servers: where they come from, and when they count as down. */
 #include "unit.h"
 
-#include "dns/resolvconf.h"
-#include "dns/serverlist.h"
-#include "util/system.h"
+#include "lib/dns/resolvconf.h"
+#include "lib/dns/serverlist.h"
+#include "lib/util/system.h"
 
 #include <stdlib.h>
 #include <unistd.h>

@@ -1,8 +1,8 @@
 /* Sessions and the resolver, with the test in the place of the I/O thread. */
 #include "unit.h"
 
-#include "dns/session.h"
-#include "spf/record.h"
+#include "lib/dns/session.h"
+#include "lib/spf/record.h"
 
 /* AddressSanitizer's; gcc's headers do not declare it. */
 /* NOLINTNEXTLINE(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp) */

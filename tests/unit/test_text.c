@@ -1,11 +1,11 @@
 /* util/: strings, escaping, text files, suggestions and log lines. */
 #include "unit.h"
 
-#include "util/arena.h"
-#include "util/histogram.h"
-#include "util/log.h"
-#include "util/suggest.h"
-#include "util/textfile.h"
+#include "daemon/service/histogram.h"
+#include "lib/util/arena.h"
+#include "lib/util/log.h"
+#include "lib/util/suggest.h"
+#include "lib/util/textfile.h"
 
 static const struct {
     const char *text;

@@ -2,8 +2,8 @@
 #include "unit.h"
 #include "world.h"
 
-#include "filter/engine.h"
-#include "policy/headers.h"
+#include "lib/message/engine.h"
+#include "lib/message/headers.h"
 
 static const char zone_text[] =
     "example.com TXT \"v=spf1 mx -all\"\n"

@@ -5,7 +5,7 @@
 #ifndef SPFGATE_TESTS_UNIT_UNIT_H
 #define SPFGATE_TESTS_UNIT_UNIT_H
 
-#include "util/escape.h"
+#include "lib/util/escape.h"
 
 #include <check.h>
 

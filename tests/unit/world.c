@@ -1,5 +1,6 @@
 #include "world.h"
 
+#include "lib/config/load.h"
 #include "unit.h"
 
 struct dns_zone *zone_of(const char *text)

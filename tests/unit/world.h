@@ -7,9 +7,9 @@
 #ifndef SPFGATE_TESTS_UNIT_WORLD_H
 #define SPFGATE_TESTS_UNIT_WORLD_H
 
-#include "config/config.h"
-#include "dns/zone.h"
-#include "spf/check.h"
+#include "lib/config/config.h"
+#include "lib/dns/zone/zone.h"
+#include "lib/spf/check.h"
 
 enum { WORLD_MAX_ANSWERS = 4096 };
 

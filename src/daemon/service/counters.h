@@ -1,0 +1,22 @@
+/*
+ * The daemon's counts of messages and connections, since it started. Safe from any thread.
+ */
+#ifndef SPFGATE_DAEMON_SERVICE_COUNTERS_H
+#define SPFGATE_DAEMON_SERVICE_COUNTERS_H
+
+#include "lib/message/message.h"
+
+#include <jansson.h>
+
+void counters_add_message(const struct message *message, enum message_end end);
+/* For a message that was deferred for want of memory, before anything was known of it. */
+void counters_add_failure(void);
+
+void counters_connection_opened(void);
+void counters_connection_closed(void);
+unsigned counters_connections(void);
+
+/* Adds the counts of messages to a status object, with those of the rules in `config`. */
+void counters_add_status(json_t *status, const struct config *config);
+
+#endif

@@ -1,0 +1,302 @@
+#include "lib/decide/decision.h"
+
+#include <assert.h>
+
+enum dmarc_timing { DMARC_LATER, DMARC_NOW };
+
+/* A verdict as the rules and the policy give it, before its ground is examined. */
+struct proposal {
+    struct verdict verdict;
+    bool complete;
+    /* Why the action may be wrong, and is to become a defer; CAUSE_POLICY if its ground is firm. */
+    enum verdict_cause doubt;
+    enum dmarc_timing timing;
+    /* The rules in this range were passed over, and some of them may yet hold. */
+    size_t first_open_rule;
+    size_t chosen_rule;
+};
+
+static enum skip_reason trust_in_client(const struct facts *facts)
+{
+    const struct envelope *envelope = facts->envelope;
+    if (envelope->client.family == IP_NONE)
+        return SKIP_NO_ADDRESS;
+    if (config_list_has_ip(&facts->config->trusted_networks, &envelope->client))
+        return SKIP_TRUSTED;
+    if (envelope->authenticated && facts->config->trust_authenticated)
+        return SKIP_AUTHENTICATED;
+    return NOT_SKIPPED;
+}
+
+/* A rule that only sets a policy can wait for its DMARC lookup until the results are known. */
+static bool dmarc_is_postponed(const struct rule *rule, enum dmarc_timing timing)
+{
+    return timing == DMARC_LATER && rule->conditions[CONDITION_DMARC] != NULL && !rule->skip &&
+           !rule_has_evaluate_as(rule);
+}
+
+static struct dns_truth test_rule(const struct facts *facts, const struct rule *rule,
+                                  enum dmarc_timing timing)
+{
+    if (!rule_has_evaluate_as(rule) && trust_in_client(facts) != NOT_SKIPPED)
+        return (struct dns_truth){TRUTH_NO, false};
+    return rule_holds(rule, facts, dmarc_is_postponed(rule, timing));
+}
+
+/* A rule that lacks an answer is passed over, so that the checks' own questions go out too. */
+static struct proposal choose_rule(const struct facts *facts, enum dmarc_timing timing)
+{
+    const struct rules *rules = &facts->config->rules;
+    struct proposal proposal = {.complete = true, .timing = timing};
+    for (; proposal.chosen_rule < rules->count; proposal.chosen_rule++) {
+        const struct rule *rule = &rules->items[proposal.chosen_rule];
+        const struct dns_truth holds = test_rule(facts, rule, timing);
+        proposal.verdict.stale |= holds.stale;
+        if (holds.truth == TRUTH_YES && !dmarc_is_postponed(rule, timing)) {
+            proposal.verdict.rule = rule;
+            proposal.doubt = holds.stale ? CAUSE_STALE : CAUSE_POLICY;
+            break;
+        }
+        proposal.complete &= holds.truth != TRUTH_PENDING;
+        proposal.first_open_rule += holds.truth == TRUTH_NO && !holds.stale &&
+                                    proposal.first_open_rule == proposal.chosen_rule;
+    }
+    return proposal;
+}
+
+static enum verdict_cause doubt_of_reject(const struct facts *facts, const struct checks *checks,
+                                          const struct verdict *verdict, enum truth guess)
+{
+    const enum identity identity = verdict->identity;
+    const struct spf_outcome *outcome = checks_acted_on(checks, identity);
+    if (outcome->result == SPF_TEMPERROR && facts->source->basis->overloaded)
+        return CAUSE_OVERLOAD;
+    if (guess == TRUTH_UNKNOWN ||
+        (checks->recovery[identity] == RECOVERY_FAILED &&
+         truth_of_pass(&checks->second_outcomes[identity]) == TRUTH_UNKNOWN))
+        return CAUSE_UNANSWERED;
+    const bool ptr_could_matter = outcome->result != SPF_PASS || verdict->wide_pass;
+    return outcome->ptr_failed && ptr_could_matter ? CAUSE_PTR : CAUSE_POLICY;
+}
+
+/* A relay would bounce what we refuse to the sender, who may be forged. */
+static void spare_relay(struct verdict *verdict, const struct facts *facts)
+{
+    verdict->spared = verdict->action == ACTION_REJECT && envelope_is_relayed(facts->envelope) &&
+                      facts->config->relay.instead_of_reject != ACTION_REJECT;
+    if (verdict->spared)
+        verdict->action = facts->config->relay.instead_of_reject;
+}
+
+static struct proposal action_for_stored_check(const struct facts *facts,
+                                               const struct checks *checks,
+                                               const struct policy *policy, enum identity identity)
+{
+    const uint8_t *actions = policy->actions[identity];
+    const struct spf_outcome *outcome = checks_acted_on(checks, identity);
+    struct dns_truth guess = {TRUTH_NO, false};
+    if (outcome->result == SPF_NONE && actions[SPF_NONE] != actions[SPF_PASS])
+        guess = checks_guess(checks, facts, identity);
+    struct verdict verdict = {
+        .action = actions[guess.truth == TRUTH_YES ? SPF_PASS : outcome->result],
+        .identity = identity,
+        .best_guess = guess.truth == TRUTH_YES,
+        .wide_pass = outcome->wide && actions[POLICY_WIDE_PASS] != ACTION_UNSET &&
+                     actions[POLICY_WIDE_PASS] != actions[SPF_PASS],
+        .stale = checks->stale[identity] || guess.stale};
+    if (verdict.wide_pass)
+        verdict.action = actions[POLICY_WIDE_PASS];
+    spare_relay(&verdict, facts);
+    struct proposal proposal = {.verdict = verdict, .complete = guess.truth != TRUTH_PENDING};
+    if (verdict.stale && verdict.action != ACTION_ACCEPT)
+        proposal.doubt = CAUSE_STALE;
+    else if (verdict.action == ACTION_REJECT)
+        proposal.doubt = doubt_of_reject(facts, checks, &verdict, guess.truth);
+    return proposal;
+}
+
+static struct proposal action_for_identity(const struct facts *facts, struct checks *checks,
+                                           const struct policy *policy, enum identity identity)
+{
+    if (!checks_run(checks, facts, identity))
+        return (struct proposal){.complete = false};
+    const struct proposal proposal = action_for_stored_check(facts, checks, policy, identity);
+    if (proposal.doubt != CAUSE_STALE || !facts->source->insists_on_fresh)
+        return proposal;
+    return checks_renew(checks, facts, identity)
+               ? action_for_stored_check(facts, checks, policy, identity)
+               : (struct proposal){.complete = false};
+}
+
+/* The stronger of the two identities' actions; MAIL FROM's if they are equal and as firm. */
+static struct proposal apply_policy(const struct facts *facts, struct checks *checks,
+                                    const struct policy *policy)
+{
+    const struct proposal sender = action_for_identity(facts, checks, policy, IDENTITY_MAIL_FROM);
+    if (!checks_include(facts, IDENTITY_HELO))
+        return sender;
+    const struct proposal helo = action_for_identity(facts, checks, policy, IDENTITY_HELO);
+    const bool helo_decides = helo.verdict.action == sender.verdict.action
+                                  ? helo.doubt == CAUSE_POLICY && sender.doubt != CAUSE_POLICY
+                                  : helo.verdict.action > sender.verdict.action;
+    struct proposal stronger = helo_decides ? helo : sender;
+    stronger.verdict.stale = sender.verdict.stale || helo.verdict.stale;
+    stronger.complete = sender.complete && helo.complete;
+    return stronger;
+}
+
+static enum skip_reason reason_to_skip(const struct facts *facts, const struct checks *checks,
+                                       const struct rule *rule)
+{
+    if (rule == NULL)
+        return trust_in_client(facts);
+    if (rule->skip)
+        return SKIP_RULE;
+    return checks->address.family == IP_NONE ? SKIP_NO_ADDRESS : NOT_SKIPPED;
+}
+
+static struct proposal propose(const struct facts *facts, struct checks *checks,
+                               enum dmarc_timing timing)
+{
+    struct proposal proposal = choose_rule(facts, timing);
+    const struct rule *rule = proposal.verdict.rule;
+    if (facts->recipient == NULL)
+        checks_use_address(checks, rule_has_evaluate_as(rule) ? &rule->evaluate_as
+                                                              : &facts->envelope->client);
+    proposal.verdict.skipped = reason_to_skip(facts, checks, rule);
+    if (proposal.verdict.skipped != NOT_SKIPPED)
+        return proposal;
+    const struct proposal applied =
+        apply_policy(facts, checks, rule != NULL ? &rule->policy : &facts->config->policy);
+    const bool rules_were_stale = proposal.verdict.stale;
+    proposal.verdict = applied.verdict;
+    proposal.verdict.rule = rule;
+    proposal.verdict.stale |= rules_were_stale;
+    if (proposal.doubt == CAUSE_POLICY || applied.verdict.action == ACTION_ACCEPT)
+        proposal.doubt = applied.doubt;
+    proposal.complete &= applied.complete;
+    return proposal;
+}
+
+/* Why a rule was passed over although it may hold. */
+enum open_rules { POSTPONED_RULES, UNANSWERED_RULES, STALE_RULES };
+
+/* Whether the action could have been milder, had `rule` been chosen instead. For a postponed rule,
+ * a stronger action counts too. */
+static enum truth might_change_action(const struct facts *facts, struct checks *checks,
+                                      const struct verdict *verdict, const struct rule *rule,
+                                      enum open_rules kind)
+{
+    if (rule->skip || config_policy_accepts_everything(&rule->policy))
+        return truth_of(verdict->action != ACTION_ACCEPT);
+    /* The stored checks are absent or for another address, so there is no telling. */
+    if (verdict->skipped != NOT_SKIPPED || rule_has_evaluate_as(rule) ||
+        rule_has_evaluate_as(verdict->rule))
+        return TRUTH_YES;
+    const struct proposal other = apply_policy(facts, checks, &rule->policy);
+    if (!other.complete)
+        return TRUTH_PENDING;
+    return truth_of(kind == POSTPONED_RULES ? other.verdict.action != verdict->action
+                                            : other.verdict.action < verdict->action);
+}
+
+static bool is_open(const struct facts *facts, const struct rule *rule, enum dmarc_timing timing,
+                    enum open_rules kind)
+{
+    if (kind == STALE_RULES)
+        return test_rule(facts, rule, timing).stale;
+    return dmarc_is_postponed(rule, timing) == (kind == POSTPONED_RULES) &&
+           test_rule(facts, rule, timing).truth != TRUTH_NO;
+}
+
+static enum truth open_rule_matters(const struct facts *facts, struct checks *checks,
+                                    const struct proposal *proposal, enum open_rules kind)
+{
+    enum truth matters = TRUTH_NO;
+    for (size_t i = proposal->first_open_rule; i < proposal->chosen_rule && matters == TRUTH_NO;
+         i++) {
+        const struct rule *rule = &facts->config->rules.items[i];
+        if (is_open(facts, rule, proposal->timing, kind))
+            matters = might_change_action(facts, checks, &proposal->verdict, rule, kind);
+    }
+    return matters;
+}
+
+static struct decision overrule(struct verdict verdict, enum action action,
+                                enum verdict_cause cause)
+{
+    verdict.action = action;
+    verdict.cause = cause;
+    return (struct decision){verdict, true};
+}
+
+static struct decision examine_ground(const struct facts *facts, struct checks *checks,
+                                      const struct proposal *proposal)
+{
+    const struct verdict verdict = proposal->verdict;
+    const bool overloaded = facts->source->basis->overloaded;
+    enum truth stale_rule = TRUTH_NO;
+    enum truth unanswered_rule = TRUTH_NO;
+    if (verdict.skipped != NOT_SKIPPED)
+        return (struct decision){verdict, true};
+    if (envelope_is_too_long(facts->envelope)) {
+        struct decision decision = overrule(verdict, ACTION_REJECT, CAUSE_LENGTH);
+        spare_relay(&decision.verdict, facts);
+        return decision;
+    }
+    if (verdict.action == ACTION_REJECT && facts->config->private_clients == PRIVATE_DEFER &&
+        ip_is_private(&checks->address))
+        return overrule(verdict, ACTION_DEFER, CAUSE_PRIVATE);
+    if (verdict.action != ACTION_ACCEPT)
+        stale_rule = open_rule_matters(facts, checks, proposal, STALE_RULES);
+    if (proposal->doubt == CAUSE_STALE || stale_rule == TRUTH_YES)
+        return overrule(verdict, ACTION_DEFER, CAUSE_STALE);
+    if (verdict.action == ACTION_REJECT && proposal->doubt == CAUSE_POLICY)
+        unanswered_rule = open_rule_matters(facts, checks, proposal, UNANSWERED_RULES);
+    const enum verdict_cause doubt =
+        unanswered_rule == TRUTH_YES ? CAUSE_UNANSWERED : proposal->doubt;
+    if (overloaded && (verdict.action != ACTION_REJECT || doubt != CAUSE_POLICY))
+        return overrule(verdict, ACTION_DEFER, CAUSE_OVERLOAD);
+    if (doubt != CAUSE_POLICY)
+        return overrule(verdict, ACTION_DEFER, doubt);
+    return (struct decision){verdict, stale_rule == TRUTH_NO && unanswered_rule == TRUTH_NO};
+}
+
+static struct decision decide_by_answers_at_hand(const struct facts *facts, struct checks *checks)
+{
+    struct proposal proposal = propose(facts, checks, DMARC_LATER);
+    const enum truth dmarc_matters =
+        proposal.complete ? open_rule_matters(facts, checks, &proposal, POSTPONED_RULES)
+                          : TRUTH_PENDING;
+    if (dmarc_matters == TRUTH_YES)
+        proposal = propose(facts, checks, DMARC_NOW);
+    if (dmarc_matters == TRUTH_PENDING || !proposal.complete)
+        return (struct decision){.complete = false};
+    assert(proposal.verdict.skipped != NOT_SKIPPED || checks->done[proposal.verdict.identity]);
+    return examine_ground(facts, checks, &proposal);
+}
+
+struct decision decide(const struct facts *facts, struct checks *checks)
+{
+    const struct decision decision = decide_by_answers_at_hand(facts, checks);
+    if (decision.verdict.cause != CAUSE_STALE)
+        return decision;
+    struct dns_source fresh_source = *facts->source;
+    struct facts fresh_facts = *facts;
+    fresh_source.insists_on_fresh = true;
+    fresh_facts.source = &fresh_source;
+    return decide_by_answers_at_hand(&fresh_facts, checks);
+}
+
+bool decision_needs_check(const struct facts *facts)
+{
+    const struct rules *rules = &facts->config->rules;
+    for (size_t i = 0; i < rules->count; i++) {
+        const struct rule_condition *client = rules->items[i].conditions[CONDITION_CLIENT];
+        if (rules->items[i].skip &&
+            (client == NULL || config_list_has_ip(&client->list, &facts->envelope->client)))
+            return false;
+    }
+    return trust_in_client(facts) == NOT_SKIPPED &&
+           !config_list_has_ip(&facts->config->relay.networks, &facts->envelope->client);
+}

@@ -1,0 +1,45 @@
+/*
+ * One MAIL command, and the waiting that its verdict takes. This driver runs decision.h in a DNS
+ * session until the decision is complete. The rules, both identities and the explanation share
+ * that session, and together wait at most limits.time.
+ *
+ * A transaction borrows its configuration and session, and belongs to one thread at a time.
+ */
+#ifndef SPFGATE_DECIDE_TRANSACTION_H
+#define SPFGATE_DECIDE_TRANSACTION_H
+
+#include "lib/decide/decision.h"
+#include "lib/dns/session.h"
+
+enum { EXPLANATION_SIZE = 512 };
+
+struct transaction {
+    /* The caller zeroes the struct and sets these, and checks.traces if it wants them. */
+    const struct config *config;
+    struct dns_session *session;
+    struct envelope envelope;
+    bool (*before_wait)(void); /* see struct dns_timeouts */
+
+    struct checks checks;
+    char explanation[EXPLANATION_SIZE]; /* see transaction_explain(); hostile text */
+    usec_t elapsed;
+};
+
+/* Whether the verdict refuses, and this is no dry run. */
+static inline bool transaction_refuses(const struct transaction *transaction,
+                                       const struct verdict *verdict)
+{
+    return verdict_refuses(verdict) && !transaction->config->dry_run;
+}
+
+/* Call it first with `recipient` NULL, and then for each recipient if rules name recipients. */
+struct verdict transaction_decide(struct transaction *transaction, const struct mailbox *recipient);
+
+/* Checks both identities although the verdict skipped them. */
+void transaction_check_anyway(struct transaction *transaction);
+/* Fetches the domain's explanation, if the identity has failed and its record has exp=. */
+void transaction_explain(struct transaction *transaction, enum identity identity);
+/* Starts the questions of the HELO check without waiting, unless the check might be skipped. */
+void transaction_prefetch_helo(struct transaction *transaction);
+
+#endif

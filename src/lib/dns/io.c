@@ -1,0 +1,219 @@
+#include "lib/dns/io.h"
+
+#include "lib/dns/exchange.h"
+#include "lib/util/log.h"
+#include "lib/util/system.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+/* STARTS_PER_TURN keeps a burst of new questions from holding up the replies to older ones. */
+enum { OWN_FDS = 2, FIRST_CAPACITY = 16, STARTS_PER_TURN = 64 };
+
+struct job {
+    struct dns_exchange *exchange;
+    struct dns_request *request; /* NULL for a probe, whose answer nobody wants */
+};
+
+struct dns_io {
+    struct dns_resolver *resolver;
+    const struct dns_zone *zone;
+    struct dns_serverlist serverlist;
+    pthread_t thread;
+    int control[2];
+    atomic_bool stopping;
+
+    struct job *jobs;
+    size_t job_count;
+    size_t capacity;
+    struct pollfd *fds; /* OWN_FDS, and DNS_EXCHANGE_SOCKETS for each job there is room for */
+};
+
+static bool make_room(struct dns_io *io)
+{
+    if (io->job_count < io->capacity)
+        return true;
+    const size_t capacity = io->capacity > 0 ? io->capacity * 2 : FIRST_CAPACITY;
+    struct job *jobs = realloc(io->jobs, capacity * sizeof *jobs);
+    if (jobs == NULL)
+        return false;
+    io->jobs = jobs;
+    struct pollfd *fds =
+        realloc(io->fds, (OWN_FDS + capacity * DNS_EXCHANGE_SOCKETS) * sizeof *fds);
+    if (fds == NULL)
+        return false;
+    io->fds = fds;
+    io->capacity = capacity;
+    return true;
+}
+
+static void finish(struct dns_io *io, struct dns_request *request, struct dns_answer *answer,
+                   usec_t now)
+{
+    if (request == NULL) {
+        dns_answer_release(answer);
+        return;
+    }
+    const struct dns_question *question = dns_request_question(request);
+    log_message(LEVEL_DEBUG, "the %s lookup of %.*s %s", dns_type_name(question->type),
+                SPAN_ARG(question->name), dns_status_text(answer->status));
+    dns_resolver_finish(io->resolver, request, answer, now);
+}
+
+/* Returns whether the job is over, and then frees it. */
+static bool reap(struct dns_io *io, struct job job, usec_t now)
+{
+    struct dns_answer *answer = job.exchange->answer;
+    if (answer == NULL)
+        return false;
+    dns_exchange_free(job.exchange);
+    finish(io, job.request, answer, now);
+    return true;
+}
+
+static void start_job(struct dns_io *io, struct dns_request *request,
+                      const struct dns_question *question, struct dns_server *const *servers,
+                      size_t count, usec_t now)
+{
+    struct job job = {.request = request};
+    const struct dns_exchange_options options = {
+        .timeout = io->serverlist.timeout,
+        .longest_first_wait = request != NULL ? dns_request_resend_within(request) : NEVER,
+        .tcp_only = io->serverlist.tcp_only};
+    if (count > 0 && make_room(io))
+        job.exchange = dns_exchange_start(question, servers, count, &options, now);
+    if (job.exchange == NULL)
+        finish(io, request, dns_answer_failure(DNS_OVERLOADED), now);
+    else if (!reap(io, job, now))
+        io->jobs[io->job_count++] = job;
+}
+
+/* Sends a copy of the question to servers that are down, now and then, to learn when they are back.
+ * If all are down, the first gets the question itself. */
+static void probe(struct dns_io *io, const struct dns_question *question, usec_t now)
+{
+    const struct dns_serverlist *serverlist = &io->serverlist;
+    bool any_up = false;
+    for (size_t i = 0; i < serverlist->count; i++)
+        any_up |= serverlist->servers[i]->health != SERVER_DOWN;
+    for (size_t i = any_up ? 0 : 1; i < serverlist->count; i++)
+        if (dns_server_wants_probe(serverlist->servers[i], now))
+            start_job(io, NULL, question, &serverlist->servers[i], 1, now);
+}
+
+/* Returns whether more questions may be waiting. */
+static bool start_questions(struct dns_io *io, usec_t now)
+{
+    for (int i = 0; i < STARTS_PER_TURN; i++) {
+        struct dns_request *request = dns_resolver_take(io->resolver);
+        if (request == NULL)
+            return false;
+        const struct dns_question *question = dns_request_question(request);
+        if (io->zone != NULL) {
+            finish(io, request, dns_zone_answer(io->zone, question), now);
+        } else {
+            dns_serverlist_update(&io->serverlist, now);
+            probe(io, question, now);
+            start_job(io, request, question, io->serverlist.servers, io->serverlist.count, now);
+        }
+    }
+    return true;
+}
+
+static void wait_for_events(struct dns_io *io, usec_t until)
+{
+    char drained[256];
+    size_t count = OWN_FDS;
+    io->fds[0] = (struct pollfd){.fd = dns_resolver_wakeup_fd(io->resolver), .events = POLLIN};
+    io->fds[1] = (struct pollfd){.fd = io->control[0], .events = POLLIN};
+    for (size_t i = 0; i < io->job_count; i++) {
+        count += dns_exchange_watch(io->jobs[i].exchange, io->fds + count);
+        until = clock_min(until, io->jobs[i].exchange->next_timer);
+    }
+    /* Without kernel memory poll() fails at once; pause, and let the timers end the jobs. */
+    if (poll(io->fds, (nfds_t)count, clock_poll_timeout(until, clock_now())) < 0 && errno != EINTR)
+        clock_sleep(10 * MILLISECOND);
+    for (size_t i = 0; i < OWN_FDS; i++)
+        while (io->fds[i].revents != 0 &&
+               read(io->fds[i].fd, drained, sizeof drained) == sizeof drained)
+            continue;
+}
+
+static void advance_jobs(struct dns_io *io, usec_t now)
+{
+    const struct pollfd *fds = io->fds + OWN_FDS;
+    size_t kept = 0;
+    for (size_t i = 0; i < io->job_count; i++) {
+        fds += dns_exchange_advance(io->jobs[i].exchange, fds, now);
+        if (!reap(io, io->jobs[i], now))
+            io->jobs[kept++] = io->jobs[i];
+    }
+    io->job_count = kept;
+}
+
+static void *run(void *argument)
+{
+    struct dns_io *io = argument;
+    while (!atomic_load(&io->stopping)) {
+        if (io->zone == NULL)
+            dns_serverlist_update(&io->serverlist, clock_now());
+        wait_for_events(io, start_questions(io, clock_now()) ? 0 : NEVER);
+        advance_jobs(io, clock_now());
+    }
+    for (size_t i = 0; i < io->job_count; i++) {
+        io->jobs[i].exchange->answer = dns_answer_failure(DNS_OUT_OF_TIME);
+        reap(io, io->jobs[i], clock_now());
+    }
+    return NULL;
+}
+
+static void free_io(struct dns_io *io)
+{
+    dns_serverlist_free(&io->serverlist);
+    close(io->control[0]);
+    close(io->control[1]);
+    free(io->jobs);
+    free(io->fds);
+    free(io);
+}
+
+struct dns_io *dns_io_start(struct dns_resolver *resolver, const struct dns_zone *zone,
+                            const struct dns_options *options)
+{
+    struct dns_io *io = calloc(1, sizeof *io);
+    if (io == NULL || !system_pipe(io->control)) {
+        free(io);
+        return NULL;
+    }
+    io->resolver = resolver;
+    io->zone = zone;
+    dns_serverlist_init(&io->serverlist, DNS_RESOLV_CONF);
+    dns_serverlist_configure(&io->serverlist, options);
+    if (!make_room(io) || !system_spawn(&io->thread, run, io)) {
+        free_io(io);
+        return NULL;
+    }
+    return io;
+}
+
+void dns_io_stop(struct dns_io *io)
+{
+    if (io == NULL)
+        return;
+    atomic_store(&io->stopping, true);
+    system_pipe_wake(io->control[1], 0);
+    pthread_join(io->thread, NULL);
+    free_io(io);
+}
+
+void dns_io_configure(struct dns_io *io, const struct dns_options *options)
+{
+    dns_serverlist_configure(&io->serverlist, options);
+    system_pipe_wake(io->control[1], 0);
+}
+
+size_t dns_io_stats(struct dns_io *io, struct dns_server_stats stats[DNS_MAX_SERVERS])
+{
+    return dns_serverlist_stats(&io->serverlist, stats);
+}

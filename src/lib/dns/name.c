@@ -1,0 +1,94 @@
+#include "lib/dns/name.h"
+
+#include <idn2.h>
+
+/* Four bytes of UTF-8 for each character of the longest name. */
+enum { MAX_UNICODE_NAME = 1024 };
+
+static bool invalid(struct dns_name *name)
+{
+    name->len = 0;
+    name->text[0] = '\0';
+    return false;
+}
+
+bool dns_name_set(struct dns_name *name, struct span text)
+{
+    size_t label = 0;
+    if (text.len > 0 && text.ptr[text.len - 1] == '.')
+        text.len--;
+    if (text.len > DNS_NAME_MAX)
+        return invalid(name);
+    for (size_t i = 0; i < text.len; i++) {
+        const char c = text.ptr[i];
+        if (c == '\0' || label == (c == '.' ? 0 : DNS_LABEL_MAX))
+            return invalid(name);
+        label = c == '.' ? 0 : label + 1;
+        name->text[i] = to_lower(c);
+    }
+    if (label == 0)
+        return invalid(name);
+    name->len = (uint8_t)text.len;
+    name->text[text.len] = '\0';
+    return true;
+}
+
+bool dns_name_set_idn(struct dns_name *name, struct span text)
+{
+    if (span_all(text, is_ascii))
+        return dns_name_set(name, text);
+    char storage[MAX_UNICODE_NAME];
+    struct strbuf unicode = STRBUF_ON(storage);
+    uint8_t *ascii = NULL;
+    strbuf_add(&unicode, text);
+    if (unicode.overflow || span_has(text, '\0'))
+        return invalid(name);
+    /* IDNA 2008 first; some registered names, such as symbols, exist only under the older rules. */
+    const uint8_t *input = (const uint8_t *)storage;
+    if (idn2_lookup_u8(input, &ascii, IDN2_NFC_INPUT | IDN2_NONTRANSITIONAL) != IDN2_OK &&
+        idn2_lookup_u8(input, &ascii, IDN2_NFC_INPUT | IDN2_TRANSITIONAL) != IDN2_OK)
+        return invalid(name);
+    const bool valid = dns_name_set(name, span_of((const char *)ascii));
+    idn2_free(ascii);
+    return valid;
+}
+
+bool dns_name_is_domain(const struct dns_name *name)
+{
+    const struct span text = dns_name_span(name);
+    const struct span top = span_skip(text, span_find_last(text, '.') + 1);
+    return !span_all(top, is_digit) && text.ptr[0] != '[' && span_all(text, is_visible);
+}
+
+static bool is_plain(char c)
+{
+    return is_alnum(c) || c == '.' || c == '-' || c == '_';
+}
+
+bool dns_name_is_plain(struct span name)
+{
+    return name.len > 0 && span_all(name, is_plain);
+}
+
+bool dns_name_within(struct span name, struct span ancestor)
+{
+    if (name.len > ancestor.len && name.ptr[name.len - ancestor.len - 1] == '.')
+        name = span_skip(name, name.len - ancestor.len);
+    return span_equal(name, ancestor);
+}
+
+struct span dns_name_parent(struct span name)
+{
+    span_cut(&name, '.');
+    return name;
+}
+
+struct span dns_name_registered(struct span name)
+{
+    struct span longer = name;
+    while (span_has(dns_name_parent(name), '.')) {
+        longer = name;
+        name = dns_name_parent(name);
+    }
+    return dns_name_parent(name).len == 2 && span_find(name, '.') <= 3 ? longer : name;
+}

@@ -1,0 +1,150 @@
+#include "lib/dns/server.h"
+
+#include "lib/util/log.h"
+#include "lib/util/system.h"
+
+#include <stdlib.h>
+
+#define PROBE_INTERVAL SECOND
+#define TRANSPORT_MEMORY (600 * SECOND)
+#define LONGEST_USUAL_WAIT (2 * SECOND)
+
+/* With fewer replies than this, the slowest is not taken for an outlier. */
+enum { SAMPLES_FOR_AN_OUTLIER = 16 };
+
+struct dns_server *dns_server_new(const struct endpoint *address)
+{
+    struct dns_server *server = calloc(1, sizeof *server);
+    if (server != NULL) {
+        server->address = *address;
+        server->references = 1;
+    }
+    return server;
+}
+
+struct dns_server *dns_server_hold(struct dns_server *server)
+{
+    server->references++;
+    return server;
+}
+
+void dns_server_release(struct dns_server *server)
+{
+    if (--server->references == 0)
+        free(server);
+}
+
+static void log_about(const struct dns_server *server, enum log_level level, const char *news)
+{
+    char storage[80];
+    struct strbuf address = STRBUF_ON(storage);
+    endpoint_format(&address, &server->address);
+    log_message(level, "name server %s %s", storage, news);
+}
+
+static void set_health(struct dns_server *server, enum dns_health health)
+{
+    const bool down = health == SERVER_DOWN;
+    if ((atomic_exchange(&server->health, health) == SERVER_DOWN) != down)
+        log_about(server, down ? LEVEL_WARNING : LEVEL_NOTICE,
+                  down ? "is not answering" : "is answering again");
+}
+
+void dns_server_answered(struct dns_server *server, usec_t reply_time)
+{
+    server->reply_times[server->replies++ % DNS_PACE_SAMPLES] = reply_time;
+    server->reply_time += reply_time;
+    set_health(server, SERVER_UP);
+}
+
+/* The last two labels stand for the domain, so that its many names count once. */
+static uint64_t domain_hash(struct span name)
+{
+    while (span_has(dns_name_parent(name), '.'))
+        name = dns_name_parent(name);
+    return system_hash(name);
+}
+
+void dns_server_missed(struct dns_server *server, struct span name)
+{
+    const uint64_t domain = domain_hash(name);
+    if (server->health == SERVER_UP) {
+        server->missed_domain = domain;
+        set_health(server, SERVER_SUSPECT);
+    } else if (domain != server->missed_domain) {
+        set_health(server, SERVER_DOWN);
+    }
+}
+
+void dns_server_unreachable(struct dns_server *server)
+{
+    set_health(server, SERVER_DOWN);
+}
+
+bool dns_server_wants_probe(struct dns_server *server, usec_t now)
+{
+    if (server->health != SERVER_DOWN || now < server->next_probe)
+        return false;
+    server->next_probe = now + PROBE_INTERVAL;
+    return true;
+}
+
+/*
+ * A resolver answers from its cache at once, and otherwise takes far longer. A mean and variance,
+ * as in TCP, would sink to the pace of the hits and repeat every miss, so this goes by the second
+ * slowest of the latest replies.
+ */
+usec_t dns_server_usual_wait(const struct dns_server *server, usec_t timeout)
+{
+    usec_t slowest = 0;
+    usec_t second = 0;
+    for (size_t i = 0; i < DNS_PACE_SAMPLES; i++) {
+        second = clock_max(second, clock_min(slowest, server->reply_times[i]));
+        slowest = clock_max(slowest, server->reply_times[i]);
+    }
+    /* Until the pace is known it is 400 ms, and it is never under 50, at the default timeout. */
+    const bool known = server->replies >= SAMPLES_FOR_AN_OUTLIER;
+    const usec_t wait = known ? clock_max(second * 3 / 2, timeout / 100)
+                              : clock_max(slowest * 3 / 2, timeout * 2 / 25);
+    return clock_min(wait, LONGEST_USUAL_WAIT);
+}
+
+enum dns_transport dns_server_transport(const struct dns_server *server, usec_t now)
+{
+    return now < server->transport_until ? server->transport : TRANSPORT_EDNS;
+}
+
+void dns_server_path_worked(struct dns_server *server, enum dns_path path)
+{
+    if (server->transport == TRANSPORT_TCP)
+        dns_server_forget_transport(server);
+    for (enum dns_path implied = PATH_UDP; implied <= path; implied++)
+        server->paths[implied] = (struct dns_path_record){.has_worked = true};
+}
+
+void dns_server_path_failed(struct dns_server *server, enum dns_path path, struct span name,
+                            enum dns_status how, usec_t now)
+{
+    struct dns_path_record *record = &server->paths[path];
+    const enum dns_transport transport = path == PATH_UDP ? TRANSPORT_TCP : TRANSPORT_PLAIN;
+    const uint64_t domain = domain_hash(name);
+    /* A lost packet or the domain itself may be at fault, so it then takes a second domain. */
+    if ((record->has_worked || how == DNS_SERVER_FAILURE) &&
+        (record->failed_domain == 0 || record->failed_domain == domain)) {
+        record->failed_domain = domain;
+        return;
+    }
+    *record = (struct dns_path_record){0};
+    if (transport <= dns_server_transport(server, now))
+        return;
+    server->transport = transport;
+    server->transport_until = now + TRANSPORT_MEMORY;
+    log_about(server, LEVEL_NOTICE,
+              path == PATH_UDP ? "does not answer over UDP; using TCP for ten minutes"
+                               : "does not work with EDNS; going without for ten minutes");
+}
+
+void dns_server_forget_transport(struct dns_server *server)
+{
+    server->transport_until = 0;
+}

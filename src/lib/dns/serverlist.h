@@ -1,0 +1,61 @@
+/*
+ * The name servers in use: those configured, or else those of resolv.conf, which is watched for
+ * changes. A server that stays on the serverlist keeps its health and counters.
+ *
+ * dns_serverlist_update() and the `servers` that it leaves are for the I/O thread. The other
+ * functions are safe from any thread.
+ */
+#ifndef SPFGATE_DNS_SERVERLIST_H
+#define SPFGATE_DNS_SERVERLIST_H
+
+#include "lib/dns/server.h"
+
+#include <sys/stat.h>
+
+#define DNS_RESOLV_CONF "/etc/resolv.conf"
+
+enum dns_transport_setting { DNS_USE_ANY, DNS_USE_TCP, DNS_USE_COUNT };
+
+extern const char *const dns_transport_setting_names[DNS_USE_COUNT];
+
+struct dns_options {
+    struct dns_addresses servers; /* none: those of resolv.conf */
+    usec_t timeout;               /* for one question, retries included */
+    unsigned transport;           /* enum dns_transport_setting */
+};
+
+struct dns_server_stats {
+    struct endpoint address;
+    bool up;
+    uint64_t queries;
+    uint64_t failures;
+    uint64_t replies;
+    usec_t reply_time;
+};
+
+struct dns_serverlist {
+    struct dns_server *servers[DNS_MAX_SERVERS];
+    size_t count;
+    usec_t timeout;
+    bool tcp_only;
+
+    /* The rest is private. */
+    const char *resolv_conf;
+    struct stat file_seen;
+    bool use_vc; /* of resolv.conf, while its servers are in use */
+    usec_t next_look;
+    pthread_mutex_t lock; /* guards what follows, and changes to `servers` */
+    struct dns_options options;
+    bool options_changed;
+};
+
+/* The path is borrowed. */
+void dns_serverlist_init(struct dns_serverlist *serverlist, const char *resolv_conf);
+void dns_serverlist_free(struct dns_serverlist *serverlist);
+void dns_serverlist_configure(struct dns_serverlist *serverlist, const struct dns_options *options);
+/* Applies new options or a changed file. If that fails for now, the old servers stay. */
+void dns_serverlist_update(struct dns_serverlist *serverlist, usec_t now);
+size_t dns_serverlist_stats(struct dns_serverlist *serverlist,
+                            struct dns_server_stats stats[DNS_MAX_SERVERS]);
+
+#endif

@@ -1,0 +1,31 @@
+/*
+ * The words of a refusal or a tag. Whatever the sender and DNS supply, the text is printable ASCII
+ * of bounded length. These functions only read the transaction.
+ */
+#ifndef SPFGATE_MESSAGE_REPLY_H
+#define SPFGATE_MESSAGE_REPLY_H
+
+#include "lib/decide/transaction.h"
+
+enum { REPLY_TEXT_MAX = 400, TAG_TEXT_MAX = 400 };
+
+#define REPLY_HOLD_REASON "SPF {result} for {domain} from {ip}"
+
+struct smtp_reply {
+    unsigned code;
+    char status[12];
+    char text[REPLY_TEXT_MAX + 1];
+};
+
+/* For a verdict that refuses. Call transaction_explain() first. `address` is that of the command
+ * which is answered, if it has one. */
+void reply_compose(struct smtp_reply *reply, const struct transaction *transaction,
+                   const struct verdict *verdict, struct span address);
+
+/* Fills in the placeholders of a template from the configuration. */
+void reply_expand(struct strbuf *out, struct span template, const struct transaction *transaction,
+                  enum identity identity);
+/* What a result says, as in "example.com does not authorize 192.0.2.1". */
+const char *reply_meaning(enum spf_result result);
+
+#endif

@@ -1,4 +1,0 @@
-#include "spf/result.h"
-
-const char *const spf_result_names[] = {"pass", "fail",      "softfail", "neutral",
-                                        "none", "temperror", "permerror"};

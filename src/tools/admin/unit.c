@@ -1,0 +1,165 @@
+#include "tools/admin/unit.h"
+
+#include "lib/util/system.h"
+#include "lib/util/textfile.h"
+
+#include <glob.h>
+#include <stdlib.h>
+
+#define DROP_IN "run systemctl edit spfgate, and under [Service] add "
+
+enum { MAX_FILE = 1 << 20, FIRST_FREE_PORT = 1024, MEMORY_BESIDES_THE_CACHE = 128 << 20 };
+
+/* The places of units, strongest first. */
+static const char *const directories[] = {"/etc/systemd/system", "/run/systemd/system",
+                                          SPFGATE_UNIT_DIRECTORY, "/usr/lib/systemd/system",
+                                          "/lib/systemd/system"};
+
+static bool add_file(struct strbuf *unit, const char *path)
+{
+    struct textfile_error error;
+    struct strbuf text = strbuf_growing(MAX_FILE);
+    const bool read = textfile_read(path, &text, &error);
+    strbuf_add(unit, strbuf_span(&text));
+    strbuf_free(&text);
+    return read;
+}
+
+static bool read_unit(struct strbuf *unit, struct arena *arena)
+{
+    bool found = false;
+    for (size_t i = 0; i < COUNT_OF(directories) && !found; i++)
+        found = add_file(unit, arena_printf(arena, "%s/spfgate.service", directories[i]));
+    for (size_t i = COUNT_OF(directories); found && i > 0; i--) {
+        glob_t drop_ins = {0};
+        /* NOLINTNEXTLINE(concurrency-mt-unsafe): it is unsafe only for patterns with a tilde */
+        if (glob(arena_printf(arena, "%s/spfgate.service.d/*.conf", directories[i - 1]), 0, NULL,
+                 &drop_ins) == 0)
+            for (size_t j = 0; j < drop_ins.gl_pathc; j++)
+                add_file(unit, drop_ins.gl_pathv[j]);
+        globfree(&drop_ins);
+    }
+    return found;
+}
+
+/* Start with `rest` as the unit. Gives the value of each line that sets `name`. */
+static bool next_value(struct span *rest, const char *name, struct span *value)
+{
+    while (rest->len > 0) {
+        *value = span_cut(rest, '\n');
+        if (span_is(span_trim(span_cut(value, '=')), name)) {
+            *value = span_trim(*value);
+            return true;
+        }
+    }
+    return false;
+}
+
+static struct span last_value(struct span unit, const char *name)
+{
+    struct span last = SPAN("");
+    for (struct span value; next_value(&unit, name, &value);)
+        last = value;
+    return last;
+}
+
+/* Whether a line that sets `name` has a word which is `wanted`, or a directory above it. */
+static bool lists(struct span unit, const char *name, struct span wanted)
+{
+    for (struct span words; next_value(&unit, name, &words);) {
+        for (struct span word; (word = span_word(&words)).len > 0;) {
+            span_take(&word, "-");
+            word.len -= span_ends(word, "/");
+            if (span_equal(span_head(wanted, word.len), word) &&
+                (wanted.len == word.len || wanted.ptr[word.len] == '/'))
+                return true;
+        }
+    }
+    return false;
+}
+
+static bool is_writable(struct span unit, struct span path)
+{
+    static const char *const managed[][2] = {{"/run/", "RuntimeDirectory"},
+                                             {"/var/run/", "RuntimeDirectory"},
+                                             {"/var/log/", "LogsDirectory"},
+                                             {"/var/lib/", "StateDirectory"}};
+    for (size_t i = 0; i < COUNT_OF(managed); i++) {
+        struct span below = path;
+        if (span_take(&below, managed[i][0]) && lists(unit, managed[i][1], below))
+            return true;
+    }
+    return lists(unit, "ReadWritePaths", path) || span_starts(path, "/dev/") ||
+           !span_is(last_value(unit, "ProtectSystem"), "strict");
+}
+
+static void check_path(struct span unit, struct config_report *report, const char *setting,
+                       const char *path, const char *usual_place)
+{
+    const struct span directory = system_directory_of(span_of(path));
+    if (path[0] != '\0' && !is_writable(unit, span_of(path)))
+        config_report_warning(report, 0,
+                              "%s: spfgate.service cannot write to %.*s; use %s, or let the user "
+                              "spfgate write there, " DROP_IN "ReadWritePaths=%.*s",
+                              setting, SPAN_ARG(directory), usual_place, SPAN_ARG(directory));
+}
+
+static void check_socket(struct span unit, struct config_report *report, const char *setting,
+                         const struct endpoint *socket)
+{
+    if (socket->any.sa_family == AF_UNIX)
+        check_path(unit, report, setting, socket->local.sun_path,
+                   "/run/spfgate or /var/spool/postfix/spfgate");
+    else if (socket->size > 0 && endpoint_port(socket) < FIRST_FREE_PORT &&
+             !lists(unit, "AmbientCapabilities", SPAN("CAP_NET_BIND_SERVICE")))
+        config_report_warning(
+            report, 0,
+            "%s: spfgate.service cannot listen on a port below 1024; use a higher one, or " DROP_IN
+            "AmbientCapabilities=CAP_NET_BIND_SERVICE and "
+            "CapabilityBoundingSet=CAP_NET_BIND_SERVICE",
+            setting);
+}
+
+static void check_memory(struct span unit, struct config_report *report, size_t cache_size)
+{
+    struct span text = last_value(unit, "MemoryMax");
+    const struct span digits = span_head(text, span_run(text, is_digit));
+    const size_t scale =
+        text.len == digits.len + 1 ? span_find(SPAN("BKMGT"), text.ptr[digits.len]) : 0;
+    uint64_t ceiling;
+    if (scale <= 4 && text.len <= digits.len + 1 &&
+        span_to_number(digits, UINT64_MAX >> (10 * scale), &ceiling) &&
+        ceiling << (10 * scale) < (uint64_t)cache_size + MEMORY_BESIDES_THE_CACHE)
+        config_report_warning(
+            report, 0,
+            "cache.size: spfgate.service would be killed at %.*s; lower it, or " DROP_IN
+            "MemoryMax=%zuM",
+            SPAN_ARG(text), (cache_size >> 20) + 512);
+}
+
+void config_check_against_unit(const struct config *config, struct config_report *report)
+{
+    struct strbuf text = strbuf_growing(MAX_FILE);
+    if (read_unit(&text, &report->arena)) {
+        const struct span unit = strbuf_span(&text);
+        const struct span user = last_value(unit, "User");
+        if (config->user[0] != '\0' && user.len > 0 && !span_is(user, "root") &&
+            !span_is(user, config->user))
+            config_report_warning(report, 0,
+                                  "user: spfgate.service runs as %.*s, and cannot become another "
+                                  "user; remove the setting, or " DROP_IN
+                                  "User=%s and Group= with that user's group",
+                                  SPAN_ARG(user), config->user);
+        check_socket(unit, report, "socket", &config->socket);
+        check_socket(unit, report, "postfix_policy.socket", &config->postfix_policy.socket);
+        check_path(unit, report, "control_socket", config->control_socket, "/run/spfgate");
+        check_path(unit, report, "pid_file", config->pid_file, "/run/spfgate");
+        check_path(unit, report, "metrics_file", config->metrics_file,
+                   "/var/lib/prometheus/node-exporter");
+        check_path(unit, report, "log.to",
+                   span_has_any(span_of(config->log.to), "/.") ? config->log.to : "",
+                   "/var/log/spfgate");
+        check_memory(unit, report, config->cache.size);
+    }
+    strbuf_free(&text);
+}

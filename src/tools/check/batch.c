@@ -1,0 +1,140 @@
+#include "tools/check/batch.h"
+
+#include "lib/util/escape.h"
+#include "lib/util/textfile.h"
+#include "tools/check/envelopeline.h"
+#include "tools/common/linereader.h"
+#include "tools/common/pipeline.h"
+#include "tools/common/terminal.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <sysexits.h>
+#include <unistd.h>
+
+enum { WINDOW = 4096, MAX_LINE = 4 * ENVELOPE_MAX_TEXT, MAX_ANSWER = 1 << 26 };
+
+struct batch {
+    const struct context *context;
+    const struct arguments *arguments;
+    struct linereader *reader;
+    struct envelope_columns columns; /* set before the first job, if at all */
+    bool has_jobs;
+    bool out_of_memory;
+    bool all_passed;
+};
+
+struct job {
+    size_t line_number;
+    struct strbuf line;
+    struct strbuf answer;
+    bool passed;
+};
+
+static bool is_separator(char c)
+{
+    return is_one_of(c, ",; \t");
+}
+
+static bool is_passed_over(struct batch *batch, struct span line)
+{
+    line = textfile_trim(line);
+    return span_all(line, is_separator) || span_starts(line, "#") ||
+           (!batch->has_jobs &&
+            (span_starts(line, "sep=") || envelopeline_read_header(line, &batch->columns)));
+}
+
+static void *read_job(void *context)
+{
+    struct batch *batch = context;
+    const struct strbuf *line;
+    do
+        line = linereader_next(batch->reader);
+    while (line != NULL && is_passed_over(batch, strbuf_span(line)));
+    struct job *job = line != NULL ? malloc(sizeof *job) : NULL;
+    batch->out_of_memory = line != NULL && job == NULL;
+    if (job == NULL)
+        return NULL;
+    *job = (struct job){linereader_number(batch->reader), strbuf_growing(MAX_LINE),
+                        strbuf_growing(MAX_ANSWER), false};
+    strbuf_add(&job->line, strbuf_span(line));
+    batch->has_jobs = true;
+    return job;
+}
+
+static void describe(struct strbuf *answer, const struct simulation *simulation)
+{
+    const struct transaction *transaction = &simulation->message.transaction;
+    const struct envelope *envelope = &transaction->envelope;
+    const struct verdict *verdict = &simulation->message.verdict;
+    const struct log_field fields[] = {
+        {.key = "action", .text = span_of(config_action_names[verdict->action])},
+        {.key = "rule", .text = rule_name(verdict->rule)},
+        {.key = "helo_result", .text = checks_result_name(&transaction->checks, IDENTITY_HELO)},
+        {.key = "reason", .text = span_of(verdict_reason(verdict))},
+    };
+    strbuf_addf(answer, "%s %s ", spf_result_names[simulation_result(simulation)],
+                IP_TEXT(&envelope->client));
+    escape_add(answer, mailbox_shown(&envelope->sender), " ");
+    for (size_t i = 0; i < COUNT_OF(fields); i++) {
+        if (fields[i].text.len == 0)
+            continue;
+        strbuf_addc(answer, ' ');
+        log_format_fields(answer, FORMAT_TEXT, &fields[i], 1);
+    }
+}
+
+static void work_on(void *context, void *argument)
+{
+    const struct batch *batch = context;
+    struct job *job = argument;
+    struct simulation simulation = {.input = simulation_input_of(batch->arguments)};
+    const char *mistake = job->line.overflow
+                              ? "the line is too long"
+                              : envelopeline_read(strbuf_span(&job->line), &batch->columns,
+                                                  &simulation.message.arena, &simulation.input);
+    if (mistake == NULL && !simulation_run(&simulation, batch->context))
+        mistake = "out of memory";
+    if (batch->arguments->options[OPTION_JSON] != NULL) {
+        json_t *object =
+            mistake == NULL ? simulation_json(&simulation) : json_pack("{ss}", "error", mistake);
+        json_object_set_new(object, "line", json_integer((json_int_t)job->line_number));
+        escape_add_json(&job->answer, object, JSON_COMPACT);
+        json_decref(object);
+    } else if (mistake != NULL) {
+        strbuf_addf(&job->answer, "error line %zu: %s", job->line_number, mistake);
+    } else {
+        describe(&job->answer, &simulation);
+    }
+    job->passed = mistake == NULL && simulation_result(&simulation) == SPF_PASS;
+    simulation_free(&simulation);
+    strbuf_free(&job->line);
+}
+
+static void print_answer(void *context, void *argument)
+{
+    struct batch *batch = context;
+    struct job *job = argument;
+    batch->all_passed &= job->passed;
+    puts(job->answer.overflow ? "error: out of memory" : strbuf_text(&job->answer));
+    strbuf_free(&job->answer);
+    free(job);
+}
+
+int batch_run(const struct context *context, const struct arguments *arguments)
+{
+    struct batch batch = {context, arguments, linereader_new(STDIN_FILENO, true),
+                          .all_passed = true};
+    const struct pipeline pipeline = {&batch, read_job, work_on, print_answer, SIMULATION_QUESTIONS,
+                                      WINDOW};
+    int status;
+    if (batch.reader == NULL || !pipeline_run(&pipeline, context->config) || batch.out_of_memory)
+        status = command_fail(EX_OSERR, "out of memory");
+    else if (linereader_failure(batch.reader) != NULL)
+        status =
+            command_fail(EX_IOERR, "cannot read the input: %s", linereader_failure(batch.reader));
+    else
+        status = !batch.all_passed;
+    linereader_free(batch.reader);
+    return status;
+}

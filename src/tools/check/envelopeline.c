@@ -1,0 +1,222 @@
+#include "tools/check/envelopeline.h"
+
+#include "lib/util/escape.h"
+#include "lib/util/textfile.h"
+#include "tools/common/input.h"
+
+enum role {
+    ROLE_NONE,
+    ROLE_CLIENT,
+    ROLE_SENDER,
+    ROLE_HELO,
+    ROLE_RECIPIENT,
+    ROLE_CLIENT_NAME,
+    ROLE_LOGIN,
+    ROLE_COUNT
+};
+
+/* Those of our log, of Postfix's log and policy protocol, and of result headers. */
+static const char *const labels[ROLE_COUNT] = {
+    [ROLE_NONE] = "",
+    [ROLE_CLIENT] = "client client-ip client_ip client_address ip address",
+    [ROLE_SENDER] = "from sender envelope-from mail_from mailfrom smtp.mailfrom",
+    [ROLE_HELO] = "helo ehlo helo_name smtp.helo",
+    [ROLE_RECIPIENT] = "rcpt to recipient",
+    [ROLE_CLIENT_NAME] = "client_name",
+    [ROLE_LOGIN] = "authenticated sasl_username",
+};
+
+struct fields {
+    struct span given[ROLE_COUNT];              /* ptr is NULL if not given */
+    struct span loose[ENVELOPELINE_MAX_FIELDS]; /* those without a label */
+    size_t loose_count;
+};
+
+static enum role role_named(struct span label)
+{
+    for (enum role role = ROLE_CLIENT; role < ROLE_COUNT && label.len > 0; role++)
+        for (struct span rest = span_of(labels[role]); rest.len > 0;)
+            if (span_equal_nocase(span_word(&rest), label))
+                return role;
+    return ROLE_NONE;
+}
+
+static enum role role_of(struct span word)
+{
+    return span_has(word, '=') ? role_named(span_cut(&word, '=')) : ROLE_NONE;
+}
+
+bool envelopeline_is_labelled(struct span word)
+{
+    return role_of(word) != ROLE_NONE;
+}
+
+/* A table's cells may hold blanks, and may be empty between tabs. */
+static bool next_cell(struct span *rest, struct span *cell)
+{
+    bool quoted = false;
+    size_t len = 0;
+    for (; len < rest->len && (quoted || !is_one_of(rest->ptr[len], ",;\t")); len++)
+        quoted ^= rest->ptr[len] == '"';
+    *cell = textfile_trim(span_head(*rest, len));
+    const bool found = rest->len > 0;
+    *rest = span_skip(*rest, len + 1);
+    return found;
+}
+
+bool envelopeline_read_header(struct span line, struct envelope_columns *columns)
+{
+    struct envelope_columns found = {0};
+    struct span cell;
+    unsigned roles = 0;
+    while (found.count < ENVELOPELINE_MAX_FIELDS && next_cell(&line, &cell)) {
+        const enum role role = role_named(textfile_unquote(cell));
+        found.roles[found.count++] = (uint8_t)role;
+        roles |= 1U << role;
+    }
+    const bool is_header = (roles >> ROLE_CLIENT & 1) != 0 && (roles >> ROLE_SENDER & 1) != 0;
+    if (is_header)
+        *columns = found;
+    return is_header;
+}
+
+static const char *split(struct span line, struct arena *arena, struct fields *fields)
+{
+    struct span word;
+    while (textfile_next_field(&line, &word) && !span_starts(word, "#")) {
+        const enum role role = role_of(word);
+        if (role == ROLE_NONE && fields->loose_count < ENVELOPELINE_MAX_FIELDS) {
+            fields->loose[fields->loose_count++] = word;
+        } else if (role != ROLE_NONE) {
+            const struct span label = span_cut(&word, '=');
+            if (fields->given[role].ptr != NULL)
+                return arena_printf(arena, "%s= is given twice", SHOWN(label));
+            fields->given[role] = word;
+        }
+    }
+    return NULL;
+}
+
+static bool looks_like_a_sender(struct span word)
+{
+    return span_has(word, '@') || span_is(textfile_unquote(word), "<>");
+}
+
+/* Gives the words without a label their roles: the client first, then the sender and the HELO name.
+ */
+static const char *place_loose_words(struct fields *fields)
+{
+    struct span *given = fields->given;
+    const struct span *word = fields->loose;
+    const struct span *end = word + fields->loose_count;
+    struct ip address;
+    if (given[ROLE_SENDER].ptr != NULL) { /* then other words may be the rest of a log line */
+        for (; given[ROLE_CLIENT].ptr == NULL && word < end; word++)
+            if (input_address(*word, &address))
+                given[ROLE_CLIENT] = *word;
+        if (given[ROLE_HELO].ptr == NULL && end - word == 1 && fields->loose_count <= 2 &&
+            !span_has(*word, '='))
+            given[ROLE_HELO] = *word;
+        return NULL;
+    }
+    if (given[ROLE_CLIENT].ptr == NULL && word < end)
+        given[ROLE_CLIENT] = *word++;
+    const struct span *sender = word;
+    while (sender < end && !looks_like_a_sender(*sender))
+        sender++;
+    if (sender == end)
+        sender = word; /* a bare domain */
+    if (sender == end)
+        return NULL;
+    given[ROLE_SENDER] = *sender;
+    /* What stands before the sender is its display name, or a HELO name as in the log's order. */
+    const bool helo_first = sender == word + 1 && sender + 1 == end &&
+                            (span_has_any(*word, ".[") || !span_starts(*sender, "<")) &&
+                            !span_has(*word, ' ');
+    const struct span *helo = helo_first ? word : sender + 1;
+    if (sender > word && !helo_first && !span_starts(*sender, "<"))
+        return "there is more than IP SENDER [HELO]";
+    while (end > sender + 1 && end[-1].len == 0)
+        end--;
+    if (end > sender + 2 || (helo < end && given[ROLE_HELO].ptr != NULL))
+        return "there is more than IP SENDER [HELO]";
+    if (helo < end)
+        given[ROLE_HELO] = *helo;
+    return NULL;
+}
+
+static struct span bracketed(struct arena *arena, struct span address)
+{
+    return span_is(address, "<>") ? SPAN("<>") : arena_join(arena, SPAN("<"), address, SPAN(">"));
+}
+
+void envelopeline_from_log(const struct log_entry *entry, struct arena *arena,
+                           struct simulation_input *input)
+{
+    static const enum log_key recipients[] = {KEY_RCPT, KEY_DECIDING_RCPT, KEY_REFUSED_FIRST};
+    const struct span *values = entry->values;
+    input->client = entry->client;
+    input->is_verbatim = true;
+    input->sender = bracketed(arena, values[KEY_FROM]);
+    input->helo = arena_copy(arena, values[KEY_HELO]);
+    if (input->client_name.len == 0)
+        input->client_name = arena_copy(arena, values[KEY_CLIENT_NAME]);
+    input->authenticated |= log_entry_has(entry, KEY_AUTHENTICATED) ||
+                            span_is(values[KEY_REASON], "trust_authenticated");
+    const bool has_recipient = input->recipients[0].len > 0;
+    for (size_t i = 0; i < COUNT_OF(recipients) && !has_recipient; i++)
+        if (values[recipients[i]].len > 0)
+            input->recipients[i] = bracketed(arena, values[recipients[i]]);
+    /* The relay's line is made anew, so that the message takes the same way as it did. */
+    if (ip_parse(values[KEY_RELAY], &input->client) && !ip_equal(&input->client, &entry->client)) {
+        input->headers = arena_join(
+            arena, SPAN("Received: from "), input->helo,
+            span_of(arena_printf(arena, " ([%s]) by relay with ESMTP%s\n", IP_TEXT(&entry->client),
+                                 input->authenticated ? "A" : "")));
+        input->helo = SPAN("");
+        input->authenticated = false;
+    } else {
+        input->client = entry->client;
+    }
+}
+
+static const char *take_fields(const struct span *given, struct arena *arena,
+                               struct simulation_input *input)
+{
+    if (given[ROLE_CLIENT].len == 0)
+        return "the client's address is missing";
+    if (!input_address(given[ROLE_CLIENT], &input->client))
+        return arena_printf(arena, "%s is not an IP address", SHOWN(given[ROLE_CLIENT]));
+    if (given[ROLE_SENDER].len == 0)
+        return "the sender is missing; write <> for the null sender";
+    input->sender = given[ROLE_SENDER];
+    input->helo = given[ROLE_HELO].len > 0 ? given[ROLE_HELO] : input->helo;
+    if (given[ROLE_RECIPIENT].len > 0 && input->recipients[0].len == 0)
+        input->recipients[0] = textfile_unquote(given[ROLE_RECIPIENT]);
+    if (given[ROLE_CLIENT_NAME].len > 0 && !span_is(given[ROLE_CLIENT_NAME], "unknown"))
+        input->client_name = textfile_unquote(given[ROLE_CLIENT_NAME]);
+    input->authenticated |=
+        given[ROLE_LOGIN].len > 0 && !span_is_nocase(given[ROLE_LOGIN], "false");
+    return NULL;
+}
+
+const char *envelopeline_read(struct span line, const struct envelope_columns *columns,
+                              struct arena *arena, struct simulation_input *input)
+{
+    struct fields fields = {0};
+    struct log_entry entry;
+    struct span cell;
+    if (columns->count > 0) {
+        for (size_t i = 0; i < columns->count && next_cell(&line, &cell); i++)
+            fields.given[columns->roles[i]] = cell;
+        return take_fields(fields.given, arena, input);
+    }
+    line = textfile_trim(line);
+    if (logline_parse(line, &(struct logtime){0}, &entry) == LOGLINE_MESSAGE) {
+        envelopeline_from_log(&entry, arena, input);
+        return entry.envelope_is_cut ? "the log has cut this envelope short" : NULL;
+    }
+    const char *mistake = split(line, arena, &fields);
+    mistake = mistake != NULL ? mistake : place_loose_words(&fields);
+    return mistake != NULL ? mistake : take_fields(fields.given, arena, input);
+}

@@ -1,0 +1,26 @@
+#include "tools/common/options.h"
+
+const struct option_spec tool_options[COMMAND_MAX_OPTIONS] = {
+    [OPTION_HELO] = {"--helo", "NAME", "the client's HELO name, which is then checked too"},
+    [OPTION_RCPT] = {"--rcpt", "ADDR", "the recipient, for rules"},
+    [OPTION_CLIENT_NAME] = {"--client-name", "NAME", "the client's confirmed name, for rules"},
+    [OPTION_AUTHENTICATED] = {"--authenticated", NULL, "the client has used SMTP AUTH"},
+    [OPTION_MACRO] = {"--macro", "LIST", "MTA macros for rules, as in '{daemon_name}=MSA,j=mx'"},
+    [OPTION_MESSAGE] = {"--message", "FILE",
+                        "a saved message, for its Received lines and envelope"},
+    [OPTION_POSTFIX] = {"--postfix", "DIR", "Postfix's configuration directory"},
+    [OPTION_SENDMAIL] = {"--sendmail", "FILE", "Sendmail's sendmail.cf"},
+    [OPTION_SINCE] = {"--since", "WHEN",
+                      "only lines from then on: 7d, yesterday, 2026-12-20 08:00"},
+    [OPTION_FORMAT] = {"--format", "FORM", "plain, or postscreen for a Postfix cidr table"},
+    [OPTION_FORCE] = {"--force", NULL, "print them even if they are very many"},
+    [OPTION_KEEP] = {"--keep", "DOMAIN", "leave this include as it is; may be repeated",
+                     .may_repeat = true},
+    [OPTION_COMPARE] = {"--compare", NULL, "say how the published policy differs from --record"},
+    [OPTION_TRACE] = {"--trace", NULL, "draw the evaluation term by term"},
+    [OPTION_JSON] = {"--json", NULL, "print JSON"},
+    [OPTION_PROMETHEUS] = {"--prometheus", NULL, "print metrics in Prometheus's text format"},
+    [OPTION_RECORD] = {"--record", "TEXT", "use this instead of the domain's published record"},
+    [OPTION_ZONE] = COMMAND_ZONE_OPTION,
+    [OPTION_CONFIG] = COMMAND_CONFIG_OPTION,
+};

@@ -1,0 +1,105 @@
+/* spfgate doctor */
+#include "tools/doctor/doctor.h"
+
+#include "tools/commands.h"
+#include "tools/common/context.h"
+#include "tools/common/terminal.h"
+#include "tools/doctor/postfix.h"
+#include "tools/doctor/resolvers.h"
+#include "tools/doctor/running.h"
+#include "tools/doctor/sendmail.h"
+
+#include <sysexits.h>
+
+#define SENDMAIL_CF "/etc/mail/sendmail.cf"
+
+static void print_text(const struct doctor *doctor, unsigned errors)
+{
+    for (size_t i = 0; i < doctor->sound_count; i++) {
+        terminal_put(GREEN, SPAN("ok"));
+        terminal_line(PLAIN, FINDING_INDENT, "%s", doctor->sound[i].ptr);
+    }
+    for (size_t i = 0; i < doctor->count; i++)
+        finding_print(&doctor->findings[i]);
+    terminal_end_line();
+    findings_print_count(errors, doctor->count - errors);
+    if (doctor->config->dry_run)
+        terminal_line(PLAIN, 0, "dry_run is set, so no mail is refused, tagged or held yet.");
+}
+
+static json_t *doctor_json(const struct doctor *doctor, unsigned errors)
+{
+    return json_pack("{si si so}", "errors", (int)errors, "warnings", (int)(doctor->count - errors),
+                     "findings", findings_json(doctor->findings, doctor->count));
+}
+
+/* Examines whichever MTA is installed. */
+static void examine_installed_mta(struct doctor *doctor)
+{
+    char storage[512];
+    struct strbuf error = STRBUF_ON(storage);
+    /* An old sendmail.cf often outlives Sendmail, so Postfix comes first. */
+    if (doctor_examine_postfix(doctor, NULL, &error))
+        return;
+    strbuf_adds(&error, "; ");
+    if (!doctor_examine_sendmail(doctor, SENDMAIL_CF, &error))
+        doctor_find(
+            doctor, SEVERITY_WARNING, "socket-mismatch",
+            DOCTOR_TEXT(doctor, "No MTA was found, so its settings are unchecked (%s).", storage),
+            "Name it with --postfix DIR or --sendmail FILE.");
+}
+
+static int examine(struct doctor *doctor, const struct arguments *arguments)
+{
+    const char *postfix = arguments->options[OPTION_POSTFIX];
+    const char *sendmail = arguments->options[OPTION_SENDMAIL];
+    char storage[1024];
+    struct strbuf error = STRBUF_ON(storage);
+    unsigned errors = 0;
+    doctor_examine_daemon(doctor);
+    doctor_examine_resolvers(doctor);
+    if (postfix == NULL && sendmail == NULL)
+        examine_installed_mta(doctor);
+    else if (postfix != NULL ? !doctor_examine_postfix(doctor, postfix, &error)
+                             : !doctor_examine_sendmail(doctor, sendmail, &error))
+        return command_fail(EX_IOERR, "%s", storage);
+    for (size_t i = 0; i < doctor->count; i++)
+        errors += doctor->findings[i].severity == SEVERITY_ERROR;
+    if (doctor->arena.failed)
+        return command_fail(EX_OSERR, "out of memory");
+    if (arguments->options[OPTION_JSON] == NULL)
+        print_text(doctor, errors);
+    else if (!terminal_json(doctor_json(doctor, errors), false))
+        return command_fail(EX_OSERR, "out of memory");
+    return errors > 0;
+}
+
+static int run(const struct arguments *arguments)
+{
+    struct doctor doctor = {0};
+    struct config_report report;
+    if (arguments->options[OPTION_POSTFIX] != NULL && arguments->options[OPTION_SENDMAIL] != NULL)
+        return command_misused(arguments, "give --postfix or --sendmail, not both");
+    int status =
+        command_load_config(&(struct config_source){.path = arguments->options[OPTION_CONFIG]},
+                            true, &report, &doctor.config);
+    config_report_free(&report);
+    if (status == EX_OK)
+        status = examine(&doctor, arguments);
+    config_release(doctor.config);
+    arena_free(&doctor.arena);
+    return status;
+}
+
+const struct command doctor_command = {
+    .name = "doctor",
+    .summary = "check the daemon, its resolvers and the MTA's settings",
+    .usage = "[--postfix DIR | --sendmail FILE] [OPTIONS]",
+    .description =
+        "Says whether the installation works and what will go wrong, each with a cure. It\n"
+        "finds the MTA by itself, and changes nothing. The exit status is 1 if there is\n"
+        "an error.",
+    .example = "sudo spfgate doctor",
+    .options = TAKES(POSTFIX) | TAKES(SENDMAIL) | TAKES(JSON),
+    .run = run,
+};

@@ -1,0 +1,13 @@
+/*
+ * Private to doctor/: how one smtpd service uses our policy service.
+ */
+#ifndef SPFGATE_TOOLS_DOCTOR_POLICYSERVICE_H
+#define SPFGATE_TOOLS_DOCTOR_POLICYSERVICE_H
+
+#include "tools/doctor/smtpd.h"
+
+/* Returns whether one of the service's lists of restrictions names postfix_policy.socket. */
+enum smtpd_reach smtpd_examine_policy_service(const struct smtpd *smtpd);
+void smtpd_report_policy_absence(const struct smtpd *smtpd, enum severity severity);
+
+#endif

@@ -1,0 +1,12 @@
+/*
+ * What Postfix's settings mean for spfgate, service by service. For the main thread only.
+ */
+#ifndef SPFGATE_TOOLS_DOCTOR_POSTFIX_H
+#define SPFGATE_TOOLS_DOCTOR_POSTFIX_H
+
+#include "tools/doctor/doctor.h"
+
+/* `directory` may be NULL for Postfix's default. A failure adds its cause to `error`. */
+bool doctor_examine_postfix(struct doctor *doctor, const char *directory, struct strbuf *error);
+
+#endif

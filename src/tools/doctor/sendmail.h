@@ -1,0 +1,12 @@
+/*
+ * What sendmail.cf says of milters. For the main thread only.
+ */
+#ifndef SPFGATE_TOOLS_DOCTOR_SENDMAIL_H
+#define SPFGATE_TOOLS_DOCTOR_SENDMAIL_H
+
+#include "tools/doctor/doctor.h"
+
+/* A failure adds its cause to `error`. */
+bool doctor_examine_sendmail(struct doctor *doctor, const char *path, struct strbuf *error);
+
+#endif

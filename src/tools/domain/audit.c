@@ -1,0 +1,273 @@
+#include "tools/domain/audit.h"
+
+#include "lib/spf/check.h"
+#include "lib/spf/fault.h"
+#include "lib/spf/ptr.h"
+#include "lib/util/escape.h"
+#include "tools/domain/results.h"
+#include "tools/domain/terms.h"
+
+#include <math.h>
+
+enum { MANY_LOOKUPS = 8, SHORT_TTL = 60 };
+
+static void audit_node(struct auditor *auditor, const struct spf_node *node, bool decides);
+
+void spf_add_strings(struct strbuf *out, struct span record)
+{
+    do {
+        strbuf_addc(out, '"');
+        for (size_t i = 0; i < record.len && i < DNS_STRING_MAX; i++)
+            strbuf_addf(out,
+                        !is_printable(record.ptr[i])       ? "\\%03d"
+                        : is_one_of(record.ptr[i], "\"\\") ? "\\%c"
+                                                           : "%c",
+                        (unsigned char)record.ptr[i]);
+        record = span_skip(record, DNS_STRING_MAX);
+        strbuf_adds(out, record.len > 0 ? "\" " : "\"");
+    } while (record.len > 0);
+}
+
+static void report_long_string(const struct location *location)
+{
+    struct strbuf cure = strbuf_growing((size_t)5 * SPF_RECORD_MAX);
+    strbuf_adds(&cure,
+                "Publish it as one record of several strings, which are joined without a space:\n");
+    spf_add_strings(&cure, location->node->record->text);
+    audit_report(location, A_WARNING("long-string", strbuf_text(&cure)),
+                 "A TXT string cannot be longer than %d bytes.", DNS_STRING_MAX);
+    strbuf_free(&cure);
+}
+
+/* The cheapest cure that applies comes first. */
+static const char *cure_for_lookups(struct spf_survey *survey)
+{
+    bool has_repeats = false;
+    bool has_idle_terms = false;
+    bool has_hosts = false;
+    for (const struct spf_node *node = survey->last_made; node != NULL; node = node->next_made)
+        has_repeats |= node->is_repeat;
+    for (const struct spf_branch *branch = survey->root->branches;
+         branch < survey->root->branches + survey->root->count; branch++) {
+        has_idle_terms |= branch->term->kind == TERM_PTR ||
+                          (branch->lookups > 0 && branch->addresses.count == 0 && !branch->partial);
+        has_hosts |= branch->term->kind == TERM_A || branch->term->kind == TERM_MX;
+    }
+    return arena_printf(&survey->arena,
+                        "%s%s%sRemove includes that are no longer used. If that is not enough, run "
+                        "spfgate flatten %s.",
+                        has_repeats ? "Include no record twice, also through another. " : "",
+                        has_idle_terms ? "Remove ptr, and terms that match nobody. " : "",
+                        has_hosts ? "Replace a and mx by ip4 and ip6. " : "",
+                        SHOWN(survey->root->domain));
+}
+
+/* Looks at all the TXT records of the name, also those that are no SPF record. */
+static void audit_publication(const struct location *location)
+{
+    const struct spf_node *node = location->node;
+    size_t size = node->domain.len;
+    unsigned versions = 0;
+    struct span text;
+    for (struct span rest = node->txt_records; dns_records_next(&rest, &text);) {
+        char storage[128];
+        struct strbuf cause = STRBUF_ON(storage);
+        size += text.len;
+        versions += spf_is_record(text);
+        if (spf_fault_near_miss(&cause, text))
+            audit_report(
+                location,
+                &(struct fault_type){node->state == NODE_FOUND ? SEVERITY_WARNING : SEVERITY_ERROR,
+                                     "syntax",
+                                     "Start the record with v=spf1 and an ordinary space.", false},
+                "A TXT record looks like SPF but is ignored: %s.", storage);
+        if (span_starts_nocase(text, "spf2.0/"))
+            audit_report(location, A_WARNING("sender-id", "Delete it."),
+                         "An spf2.0/ record is left over; Sender ID is obsolete.");
+    }
+    if (versions > 1)
+        audit_report(location, AN_ERROR("several-records", "Merge them into one."),
+                     "There are %u SPF records, so every check ends in permerror.", versions);
+    if (node->has_type_99)
+        audit_report(
+            location,
+            A_WARNING("type-99", "Publish the policy as TXT only, and delete this record."),
+            "A record of type SPF (99) is left over; receivers do not read it.");
+    if (node->state != NODE_FOUND)
+        return;
+    if (size > SPF_LARGE_ANSWER)
+        audit_report(
+            location,
+            A_WARNING(
+                "large-answer",
+                "Delete TXT records that are no longer needed, or move terms into an include."),
+            "The TXT answer has %zu bytes; over %d it may not fit a UDP packet.", size,
+            SPF_LARGE_ANSWER);
+    if (node->ttl < SHORT_TTL)
+        audit_report(
+            location,
+            A_WARNING("short-ttl",
+                      "Publish it with a TTL of an hour or so, if the zone does not already."),
+            "The TTL is only %u seconds, though a resolver's cache may have counted it down.",
+            (unsigned)node->ttl);
+}
+
+static void audit_limits(const struct location *location)
+{
+    struct auditor *auditor = location->auditor;
+    const struct spf_branch *branch = location->branch;
+    bool breaks_for[IP_V6 + 1] = {false};
+    if (branch->position > SPF_MAX_LOOKUPS && !auditor->over_limit) {
+        auditor->over_limit = true;
+        audit_report(location,
+                     &(struct fault_type){SEVERITY_ERROR, "too-many-lookups",
+                                          cure_for_lookups(auditor->survey), true},
+                     "The limit of %d DNS lookups breaks here; the policy needs %s%u.",
+                     SPF_MAX_LOOKUPS, auditor->survey->capped ? "at least " : "",
+                     auditor->survey->root->lookups);
+    }
+    for (enum ip_family family = IP_V4; family <= IP_V6; family++)
+        breaks_for[family] =
+            branch->void_for[family] && auditor->audit.voids[family]++ == SPF_MAX_VOIDS;
+    if (breaks_for[IP_V4] || breaks_for[IP_V6])
+        audit_report(
+            location,
+            &(struct fault_type){SEVERITY_ERROR, "too-many-void-lookups",
+                                 "Remove terms whose names have no such record, or list their "
+                                 "addresses with ip4 and ip6. "
+                                 "Put includes that use exists last.",
+                                 true},
+            "For %s%s%s%s clients this is void lookup %d: one that finds no record. Only "
+            "%d are allowed.",
+            branch->state == BRANCH_VARIABLE ? "most " : "", breaks_for[IP_V4] ? "IPv4" : "",
+            breaks_for[IP_V4] && breaks_for[IP_V6] ? " and " : "", breaks_for[IP_V6] ? "IPv6" : "",
+            SPF_MAX_VOIDS + 1, SPF_MAX_VOIDS);
+    if (branch->mx_hosts > SPF_MAX_HOSTS)
+        audit_report(
+            location,
+            AN_ERROR("too-many-mx-hosts", "List the sending hosts with ip4 and ip6 instead."),
+            "The name has %u MX hosts; more than %d are a permerror.", branch->mx_hosts,
+            SPF_MAX_HOSTS);
+}
+
+/* A record's ending matters only where the record decides, which may be its second use. */
+static void audit_ending(const struct location *location, const struct fault_type *type,
+                         const char *message)
+{
+    struct fault_type once = *type;
+    once.concerns_whole_policy = location->node->is_repeat;
+    audit_report(location, &once, "%s", message);
+}
+
+/* With `decides`, this record gives the final result, so it should end in all or redirect. An
+ * included record need not. */
+static void audit_terms(struct auditor *auditor, const struct spf_node *node, bool decides)
+{
+    const struct spf_mends mends = spf_mend(node, &auditor->survey->arena);
+    struct earlier_terms earlier = {0};
+    bool has_ending = false;
+    for (const struct spf_branch *branch = node->branches; branch < node->branches + node->count;
+         branch++) {
+        const struct location location = {auditor, node, branch};
+        const struct spf_term *term = branch->term;
+        const struct spf_mend *mend = spf_mend_of(&mends, term);
+        const bool redirect = term->kind == TERM_REDIRECT;
+        /* A slip of two words is reported once, at the first that is invalid. */
+        if (mend != NULL && term == (mend->first->kind == TERM_INVALID ? mend->first : mend->last))
+            audit_typo(&location, mend, mends.record);
+        else if (mend == NULL && branch->state == BRANCH_IGNORED)
+            audit_ignored_term(&location);
+        if (branch->state == BRANCH_IGNORED)
+            continue;
+        has_ending |= redirect || term->kind == TERM_ALL;
+        audit_limits(&location);
+        if (mend == NULL)
+            audit_term(&location, &earlier);
+        if (decides && term->kind == TERM_ALL && term->qualifier == SPF_NEUTRAL)
+            audit_ending(
+                &location,
+                A_WARNING("neutral-all", "Once all your hosts are listed, write ~all or -all."),
+                "Unlisted hosts get neutral, as if there were no record.");
+        if (branch->child != NULL && mend == NULL)
+            audit_node(auditor, branch->child, decides && redirect);
+    }
+    if (decides && !has_ending && mends.count == 0)
+        audit_ending(&(struct location){auditor, node, NULL},
+                     A_WARNING("no-all", "End the record with -all or ~all."),
+                     "There is no all and no redirect, so unlisted hosts get neutral.");
+}
+
+static void audit_node(struct auditor *auditor, const struct spf_node *node, bool decides)
+{
+    audit_publication(&(struct location){auditor, node, NULL});
+    if (node->state == NODE_FOUND)
+        audit_terms(auditor, node, decides);
+}
+
+/* Reports the first term that passes every client that reaches it. Returns whether there is one. */
+static bool audit_openness(struct auditor *auditor, const struct spf_node *node)
+{
+    for (size_t i = 0; i < node->count; i++) {
+        const struct spf_branch *branch = &node->branches[i];
+        if (branch->term->qualifier != SPF_PASS)
+            continue;
+        if (branch->child != NULL && audit_openness(auditor, branch->child))
+            return true;
+        if (ipset_has_some_whole_family(&branch->addresses)) {
+            audit_report(
+                &(struct location){auditor, node, branch},
+                AN_ERROR("passes-everyone", "List the hosts that send, and end with -all or ~all."),
+                "This passes everyone, so anyone can send as the domain.");
+            return true;
+        }
+    }
+    return false;
+}
+
+static void find_who_passes(struct auditor *auditor)
+{
+    struct spf_survey *survey = auditor->survey;
+    const struct spf_results actual = spf_results(survey, READ_STRICTLY, 0);
+    auditor->audit.passes = actual.by_result[SPF_PASS];
+    if (actual.by_result[SPF_PERMERROR].count == 0)
+        return;
+    const struct spf_results meant = spf_results(survey, READ_AS_MEANT, 0);
+    auditor->audit.lost = spf_results_common(&survey->arena, &meant.by_result[SPF_PASS],
+                                             &actual.by_result[SPF_PERMERROR]);
+}
+
+/* A few exclusions do not make a policy less open. */
+static bool passes_most(const struct ipset *passes)
+{
+    return ipset_size(passes, IP_V4) > ldexp(1, 31) || ipset_size(passes, IP_V6) > ldexp(1, 127);
+}
+
+struct spf_audit spf_audit(struct spf_survey *survey)
+{
+    struct auditor auditor = {.survey = survey};
+    const struct spf_node *root = survey->root;
+    const struct location top = {&auditor, root, NULL};
+    if (root->state == NODE_ABSENT)
+        audit_report(&top,
+                     AN_ERROR("no-record",
+                              "Publish a TXT record such as \"v=spf1 mx -all\", or \"v=spf1 "
+                              "-all\" if the domain sends no mail."),
+                     "There is no SPF record.");
+    audit_node(&auditor, root, true);
+    if (survey->has_long_string && root->state == NODE_FOUND)
+        report_long_string(&top);
+    find_who_passes(&auditor);
+    if (passes_most(&auditor.audit.passes) && !audit_openness(&auditor, root))
+        audit_report(&top,
+                     AN_ERROR("passes-everyone", "List only the networks that send your mail."),
+                     "Together the terms pass everyone, so anyone can send as the domain.");
+    if (root->lookups >= MANY_LOOKUPS && root->lookups <= SPF_MAX_LOOKUPS)
+        audit_report(
+            &top,
+            A_WARNING(
+                "many-lookups",
+                "Remove includes that are no longer used, or replace a and mx by ip4 and ip6."),
+            "The policy uses %u of %d DNS lookups; a change in an included record could break it.",
+            root->lookups, SPF_MAX_LOOKUPS);
+    return auditor.audit;
+}

@@ -1,0 +1,218 @@
+#include "tools/domain/auditlist.h"
+
+#include "lib/util/escape.h"
+#include "lib/util/textfile.h"
+#include "tools/common/input.h"
+#include "tools/common/linereader.h"
+#include "tools/common/pipeline.h"
+#include "tools/common/terminal.h"
+#include "tools/domain/auditview.h"
+#include "tools/domain/surveyor.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <sysexits.h>
+#include <unistd.h>
+
+enum { WINDOW = 64, SUMMARY_COLUMN = 42 };
+
+/* What is kept of an audit until all are done. */
+struct row {
+    struct span domain;
+    bool is_domain;
+    bool dns_failed;
+    unsigned errors;
+    unsigned warnings;
+    unsigned lookups;
+    struct finding *findings; /* the errors */
+};
+
+struct auditlist {
+    const struct context *context;
+    const struct arguments *arguments;
+    struct linereader *reader; /* NULL for operands */
+    struct span unread;        /* of its last line */
+    size_t next_operand;
+    bool reading_failed;
+
+    struct arena arena;
+    struct row *rows;
+    size_t count;
+};
+
+struct job {
+    char given[SHOWN_SIZE];
+    struct dns_name domain; /* empty if that is none */
+    struct spf_survey survey;
+    struct spf_audit audit;
+};
+
+static bool next_name(struct auditlist *list, struct span *name)
+{
+    if (list->reader == NULL) {
+        *name = span_of(list->arguments->operands[list->next_operand++]);
+        return name->len > 0;
+    }
+    while (!textfile_next_field(&list->unread, name) || name->len == 0) {
+        const struct strbuf *line = list->unread.len == 0 ? linereader_next(list->reader) : NULL;
+        if (line == NULL && list->unread.len == 0)
+            return false;
+        if (line != NULL)
+            list->unread = span_head(strbuf_span(line), span_find(strbuf_span(line), '#'));
+        list->unread = textfile_trim(list->unread);
+    }
+    return true;
+}
+
+static void *read_job(void *context)
+{
+    struct auditlist *list = context;
+    struct span name;
+    if (!next_name(list, &name))
+        return NULL;
+    struct job *job = calloc(1, sizeof *job);
+    list->reading_failed = job == NULL;
+    if (job == NULL)
+        return NULL;
+    escape_into(job->given, sizeof job->given, name);
+    if (!input_domain(name, &job->domain) || !dns_name_is_domain(&job->domain))
+        job->domain.len = 0;
+    return job;
+}
+
+static void work_on(void *context, void *argument)
+{
+    const struct auditlist *list = context;
+    struct job *job = argument;
+    if (job->domain.len == 0)
+        return;
+    if (surveyor_run(list->context, &job->domain, &job->survey))
+        job->audit = spf_audit(&job->survey);
+    else
+        job->survey.arena.failed = true;
+}
+
+static struct row row_of(struct arena *arena, const struct job *job)
+{
+    const struct spf_audit *audit = &job->audit;
+    if (job->domain.len == 0)
+        return (struct row){.domain = arena_copy(arena, span_of(job->given)), .errors = 1};
+    struct row row = {arena_copy(arena, dns_name_span(&job->domain)),
+                      true,
+                      job->survey.failure_count > 0,
+                      0,
+                      (unsigned)audit->count - audit->errors,
+                      job->survey.root->lookups,
+                      arena_alloc(arena, audit->errors * sizeof *row.findings + 1)};
+    for (size_t i = 0; i < audit->count && row.findings != NULL; i++) {
+        struct finding finding = audit->findings[i];
+        if (finding.severity != SEVERITY_ERROR)
+            continue;
+        finding.domain = arena_copy(arena, finding.domain);
+        finding.term = arena_copy(arena, finding.term);
+        finding.message = arena_copy(arena, span_of(finding.message)).ptr;
+        finding.cure = arena_copy(arena, span_of(finding.cure)).ptr;
+        row.findings[row.errors++] = finding;
+    }
+    return row;
+}
+
+static void deliver(void *context, void *argument)
+{
+    struct auditlist *list = context;
+    struct job *job = argument;
+    struct row *rows = job->survey.arena.failed
+                           ? NULL
+                           : arena_extend(&list->arena, list->rows, list->count, sizeof *rows);
+    if (rows != NULL) {
+        list->rows = rows;
+        rows[list->count++] = row_of(&list->arena, job);
+    }
+    if (rows == NULL ||
+        (list->arguments->options[OPTION_JSON] != NULL &&
+         !terminal_json(job->domain.len > 0 ? auditview_json(&job->survey, &job->audit)
+                                            : json_pack("{ss ss}", "domain", job->given, "error",
+                                                        "not a domain name"),
+                        true)))
+        list->arena.failed = true;
+    spf_survey_clear(&job->survey);
+    free(job);
+}
+
+static int worst_first(const void *left, const void *right)
+{
+    const struct row *a = left;
+    const struct row *b = right;
+    if (a->errors != b->errors)
+        return a->errors < b->errors ? 1 : -1;
+    if (a->dns_failed != b->dns_failed)
+        return b->dns_failed ? 1 : -1;
+    if (a->warnings != b->warnings)
+        return a->warnings < b->warnings ? 1 : -1;
+    return span_compare(a->domain, b->domain);
+}
+
+static void print_row(const struct row *row)
+{
+    const enum colour colour = row->errors > 0                        ? RED
+                               : row->dns_failed || row->warnings > 0 ? YELLOW
+                                                                      : GREEN;
+    terminal_wrap(PLAIN, row->domain, "", TERMINAL_WIDTH);
+    const size_t column =
+        terminal_column() < SUMMARY_COLUMN ? SUMMARY_COLUMN : terminal_column() + 1;
+    if (!row->is_domain)
+        terminal_line(colour, column, "not a domain name");
+    else if (row->errors + row->warnings == 0)
+        terminal_line(colour, column, "%s, %s", row->dns_failed ? "DNS failed" : "ok",
+                      COUNTED(row->lookups, "lookup"));
+    else
+        terminal_line(colour, column, "%s, %s%s", COUNTED(row->errors, "error"),
+                      COUNTED(row->warnings, "warning"), row->dns_failed ? "; DNS failed" : "");
+}
+
+static void print_rows(struct auditlist *list)
+{
+    if (list->count > 0)
+        qsort(list->rows, list->count, sizeof *list->rows, worst_first);
+    for (size_t i = 0; i < list->count; i++)
+        print_row(&list->rows[i]);
+    for (const struct row *row = list->rows; row < list->rows + list->count; row++) {
+        if (row->is_domain && row->errors > 0) {
+            terminal_heading("%s", SHOWN(row->domain));
+            auditview_print_findings(row->findings, row->errors);
+        }
+    }
+}
+
+static int status_of(const struct auditlist *list)
+{
+    int status = EX_OK;
+    for (size_t i = 0; i < list->count && status != 1; i++)
+        status = list->rows[i].errors > 0 ? 1 : list->rows[i].dns_failed ? EX_TEMPFAIL : status;
+    return status;
+}
+
+int auditlist_run(const struct context *context, const struct arguments *arguments, bool from_stdin)
+{
+    struct auditlist list = {context, arguments,
+                             from_stdin ? linereader_new(STDIN_FILENO, true) : NULL,
+                             .unread = SPAN("")};
+    const struct pipeline pipeline = {&list,   read_job,           work_on,
+                                      deliver, SURVEYOR_QUESTIONS, WINDOW};
+    int status;
+    if ((from_stdin && list.reader == NULL) || !pipeline_run(&pipeline, context->config) ||
+        list.reading_failed || list.arena.failed)
+        status = command_fail(EX_OSERR, "out of memory");
+    else if (from_stdin && linereader_failure(list.reader) != NULL)
+        status =
+            command_fail(EX_IOERR, "cannot read the input: %s", linereader_failure(list.reader));
+    else if (list.count == 0)
+        status = command_fail(EX_DATAERR, "the input names no domain");
+    else
+        status = status_of(&list);
+    if (list.count > 0 && !list.arena.failed && arguments->options[OPTION_JSON] == NULL)
+        print_rows(&list);
+    linereader_free(list.reader);
+    arena_free(&list.arena);
+    return status;
+}

@@ -1,0 +1,268 @@
+#include "tools/domain/mend.h"
+
+#include "lib/spf/fault.h"
+#include "lib/util/escape.h"
+#include "lib/util/suggest.h"
+
+#include <stdlib.h>
+
+/* Longer terms and further slips get only a general cure, which bounds the work. */
+enum { MAX_MENDED_TERM = 300, MAX_MENDS = 50 };
+
+struct mender {
+    const struct spf_node *node;
+    struct arena *arena;
+};
+
+/* How many terms `text` has, if all are valid mechanisms or known modifiers and none passes all. */
+static size_t count_safe_terms(struct span text)
+{
+    char storage[2 * MAX_MENDED_TERM + 16];
+    struct strbuf whole = STRBUF_ON(storage);
+    strbuf_adds(&whole, "v=spf1 ");
+    strbuf_add(&whole, text);
+    struct spf_record *record = whole.overflow ? NULL : spf_record_parse(strbuf_span(&whole));
+    size_t count = record != NULL ? record->count : 0;
+    for (size_t i = 0; record != NULL && i < record->count; i++) {
+        const struct spf_term *term = &record->terms[i];
+        const bool matches_all = term->kind == TERM_ALL ||
+                                 (term->kind == TERM_EXISTS && (term->uses & USES_SENDER) == 0);
+        if (term->kind >= TERM_UNKNOWN_MODIFIER || (matches_all && term->qualifier == SPF_PASS))
+            count = 0;
+    }
+    free(record);
+    return count;
+}
+
+static bool is_safe(const char *text)
+{
+    return text != NULL && count_safe_terms(span_of(text)) > 0;
+}
+
+static struct span text_of(const struct mender *mender, const struct spf_term *term)
+{
+    return spf_term_text(mender->node->record, term);
+}
+
+/* Typography and punctuation that a word processor or a web form brings in. */
+static const char *retyped(const struct mender *mender, struct span text)
+{
+    char storage[MAX_MENDED_TERM + 1];
+    struct strbuf plain = STRBUF_ON(storage);
+    if (is_one_of(text.ptr[0], ",;"))
+        return NULL; /* it may stand in a qualifier's place */
+    while (text.len > 0) {
+        uint32_t c = UINT32_MAX;
+        const size_t len = utf8_decode(text, &c);
+        if ((c >= 0x2010 && c <= 0x2015) || c == 0x2212)
+            strbuf_addc(&plain, '-');
+        else if (c == 0xa0 || c == 0x202f || c == '\t' || c == '\n' || c == '\r' || c == ',' ||
+                 c == ';')
+            strbuf_addc(&plain, ' ');
+        else if (c != '"' && c != 0xfeff && !(c >= 0x2018 && c <= 0x201f) &&
+                 !(c >= 0x200b && c <= 0x200d))
+            strbuf_add(&plain, span_head(text, 1));
+        text = span_skip(text, len > 0 ? len : 1);
+    }
+    return arena_copy(mender->arena, span_trim(strbuf_span(&plain))).ptr;
+}
+
+/* A letter in a qualifier's place may have been any qualifier, and short names are too alike. */
+static const char *meant_name(struct span name, struct span value)
+{
+    static const char *const long_names[] = {"include", "exists", "redirect"};
+    struct ip_network network;
+    const bool is_address = ip_parse_network(value, &network);
+    if (span_index_nocase(span_skip(name, 1), spf_mechanism_names, SPF_MECHANISM_COUNT) >= 0)
+        return NULL;
+    if (is_address)
+        return name.len <= SPAN("include").len ? (network.address.family == IP_V4 ? "ip4" : "ip6")
+                                               : NULL;
+    if (span_is_nocase(name, "ip4") || span_is_nocase(name, "ip6"))
+        return value.len > 0 && is_alpha(value.ptr[0]) && !span_has_any(value, ":/") ? "a" : NULL;
+    if (span_is_nocase(name, "exp"))
+        return "exp";
+    if (value.len == 0)
+        return suggest_among(name, spf_mechanism_names, 1); /* all */
+    const char *nearest =
+        name.len >= 5 ? suggest_among(name, long_names, COUNT_OF(long_names)) : NULL;
+    return nearest != NULL && name.len <= span_of(nearest).len + 1 ? nearest : NULL;
+}
+
+static const char *respelled(const struct mender *mender, struct span text)
+{
+    struct span value = spf_without_qualifier(text);
+    const struct span qualifier = span_head(text, text.len - value.len);
+    struct ip_network network;
+    const bool is_bare_address =
+        !span_starts_nocase(value, "ip") && ip_parse_network(value, &network);
+    const struct span name =
+        is_bare_address ? SPAN("") : span_head(value, span_run(value, is_alnum));
+    if (!is_bare_address && name.len < value.len && !is_one_of(value.ptr[name.len], ":=;"))
+        return NULL;
+    value = is_bare_address ? value : span_skip(value, name.len + 1);
+    const char *meant = span_has(value, '[') ? NULL : meant_name(name, value);
+    /* A semicolon after a wrong name may stand for a letter of that name. */
+    if (meant == NULL || (span_has(text, ';') && !span_is_nocase(name, meant)))
+        return NULL;
+    const bool is_modifier = span_is(span_of(meant), "redirect") || span_is(span_of(meant), "exp");
+    return arena_printf(mender->arena, "%.*s%s%s%.*s", SPAN_ARG(qualifier), meant,
+                        value.len == 0 ? ""
+                        : is_modifier  ? "="
+                                       : ":",
+                        SPAN_ARG(value));
+}
+
+/* A bare a, mx or ptr is too short to tell from a slip within a name or an address. */
+static const char *split_in_two(const struct mender *mender, struct span text)
+{
+    const char *found = NULL;
+    for (size_t at = 2; at + 2 < text.len; at++) {
+        const struct span right = span_skip(text, at);
+        const bool is_bare = !span_has_any(right, ":=") && !is_one_of(right.ptr[0], "+-~?");
+        if (is_bare || count_safe_terms(span_head(text, at)) != 1 || count_safe_terms(right) != 1)
+            continue;
+        if (found != NULL)
+            return NULL;
+        found = arena_printf(mender->arena, "%.*s %.*s", (int)at, text.ptr, SPAN_ARG(right));
+    }
+    return found;
+}
+
+/* A word after a whole term may be a term of its own, unless it cannot start one. */
+static const char *joined(const struct mender *mender, const struct spf_term *left,
+                          const struct spf_term *right, bool *is_certain)
+{
+    const struct span second = text_of(mender, right);
+    const struct span first = text_of(mender, left);
+    const bool lacks_colon = left->kind == TERM_INVALID && !is_one_of(second.ptr[0], ":=") &&
+                             span_index_nocase(spf_without_qualifier(first), spf_mechanism_names,
+                                               SPF_MECHANISM_COUNT) >= 0;
+    const char *text =
+        arena_join(mender->arena, first, lacks_colon ? SPAN(":") : SPAN(""), second).ptr;
+    if (count_safe_terms(span_of(text)) != 1)
+        return NULL;
+    /* Within an IPv6 address, the space may also stand for a colon. */
+    if (!lacks_colon && span_starts_nocase(spf_without_qualifier(first), "ip6:") &&
+        count_safe_terms(arena_join(mender->arena, first, SPAN(":"), second)) == 1)
+        return NULL;
+    const bool left_is_open = is_one_of(mender->node->record->text.ptr[left->end - 1], "+-~?:=./");
+    const bool makes_all = span_is_nocase(span_skip(span_of(text), 1), "all");
+    *is_certain = makes_all || lacks_colon ||
+                  (span_has(first, '/') && span_all(second, is_digit)) ||
+                  is_one_of(second.ptr[0], "/.:=") ||
+                  (left->kind == TERM_INVALID && (left_is_open || right->kind == TERM_INVALID) &&
+                   (left->end - left->start > 1 || left_is_open || span_has(second, ':')));
+    return text;
+}
+
+static struct spf_mend mend_term(const struct mender *mender, const struct spf_term *term,
+                                 const struct spf_term *earliest)
+{
+    const struct spf_record *record = mender->node->record;
+    const struct span text = text_of(mender, term);
+    const char *mended = retyped(mender, text);
+    bool is_certain = false;
+    if (term->kind == TERM_INVALID && term->fault != FAULT_REPEATED_MODIFIER && is_safe(mended))
+        return (struct spf_mend){term, term, mended,
+                                 arena_printf(mender->arena, "Write %s instead.", mended)};
+    const char *spelled = respelled(mender, text);
+    if (term->kind == TERM_INVALID && term > earliest &&
+        (mended = joined(mender, term - 1, term, &is_certain)) != NULL && is_certain)
+        return (struct spf_mend){
+            term - 1, term, mended,
+            arena_printf(mender->arena, "Remove the space: write %s.", mended)};
+    if (term->kind == TERM_INVALID && term + 1 < record->terms + record->count &&
+        (mended = joined(mender, term, term + 1, &is_certain)) != NULL && is_certain &&
+        !is_safe(spelled))
+        return (struct spf_mend){
+            term, term + 1, mended,
+            arena_printf(mender->arena, "Remove the space: write %s.", mended)};
+    if ((mended = split_in_two(mender, text)) != NULL)
+        return (struct spf_mend){
+            term, term, mended,
+            arena_printf(mender->arena, "A space is missing: write %s.", mended)};
+    if (is_safe(spelled) && !span_is_nocase(text, spelled))
+        return (struct spf_mend){term, term, spelled,
+                                 arena_printf(mender->arena, "Write %s instead.", spelled)};
+    return (struct spf_mend){term, term, NULL, NULL};
+}
+
+/* A valid term is suspect if it is ignored, or its name is dead. */
+static bool is_suspect(const struct spf_node *node, const struct spf_term *term)
+{
+    if (term->kind == TERM_INVALID || term->kind == TERM_UNKNOWN_MODIFIER)
+        return true;
+    for (size_t i = 0; i < node->count && spf_term_asks_dns(term); i++)
+        if (node->branches[i].term == term)
+            return node->branches[i].is_dangling || (node->branches[i].child != NULL &&
+                                                     node->branches[i].child->state == NODE_ABSENT);
+    return false;
+}
+
+static const char *mended_record(const struct mender *mender, const struct spf_mends *mends)
+{
+    const struct span original = mender->node->record->text;
+    struct strbuf text = strbuf_growing(SPF_RECORD_MAX);
+    size_t copied = 0;
+    bool is_certain = mends->count > 0;
+    for (const struct spf_mend *mend = mends->items;
+         is_certain && mend < mends->items + mends->count; mend++) {
+        is_certain = mend->text != NULL;
+        strbuf_add(&text, span_skip(span_head(original, mend->first->start), copied));
+        strbuf_add(&text, span_of(mend->text));
+        copied = mend->last->end;
+    }
+    strbuf_add(&text, span_skip(original, copied));
+    struct spf_record *record =
+        is_certain && !text.overflow ? spf_record_parse(strbuf_span(&text)) : NULL;
+    const char *whole = record != NULL && record->invalid == NULL
+                            ? arena_copy(mender->arena, strbuf_span(&text)).ptr
+                            : NULL;
+    free(record);
+    strbuf_free(&text);
+    return whole;
+}
+
+struct spf_mends spf_mend(const struct spf_node *node, struct arena *arena)
+{
+    const struct mender mender = {node, arena};
+    const struct spf_term *earliest = node->record->terms;   /* that no mend has taken */
+    const bool has_nul = span_has(node->record->text, '\0'); /* it would cut a mend short */
+    struct spf_mends mends = {0};
+    for (const struct spf_term *term = earliest;
+         term < node->record->terms + node->record->count && mends.count < MAX_MENDS; term++) {
+        if (!is_suspect(node, term))
+            continue;
+        struct spf_mend mend = !has_nul && term->end - term->start <= MAX_MENDED_TERM
+                                   ? mend_term(&mender, term, earliest)
+                                   : (struct spf_mend){term, term, NULL, NULL};
+        struct spf_mend *before = mends.count > 0 ? &mends.items[mends.count - 1] : NULL;
+        if (before != NULL && before->text == NULL && before->last == term - 1 &&
+            term->kind == TERM_INVALID) {
+            before->last = term; /* probably the rest of that slip, and no term of its own */
+            earliest = term + 1;
+            continue;
+        }
+        struct spf_mend *all = mend.text != NULL || term->kind == TERM_INVALID
+                                   ? arena_extend(arena, mends.items, mends.count, sizeof mend)
+                                   : NULL;
+        if (all == NULL)
+            continue;
+        mend.cure = mend.cure != NULL ? mend.cure : spf_fault_cure(term);
+        all[mends.count++] = mend;
+        mends.items = all;
+        term = mend.last;
+        earliest = term + 1;
+    }
+    mends.record = mended_record(&mender, &mends);
+    return mends;
+}
+
+const struct spf_mend *spf_mend_of(const struct spf_mends *mends, const struct spf_term *term)
+{
+    for (size_t i = 0; i < mends->count; i++)
+        if (term >= mends->items[i].first && term <= mends->items[i].last)
+            return &mends->items[i];
+    return NULL;
+}

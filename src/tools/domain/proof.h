@@ -1,0 +1,30 @@
+/*
+ * Whether a flat policy gives every address the result that its source was meant to give. The
+ * source is read without the limits on lookups, and the flat policy with them.
+ *
+ * Both surveys are complete. Results are in their arenas, which the caller checks afterwards.
+ * One thread at a time.
+ */
+#ifndef SPFGATE_TOOLS_DOMAIN_PROOF_H
+#define SPFGATE_TOOLS_DOMAIN_PROOF_H
+
+#include "lib/spf/result.h"
+#include "tools/domain/survey.h"
+
+struct spf_difference {
+    struct ip_range range;
+    enum spf_result in_source;
+    enum spf_result in_flat;
+};
+
+struct spf_differences {
+    struct spf_difference *items;
+    size_t count;
+};
+
+/* The addresses that get another result when no term that depends on the sender matches. */
+struct spf_differences spf_proof_differences(struct spf_survey *source, struct spf_survey *flat);
+/* Whether an address gets another result when some of the terms that depend on the sender match. */
+bool spf_proof_differs_by_sender(struct spf_survey *source, struct spf_survey *flat);
+
+#endif

@@ -1,0 +1,192 @@
+#include "tools/domain/results.h"
+
+#include "lib/spf/check.h"
+#include "lib/spf/ptr.h"
+
+#include <zlib.h>
+
+/*
+ * This follows lib/spf/check.c over the survey instead of DNS. Each test of an address also says
+ * how far upwards its answer holds, so one evaluation serves a whole range, and the next starts
+ * after it.
+ */
+struct sweep {
+    enum spf_reading reading;
+    unsigned scenario;
+    struct ip address;
+    struct ip until;
+    struct ip end; /* of the family */
+    unsigned lookups;
+    unsigned voids;
+    bool client_name_counted;
+};
+
+/* For a term, beside SPF_PASS for a match and the errors. */
+#define NO_MATCH SPF_NEUTRAL
+
+static enum spf_result evaluate(struct sweep *sweep, const struct spf_node *node);
+
+void spf_branch_add_portable(struct strbuf *out, const struct spf_node *node,
+                             const struct spf_branch *branch)
+{
+    const struct spf_macro_values values = {.domain = node->domain};
+    struct span rest = spf_without_qualifier(branch->text);
+    if (span_is_nocase(rest, "ptr")) {
+        strbuf_adds(out, "ptr:");
+        rest = SPAN("%{d}");
+    }
+    while (rest.len > 0) {
+        const bool is_domain = span_starts_nocase(rest, "%{d");
+        const struct span piece = span_head(rest, is_domain ? span_find(rest, '}') + 1
+                                                            : 1 + (size_t)span_starts(rest, "%"));
+        if (is_domain)
+            spf_macro_expand(piece, &values, out);
+        else
+            strbuf_add(out, piece);
+        rest = span_skip(rest, piece.len);
+    }
+}
+
+/* A checksum of the term, in which only the case of macro letters counts. */
+unsigned spf_scenario_of_term(const struct spf_node *node, const struct spf_branch *branch)
+{
+    char storage[SPF_MAX_DOMAIN_SPEC];
+    struct strbuf text = STRBUF_ON(storage);
+    spf_branch_add_portable(&text, node, branch);
+    for (size_t i = 0; i < text.len; i++)
+        if (i == 0 || storage[i - 1] != '{')
+            storage[i] = to_lower(storage[i]);
+    return (unsigned)crc32(0, (const Bytef *)storage, (uInt)text.len) | 1U << 31;
+}
+
+static bool matches_in_scenario(const struct sweep *sweep, const struct spf_node *node,
+                                const struct spf_branch *branch)
+{
+    if (sweep->scenario == 0)
+        return false;
+    const unsigned own = spf_scenario_of_term(node, branch);
+    return sweep->scenario > SPF_MIXED_SCENARIOS ? sweep->scenario == own
+                                                 : (own >> (sweep->scenario - 1) & 3) == 0;
+}
+
+static bool needs_no_dns(const struct spf_branch *branch)
+{
+    return branch->state == BRANCH_IGNORED || !spf_term_asks_dns(branch->term);
+}
+
+/* The first that matches among the terms from `first` on that need no DNS, or NULL. */
+static const struct spf_branch *match_run(struct sweep *sweep, struct spf_branch *first,
+                                          const struct spf_branch *end)
+{
+    if (first->run.end == NULL || ip_compare(&sweep->address, &first->run.until) > 0) {
+        first->run.until = sweep->end;
+        first->run.match = NULL;
+        for (first->run.end = first; first->run.end < end && needs_no_dns(first->run.end);
+             first->run.end++)
+            if (first->run.match == NULL &&
+                ipset_has_until(&first->run.end->addresses, &sweep->address, &first->run.until))
+                first->run.match = first->run.end;
+    }
+    if (ip_compare(&first->run.until, &sweep->until) < 0)
+        sweep->until = first->run.until;
+    return first->run.match;
+}
+
+/* The result of the target's record. */
+static enum spf_result descend(struct sweep *sweep, const struct spf_branch *branch)
+{
+    if (branch->child != NULL && branch->child->state == NODE_FOUND)
+        return evaluate(sweep, branch->child);
+    return sweep->reading == READ_AS_MEANT ? SPF_NEUTRAL : SPF_PERMERROR;
+}
+
+/* For a redirect it gives the record's result. */
+static enum spf_result match_by_dns(struct sweep *sweep, const struct spf_node *node,
+                                    const struct spf_branch *branch)
+{
+    const enum spf_term_kind kind = branch->term->kind;
+    const bool counts_name =
+        (branch->term->uses & USES_CLIENT_NAME) != 0 && !sweep->client_name_counted;
+    const bool is_strict = sweep->reading == READ_STRICTLY;
+    sweep->client_name_counted |= counts_name;
+    sweep->lookups += 1U + counts_name;
+    if ((is_strict && sweep->lookups > SPF_MAX_LOOKUPS) || branch->state == BRANCH_PAST_CAP)
+        return SPF_PERMERROR;
+    if (branch->state == BRANCH_TOO_LONG || branch->mx_hosts > SPF_MAX_HOSTS)
+        return sweep->reading == READ_AS_MEANT ? NO_MATCH : SPF_PERMERROR;
+    if (branch->state == BRANCH_DNS_FAILURE)
+        return SPF_TEMPERROR;
+    if (branch->state == BRANCH_VARIABLE) {
+        if (matches_in_scenario(sweep, node, branch))
+            return SPF_PASS;
+    } else if (kind == TERM_INCLUDE || kind == TERM_REDIRECT) {
+        return descend(sweep, branch);
+    } else if (ipset_has_until(&branch->addresses, &sweep->address, &sweep->until)) {
+        return SPF_PASS;
+    }
+    sweep->voids += branch->void_for[sweep->address.family];
+    return is_strict && sweep->voids > SPF_MAX_VOIDS ? SPF_PERMERROR : NO_MATCH;
+}
+
+static enum spf_result evaluate(struct sweep *sweep, const struct spf_node *node)
+{
+    const struct spf_branch *end = node->branches + node->count;
+    if (sweep->reading != READ_AS_MEANT &&
+        (node->record->invalid != NULL || node->record->is_one_of_several))
+        return SPF_PERMERROR;
+    for (struct spf_branch *branch = node->branches; branch < end; branch++) {
+        if (needs_no_dns(branch)) {
+            const struct spf_branch *match = match_run(sweep, branch, end);
+            /* An all after a mistake is probably a part of it, as in "- all". */
+            if (match != NULL && match->term->kind == TERM_ALL && node->record->invalid != NULL)
+                return SPF_NEUTRAL;
+            if (match != NULL)
+                return match->term->qualifier;
+            branch = branch->run.end - 1;
+            continue;
+        }
+        const enum spf_result result = match_by_dns(sweep, node, branch);
+        if (branch->term->kind == TERM_REDIRECT || result == SPF_TEMPERROR ||
+            result == SPF_PERMERROR)
+            return result;
+        if (result == SPF_PASS)
+            return branch->term->qualifier;
+    }
+    return SPF_NEUTRAL;
+}
+
+struct spf_results spf_results(struct spf_survey *survey, enum spf_reading reading,
+                               unsigned scenario)
+{
+    const enum spf_result without_record =
+        survey->root->state == NODE_ABSENT ? SPF_NONE : SPF_TEMPERROR;
+    struct spf_results results = {0};
+    for (const struct spf_node *node = survey->last_made; node != NULL; node = node->next_made)
+        for (size_t i = 0; i < node->count; i++)
+            node->branches[i].run.end = NULL;
+    for (enum ip_family family = IP_V4; family <= IP_V6; family++) {
+        const struct ip end =
+            ip_network_last(&(struct ip_network){.address.family = (uint8_t)family});
+        struct sweep sweep = {.until = end};
+        do {
+            sweep = (struct sweep){reading, scenario, ip_neighbour(sweep.until, 1), end, end, 0,
+                                   0,       false};
+            const enum spf_result result =
+                survey->root->state == NODE_FOUND ? evaluate(&sweep, survey->root) : without_record;
+            ipset_add_range(&results.by_result[result], &survey->arena,
+                            (struct ip_range){sweep.address, sweep.until}, NULL);
+        } while (!ip_equal(&sweep.until, &end));
+    }
+    for (size_t i = 0; i < SPF_RESULT_COUNT; i++)
+        ipset_seal(&results.by_result[i]);
+    return results;
+}
+
+struct ipset spf_results_common(struct arena *arena, const struct ipset *a, const struct ipset *b)
+{
+    struct ipset only_a = {0};
+    struct ipset both = {0};
+    ipset_merge(&only_a, arena, a, b);
+    ipset_merge(&both, arena, a, &only_a);
+    return both;
+}

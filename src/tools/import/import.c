@@ -1,0 +1,102 @@
+#include "tools/import/import.h"
+
+#include "lib/config/syntax/migration.h"
+#include "lib/util/escape.h"
+#include "lib/util/textfile.h"
+#include "tools/import/importer.h"
+#include "tools/import/smf_spf.h"
+#include "tools/import/spf_engine.h"
+
+#include <string.h>
+
+/* Returns how many lines have the form NAME = VALUE, less those that have not. */
+static int read_options(struct importer *importer, struct span text)
+{
+    int with_equals = 0;
+    for (unsigned number = 1; text.len > 0; number++) {
+        struct span line = span_cut(&text, '\n');
+        line = textfile_trim(span_cut(&line, '#'));
+        struct foreign_option *all = line.len > 0
+                                         ? arena_extend(&importer->report->arena, importer->options,
+                                                        importer->count, sizeof *all)
+                                         : NULL;
+        if (all == NULL)
+            continue;
+        const struct span name = span_head(line, span_find_any(line, "= \t"));
+        struct span value = textfile_trim(span_skip(line, name.len));
+        with_equals += span_take(&value, "=") ? 1 : -1;
+        all[importer->count++] = (struct foreign_option){name, textfile_trim(value), number, false};
+        importer->options = all;
+    }
+    return with_equals;
+}
+
+static bool has_any(const struct importer *importer, const char *names)
+{
+    for (struct span rest = span_of(names); rest.len > 0;) {
+        const struct span name = span_word(&rest);
+        for (size_t i = 0; i < importer->count; i++)
+            if (span_equal(importer->options[i].name, name))
+                return true;
+    }
+    return false;
+}
+
+static bool is_known(const struct importer *importer)
+{
+    for (size_t i = 0; i < importer->count; i++)
+        if (span_ends(importer->options[i].value, ";") ||
+            span_ends(importer->options[i].value, "{"))
+            return false; /* one of ours */
+    for (size_t i = 0; i < importer->count; i++)
+        if (config_migration_advice(importer->options[i].name) != NULL)
+            return true;
+    return importer->count == 0 || has_any(importer, "Socket User Tag Quarantine Authserv_Id");
+}
+
+bool config_import(struct span text, struct strbuf *out, struct config_report *report)
+{
+    struct importer importer = {.report = report,
+                                .out = out,
+                                .rules = strbuf_growing(out->limit),
+                                .lacking = strbuf_growing(out->limit)};
+    const int with_equals = read_options(&importer, text);
+    const bool is_smf =
+        with_equals < 0 || (with_equals == 0 && strstr(report->file, "smf") != NULL);
+    const bool is_milter =
+        strstr(report->file, "pyspf-milter") != NULL ||
+        has_any(&importer, "Socket PidFile UserID UMask InternalHosts MacroList");
+    if (!is_known(&importer)) {
+        config_report_error(report, 0, "this is no file of policyd-spf, pyspf-milter or smf-spf");
+        return false;
+    }
+    import_add_comment(
+        out, "",
+        IMPORT_TEXT(&importer, "Imported from %s, with the defaults of %s. See spfgate.conf(5).",
+                    SHOWN(span_of(report->file)),
+                    is_smf      ? "smf-spf"
+                    : is_milter ? "pyspf-milter"
+                                : "policyd-spf"));
+    import_set(&importer, "For spfgate status, flush and reload.",
+               "control_socket = \"/run/spfgate/control\";");
+    importer.names_ignore_case = is_smf;
+    if (is_smf)
+        import_smf_spf(&importer);
+    else
+        import_spf_engine(&importer, is_milter);
+    for (size_t i = 0; i < importer.count; i++)
+        if (!importer.options[i].taken)
+            import_lacks(&importer, &importer.options[i],
+                         "left out, since that program does not know this option either");
+    if (importer.rules.len > 0)
+        import_set(&importer, "The first rule that matches applies.", "rules = (\n%s);",
+                   importer.rules.data);
+    if (importer.lacking.len > 0)
+        strbuf_addf(out, "\n# These have no exact equal.\n%s", importer.lacking.data);
+    if (importer.rules.overflow || importer.lacking.overflow || out->overflow ||
+        report->arena.failed)
+        config_report_error(report, 0, "out of memory");
+    strbuf_free(&importer.rules);
+    strbuf_free(&importer.lacking);
+    return report->errors == 0;
+}

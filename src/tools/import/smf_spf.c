@@ -1,0 +1,195 @@
+/* The options of smf-spf. Those that make lists are repeated. */
+#include "tools/import/smf_spf.h"
+
+static bool is_on(struct importer *importer, const char *name, bool fallback)
+{
+    static const char *const on[] = {"on", "yes", "true", "1"};
+    const struct foreign_option *option = import_take(importer, name);
+    return option != NULL ? span_index_nocase(option->value, on, COUNT_OF(on)) >= 0 : fallback;
+}
+
+/* Start with `option` NULL. */
+static const struct foreign_option *
+next_named(struct importer *importer, const struct foreign_option *option, const char *name)
+{
+    import_take(importer, name);
+    for (size_t i = option != NULL ? (size_t)(option - importer->options) + 1 : 0;
+         i < importer->count; i++)
+        if (span_is_nocase(importer->options[i].name, name))
+            return &importer->options[i];
+    return NULL;
+}
+
+static void import_addresses(struct importer *importer, const char *name, const char *condition,
+                             const char *effect)
+{
+    struct strbuf list = strbuf_growing(IMPORT_MAX_LIST);
+    for (const struct foreign_option *option = NULL;
+         (option = next_named(importer, option, name)) != NULL;) {
+        if (span_has(option->value, '@'))
+            import_add_entry(importer, option, condition, option->value, &list);
+        else if (span_has(option->value, '.'))
+            import_add_suffix(importer, option, condition, option->value, &list);
+        if (!span_has(option->value, '@'))
+            import_lacks(importer, option,
+                         span_has(option->value, '.')
+                             ? "imported as a domain, not as any part of an address"
+                             : "left out, since parts of an address cannot be matched");
+    }
+    import_list_rule(importer, name, condition, &list, effect);
+}
+
+static void import_whitelists(struct importer *importer)
+{
+    struct strbuf networks = strbuf_growing(IMPORT_MAX_LIST);
+    struct strbuf names = strbuf_growing(IMPORT_MAX_LIST);
+    for (const struct foreign_option *option = NULL;
+         (option = next_named(importer, option, "WhitelistIP")) != NULL;)
+        strbuf_addf(&networks, " %.*s", SPAN_ARG(option->value));
+    import_local_networks(importer, import_take(importer, "WhitelistIP"), "WhitelistIP",
+                          strbuf_span(&networks));
+    strbuf_free(&networks);
+    for (const struct foreign_option *option = NULL;
+         (option = next_named(importer, option, "WhitelistPTR")) != NULL;)
+        import_add_suffix(importer, option, "client_name", option->value, &names);
+    import_list_rule(importer, "WhitelistPTR", "client_name", &names, "skip = true;");
+    import_addresses(importer, "WhitelistFrom", "sender", "skip = true;");
+    if (is_on(importer, "SkipNDR", false))
+        import_rule(importer, NULL, "name = \"SkipNDR\"; sender = \"<>\"; skip = true;");
+    import_addresses(importer, "WhitelistTo", "recipient", "policy = \"accept\";");
+}
+
+/* The effect that bounces need if their action for none differs from other mail's; else NULL. */
+static const char *policy_for_bounces(struct importer *importer)
+{
+    const bool refuses = is_on(importer, "RefuseSPFNoneHelo", false);
+    const char *refusal = is_on(importer, "SoftFail", false) ? "defer" : "reject";
+    if (refuses == is_on(importer, "RefuseSPFNone", false))
+        return NULL;
+    return IMPORT_TEXT(importer,
+                       "sender = \"<>\";\n    policy = { mail_from = { none = \"%s\"; }; };",
+                       refuses ? refusal : "accept");
+}
+
+/* Only the first rule that matches applies, so bounces need a twin of this one. */
+static void add_substitute(struct importer *importer, const char *name, const char *rule)
+{
+    const char *for_bounces = policy_for_bounces(importer);
+    if (for_bounces != NULL)
+        import_rule(importer, NULL, "name = \"%s-bounces\"; %s\n    %s", name, rule, for_bounces);
+    import_rule(importer, NULL, "name = \"%s\"; %s", name, rule);
+}
+
+static void import_substitutes(struct importer *importer, bool skips_logins)
+{
+    const char *login = skips_logins ? " authenticated = false;" : "";
+    const struct foreign_option *fixed = import_take(importer, "FixedClientIP");
+    for (const struct foreign_option *option = NULL;
+         (option = next_named(importer, option, "ClientIPNAT")) != NULL;) {
+        struct span to = option->value;
+        const char *from = import_string(importer, span_cut(&to, ':'));
+        const char *rule = IMPORT_TEXT(importer, "client = %s;%s evaluate_as = %s;", from, login,
+                                       import_string(importer, to));
+        if (import_loads(importer, option, IMPORT_TEXT(importer, "rules = ({ %s });", rule)))
+            add_substitute(importer, IMPORT_TEXT(importer, "ClientIPNAT-%u", option->line), rule);
+    }
+    const char *as = fixed != NULL ? IMPORT_TEXT(importer, "evaluate_as = %s;",
+                                                 import_string(importer, fixed->value))
+                                   : NULL;
+    if (as != NULL && import_loads(importer, fixed, IMPORT_TEXT(importer, "rules = ({ %s });", as)))
+        add_substitute(
+            importer, "FixedClientIP",
+            IMPORT_TEXT(importer, "client = [\"!127.0.0.0/8\", \"0.0.0.0/0\"];%s %s", login, as));
+}
+
+static void import_policy(struct importer *importer)
+{
+    const char *refusal = is_on(importer, "SoftFail", false) ? "defer" : "reject";
+    const bool tags = is_on(importer, "TagSubject", true);
+    const char *marking = is_on(importer, "Quarantine", false) ? "quarantine"
+                          : tags                               ? "tag"
+                                                               : "accept";
+    const bool refuses_none = is_on(importer, "RefuseSPFNone", false);
+    const char *for_bounces = policy_for_bounces(importer);
+    const char *fail = is_on(importer, "RefuseFail", true) ? refusal : marking;
+    import_set(importer, "smf-spf checks the HELO name only for bounces.", "check_helo = false;");
+    if (is_on(importer, "SPFBestGuess", true))
+        import_set(importer, "SPFBestGuess", "best_guess = \"v=spf1 a/24 mx/24 ptr ?all\";");
+    import_set(importer,
+               "RefuseFail, RefuseSPFNone, SoftFail, TagSubject, Quarantine and AcceptTempError.",
+               "policy = { mail_from = { fail = \"%s\"; softfail = \"%s\"; none = \"%s\";\n"
+               "                         temperror = \"%s\"; }; };",
+               fail, marking, refuses_none ? refusal : "accept",
+               is_on(importer, "AcceptTempError", true) ? "accept" : "defer");
+    if (for_bounces != NULL)
+        import_rule(importer, NULL, "name = \"RefuseSPFNoneHelo\"; %s", for_bounces);
+}
+
+/* Writes the setting that `before` and `after` make of the option's value, if that loads. */
+static void import_text(struct importer *importer, const char *name, const char *fallback,
+                        const char *before, const char *after)
+{
+    const struct foreign_option *option = import_take(importer, name);
+    const char *setting = IMPORT_TEXT(
+        importer, "%s%s%s", before,
+        import_string(importer, option != NULL ? option->value : span_of(fallback)), after);
+    if ((option != NULL || fallback != NULL) && import_loads(importer, option, setting))
+        import_set(importer, name, "%s", setting);
+}
+
+/* Its three %s are the sender, the client and our own name. */
+static void import_reason(struct importer *importer)
+{
+    static const char *const placeholders[] = {"{sender}", "{ip}", "{receiver}"};
+    const struct foreign_option *option = import_take(importer, "RejectReason");
+    struct strbuf text = strbuf_growing(IMPORT_MAX_LIST);
+    size_t used = 0;
+    for (struct span rest = option != NULL ? option->value : SPAN(""); rest.len > 0;) {
+        if (used < COUNT_OF(placeholders) && span_take(&rest, "%s")) {
+            strbuf_adds(&text, placeholders[used++]);
+        } else {
+            strbuf_addc(&text, rest.ptr[0]);
+            rest = span_skip(rest, span_starts(rest, "%%") ? 2 : 1);
+        }
+    }
+    const char *setting = IMPORT_TEXT(importer, "replies = { fail = { text = %s; }; };",
+                                      import_string(importer, strbuf_span(&text)));
+    if (option != NULL && import_loads(importer, option, setting))
+        import_set(importer, "RejectReason", "%s", setting);
+    strbuf_free(&text);
+}
+
+void import_smf_spf(struct importer *importer)
+{
+    static const char *const without_equal[][2] = {
+        {"User", "left out, since the service runs as spfgate; see user"},
+        {"TTL", "left out, since DNS answers are cached for their own TTL; see cache.max_ttl"},
+        {"Syslog", "left out, since the service logs to the journal; see log.to"},
+        {"LogTo", "left out, since the service logs to the journal; see log.to"}};
+    const bool skips_logins = is_on(importer, "SkipAuth", true);
+    const struct foreign_option *id = import_take(importer, "AuthservID");
+    const char *own_id =
+        id != NULL ? IMPORT_TEXT(importer, " authserv_id = %s;", import_string(importer, id->value))
+                   : "";
+    import_socket(importer, import_take(importer, "Socket"), "unix:/var/run/smfs/smf-spf.sock");
+    if (!skips_logins)
+        import_set(importer, "SkipAuth", "trust_authenticated = false;");
+    import_whitelists(importer);
+    import_substitutes(importer, skips_logins);
+    import_policy(importer);
+    import_text(importer, "Tag", "[SPF:fail]", "tag = { subject = ", "; };");
+    import_text(importer, "QuarantineBox", "postmaster", "quarantine = { mailbox = ", "; };");
+    import_reason(importer);
+    const bool has_id =
+        import_loads(importer, id, IMPORT_TEXT(importer, "headers = {%s };", own_id));
+    import_set(importer, "AddHeader, AddReceivedHeader and AuthservID",
+               "headers = { authentication_results = %s; received_spf = %s;%s };",
+               is_on(importer, "AddHeader", true) ? "true" : "false",
+               is_on(importer, "AddReceivedHeader", false) ? "true" : "false",
+               has_id ? own_id : "");
+    for (size_t i = 0; i < COUNT_OF(without_equal); i++)
+        import_lacks(importer, import_take(importer, without_equal[i][0]), without_equal[i][1]);
+    /* We take long local parts, and a supervisor puts us in the background. */
+    import_take(importer, "RelaxedLocalPart");
+    import_take(importer, "Daemonize");
+}

@@ -1,0 +1,194 @@
+#include "tools/log/summary.h"
+
+#include "lib/dns/name.h"
+#include "lib/util/system.h"
+
+#include <stdlib.h>
+
+enum { HOUR = 3600, HOURS_A_DAY = 24, MASK_HOURS = 64, ACCEPTANCE_SLOTS = 1 << 18 };
+
+/* When a domain's mail was last accepted. A domain may lose its slot to another. */
+struct acceptance {
+    uint64_t hash;
+    int64_t time;
+};
+
+bool summary_init(struct summary *summary)
+{
+    *summary = (struct summary){.clients.row_size = sizeof(struct client_row),
+                                .domains.row_size = sizeof(struct domain_row),
+                                .permerrors.row_size = sizeof(struct problem_row),
+                                .quarters.row_size = sizeof(struct quarter_row),
+                                .rules.row_size = sizeof(struct tally_row),
+                                .own_domains.row_size = sizeof(struct tally_row),
+                                .acceptances = calloc(ACCEPTANCE_SLOTS, sizeof(struct acceptance))};
+    return summary->acceptances != NULL;
+}
+
+static void add_failed_domain(struct client_row *client, struct span domain)
+{
+    const uint32_t hash = (uint32_t)system_hash(dns_name_registered(domain));
+    for (unsigned i = 0; i < client->failed_count; i++)
+        if (client->failed_for[i] == hash)
+            return;
+    if (client->failed_count < SUMMARY_MAX_SENDERS)
+        client->failed_for[client->failed_count++] = hash;
+}
+
+static void add_client(struct summary *summary, const struct log_entry *entry, struct span domain)
+{
+    struct client_row *client = tally_add(&summary->clients, entry->values[KEY_CLIENT]);
+    if (client == NULL)
+        return;
+    if (summary_refusals(client->actions) == 0)
+        tally_keep_text(client->example, entry->values[KEY_FROM]);
+    if (client->name[0] == '\0')
+        tally_keep_text(client->name, entry->values[KEY_CLIENT_NAME]);
+    client->actions[entry->action]++;
+    client->helo_passes += span_is(entry->values[KEY_HELO_RESULT], "pass");
+    if (entry->result == SPF_FAIL || entry->result == SPF_SOFTFAIL ||
+        span_ends(entry->values[KEY_RECOVERED], "fail"))
+        add_failed_domain(client, domain);
+}
+
+static void add_deferral(struct domain_row *domain, int64_t time)
+{
+    const int64_t hours = time / HOUR - domain->last_deferred / HOUR;
+    if (hours > 0)
+        domain->deferred_hours = hours < MASK_HOURS ? domain->deferred_hours << hours : 0;
+    if (hours > -MASK_HOURS)
+        domain->deferred_hours |= UINT64_C(1) << (hours < 0 ? -hours : 0);
+    if (domain->first_deferred == 0 || time < domain->first_deferred)
+        domain->first_deferred = time;
+    if (time > domain->last_deferred)
+        domain->last_deferred = time;
+}
+
+static void add_domain(struct summary *summary, const struct log_entry *entry, struct span name)
+{
+    struct domain_row *domain = tally_add(&summary->domains, name);
+    if (domain == NULL)
+        return;
+    if (domain->row.count == 1)
+        ip_into(domain->example, &entry->client);
+    domain->actions[entry->action]++;
+    /* In a dry run the mail went through, and so is not about to bounce. */
+    if (entry->action == ACTION_DEFER && entry->time != 0 && !log_entry_has(entry, KEY_DRY_RUN))
+        add_deferral(domain, entry->time);
+}
+
+static void add_acceptance(struct summary *summary, struct span domain, int64_t time)
+{
+    const uint64_t hash = system_hash(domain);
+    struct acceptance *slot = &summary->acceptances[hash % ACCEPTANCE_SLOTS];
+    if (slot->hash != hash || slot->time < time)
+        *slot = (struct acceptance){hash, time};
+}
+
+static void add_time(struct summary *summary, const struct log_entry *entry)
+{
+    /* Quarters, since some time zones do not start their hours with UTC's. */
+    const int64_t start = entry->time - entry->time % (HOUR / 4);
+    struct quarter_row *quarter =
+        tally_add(&summary->quarters, (struct span){(const char *)&start, sizeof start});
+    if (quarter != NULL) {
+        quarter->start = start;
+        quarter->refused += entry->action >= ACTION_DEFER;
+    }
+    summary->first =
+        summary->first == 0 || entry->time < summary->first ? entry->time : summary->first;
+    summary->last = entry->time > summary->last ? entry->time : summary->last;
+}
+
+static void add_rules_and_recipient(struct summary *summary, const struct log_entry *entry)
+{
+    const struct span *values = entry->values;
+    char storage[DNS_NAME_MAX + 1];
+    struct strbuf domain = STRBUF_ON(storage);
+    if (values[KEY_RULE].len > 0)
+        tally_add(&summary->rules, values[KEY_RULE]);
+    if (values[KEY_REFUSED_BY].len > 0 && !span_equal(values[KEY_REFUSED_BY], values[KEY_RULE]))
+        tally_add(&summary->rules, values[KEY_REFUSED_BY]);
+    /* Our own users and hosts send to other people's domains. */
+    strbuf_add_lower(&domain,
+                     span_skip(values[KEY_RCPT], span_find_last(values[KEY_RCPT], '@') + 1));
+    if (domain.len > 0 && entry->result != RESULT_SKIPPED &&
+        !log_entry_has(entry, KEY_AUTHENTICATED) && !ip_is_private(&entry->client))
+        tally_add(&summary->own_domains, dns_name_registered(strbuf_span(&domain)));
+}
+
+void summary_add(struct summary *summary, const struct log_entry *entry)
+{
+    char storage[DNS_NAME_MAX + 1];
+    struct strbuf name = STRBUF_ON(storage);
+    strbuf_add_lower(&name, log_entry_domain(entry));
+    const struct span domain = strbuf_span(&name);
+    summary->messages++;
+    summary->results[entry->result]++;
+    summary->actions[entry->action]++;
+    summary->dry_runs += log_entry_has(entry, KEY_DRY_RUN);
+    summary->from_private += ip_is_private(&entry->client) &&
+                             !log_entry_has(entry, KEY_AUTHENTICATED) &&
+                             !span_is(entry->values[KEY_REASON], "trust_authenticated");
+    summary->partly_refused +=
+        entry->action < ACTION_DEFER && log_entry_has(entry, KEY_REFUSED_RECIPIENTS);
+    if (entry->time != 0)
+        add_time(summary, entry);
+    add_rules_and_recipient(summary, entry);
+    if (entry->action != ACTION_ACCEPT)
+        add_client(summary, entry, domain);
+    if (entry->action >= ACTION_DEFER)
+        add_domain(summary, entry, domain);
+    else
+        add_acceptance(summary, domain, entry->time);
+    struct problem_row *problem =
+        entry->result == SPF_PERMERROR ? tally_add(&summary->permerrors, domain) : NULL;
+    if (problem != NULL && problem->problem[0] == '\0' &&
+        !span_is(entry->values[KEY_IDENTITY], "helo"))
+        tally_keep_text(problem->problem, entry->values[KEY_PROBLEM]);
+}
+
+#define TALLIES(summary) \
+    { \
+        &(summary)->clients, &(summary)->domains, &(summary)->permerrors, &(summary)->quarters, \
+            &(summary)->rules, &(summary)->own_domains \
+    }
+
+bool summary_finish(struct summary *summary)
+{
+    struct tally *const tallies[] = TALLIES(summary);
+    bool whole = true;
+    for (size_t i = 0; i < COUNT_OF(tallies); i++) {
+        tally_sort(tallies[i]);
+        whole &= !tallies[i]->failed;
+    }
+    return whole;
+}
+
+void summary_free(struct summary *summary)
+{
+    struct tally *const tallies[] = TALLIES(summary);
+    for (size_t i = 0; i < COUNT_OF(tallies); i++)
+        tally_free(tallies[i]);
+    free(summary->acceptances);
+}
+
+bool summary_is_approximate(const struct summary *summary)
+{
+    return summary->clients.has_forgotten || summary->domains.has_forgotten ||
+           summary->permerrors.has_forgotten || summary->quarters.has_forgotten;
+}
+
+bool summary_is_about_to_bounce(const struct summary *summary, const struct domain_row *domain)
+{
+    const uint64_t hash = system_hash(domain->row.key);
+    const struct acceptance *slot = &summary->acceptances[hash % ACCEPTANCE_SLOTS];
+    const int64_t accepted = slot->hash == hash ? slot->time : 0;
+    if (domain->first_deferred > accepted)
+        return domain->last_deferred - domain->first_deferred > (int64_t)HOURS_A_DAY * HOUR;
+    for (int hours = HOURS_A_DAY + 1; hours < MASK_HOURS; hours++)
+        if ((domain->deferred_hours >> hours & 1) != 0 &&
+            (domain->last_deferred / HOUR - hours) * HOUR > accepted)
+            return true;
+    return false;
+}
