@@ -344,8 +344,8 @@ static void describe(struct strbuf *out, const struct verdict *verdict, const st
         strbuf_addf(out, " rule=%s", verdict->rule->name);
     if (!ip_equal(&checks->address, &envelope->client))
         strbuf_addf(out, " as=%s", IP_TEXT(&checks->address));
-    if (verdict_reason(verdict)[0] != '\0')
-        strbuf_addf(out, " reason=%s", verdict_reason(verdict));
+    if (reason_words(verdict_reason(verdict))->name[0] != '\0')
+        strbuf_addf(out, " reason=%s", reason_words(verdict_reason(verdict))->name);
     if (checks_recovered(checks, verdict->identity))
         strbuf_addf(out, " recovered=%s", checks_recovered_name(checks, verdict->identity).ptr);
     if (verdict->stale)

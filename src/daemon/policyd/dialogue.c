@@ -171,7 +171,7 @@ static void add_acceptance(struct dialogue *dialogue, enum policy_stage stage,
     const struct message *message = dialogue->message;
     const struct config *config = message->transaction.config;
     const bool is_decided = stage != STAGE_MAIL || !config->needs.recipient_rules;
-    const bool checked = is_decided && message->verdict.skipped == NOT_SKIPPED;
+    const bool checked = is_decided && verdict_is_checked(&message->verdict);
     if (is_decided && message->verdict.action == ACTION_QUARANTINE && !config->dry_run &&
         !dialogue->is_held) {
         dialogue->is_held = true;

@@ -55,7 +55,7 @@ void counters_add_message(const struct message *message, enum message_end end)
     const struct verdict *verdict = &message->verdict;
     const struct ip *address = &transaction->checks.address;
     ends[end]++;
-    if (!transaction->envelope.authenticated && verdict->skipped != SKIP_RELAY &&
+    if (!transaction->envelope.authenticated && verdict->skipped != REASON_RELAY_UNREADABLE &&
         address->family != IP_NONE && !ip_is_loopback(address))
         origins[ip_is_private(address)]++;
     if (verdict->rule != NULL)
@@ -64,7 +64,7 @@ void counters_add_message(const struct message *message, enum message_end end)
         add_rule_hits(message->refused.rule->name, 1);
     if (verdict->stale)
         stale++;
-    if (verdict->skipped != NOT_SKIPPED) {
+    if (!verdict_is_checked(verdict)) {
         skipped++;
         return;
     }
@@ -72,7 +72,7 @@ void counters_add_message(const struct message *message, enum message_end end)
         if (transaction->checks.done[identity])
             results[identity][transaction->checks.outcomes[identity].result]++;
     actions[verdict->identity][verdict->action]++;
-    if (verdict->cause == CAUSE_OVERLOAD)
+    if (verdict->overruled == REASON_OVERLOAD)
         overloads++;
     histogram_add(&check_time, transaction->elapsed);
 }

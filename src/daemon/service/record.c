@@ -1,7 +1,7 @@
 #include "daemon/service/record.h"
 
 #include "daemon/service/counters.h"
-#include "daemon/service/logline.h"
+#include "daemon/service/logwriter.h"
 
 /* Such a refusal usually means that NAT hides every client, and that wanted mail is being lost. */
 static void warn_of_private_client(const struct message *message)
@@ -10,7 +10,7 @@ static void warn_of_private_client(const struct message *message)
     const struct ip *address = &message->transaction.checks.address;
     const bool rejected = message->verdict.action == ACTION_REJECT || message->refused.count > 0;
     if (rejected && message->transaction.config->private_clients == PRIVATE_CHECK &&
-        message->verdict.cause == CAUSE_POLICY && ip_is_private(address))
+        message->verdict.overruled == REASON_NONE && ip_is_private(address))
         log_warn_rarely(
             &limit,
             "the policy refuses mail from the private address %s, which no SPF record can "
@@ -24,7 +24,7 @@ void record_message(const struct message *message, enum message_end seen)
     const enum message_end end = message_final_end(message, seen);
     counters_add_message(message, end);
     warn_of_private_client(message);
-    maillog_write(message, end);
+    logwriter_write(message, end);
 }
 
 const struct smtp_reply *record_failure(void)

@@ -8,24 +8,24 @@ enum dmarc_timing { DMARC_LATER, DMARC_NOW };
 struct proposal {
     struct verdict verdict;
     bool complete;
-    /* Why the action may be wrong, and is to become a defer; CAUSE_POLICY if its ground is firm. */
-    enum verdict_cause doubt;
+    /* Why the action may be wrong, and is to become a defer; REASON_NONE if its ground is firm. */
+    enum reason doubt;
     enum dmarc_timing timing;
     /* The rules in this range were passed over, and some of them may yet hold. */
     size_t first_open_rule;
     size_t chosen_rule;
 };
 
-static enum skip_reason trust_in_client(const struct facts *facts)
+static enum reason trust_in_client(const struct facts *facts)
 {
     const struct envelope *envelope = facts->envelope;
     if (envelope->client.family == IP_NONE)
-        return SKIP_NO_ADDRESS;
+        return REASON_NO_ADDRESS;
     if (config_list_has_ip(&facts->config->trusted_networks, &envelope->client))
-        return SKIP_TRUSTED;
+        return REASON_TRUSTED;
     if (envelope->authenticated && facts->config->trust_authenticated)
-        return SKIP_AUTHENTICATED;
-    return NOT_SKIPPED;
+        return REASON_AUTHENTICATED;
+    return REASON_NONE;
 }
 
 /* A rule that only sets a policy can wait for its DMARC lookup until the results are known. */
@@ -38,7 +38,7 @@ static bool dmarc_is_postponed(const struct rule *rule, enum dmarc_timing timing
 static struct dns_truth test_rule(const struct facts *facts, const struct rule *rule,
                                   enum dmarc_timing timing)
 {
-    if (!rule_has_evaluate_as(rule) && trust_in_client(facts) != NOT_SKIPPED)
+    if (!rule_has_evaluate_as(rule) && trust_in_client(facts) != REASON_NONE)
         return (struct dns_truth){TRUTH_NO, false};
     return rule_holds(rule, facts, dmarc_is_postponed(rule, timing));
 }
@@ -54,7 +54,7 @@ static struct proposal choose_rule(const struct facts *facts, enum dmarc_timing 
         proposal.verdict.stale |= holds.stale;
         if (holds.truth == TRUTH_YES && !dmarc_is_postponed(rule, timing)) {
             proposal.verdict.rule = rule;
-            proposal.doubt = holds.stale ? CAUSE_STALE : CAUSE_POLICY;
+            proposal.doubt = holds.stale ? REASON_STALE : REASON_NONE;
             break;
         }
         proposal.complete &= holds.truth != TRUTH_PENDING;
@@ -64,27 +64,28 @@ static struct proposal choose_rule(const struct facts *facts, enum dmarc_timing 
     return proposal;
 }
 
-static enum verdict_cause doubt_of_reject(const struct facts *facts, const struct checks *checks,
-                                          const struct verdict *verdict, enum truth guess)
+static enum reason doubt_of_reject(const struct facts *facts, const struct checks *checks,
+                                   const struct verdict *verdict, enum truth guess)
 {
     const enum identity identity = verdict->identity;
     const struct spf_outcome *outcome = checks_acted_on(checks, identity);
     if (outcome->result == SPF_TEMPERROR && facts->source->basis->overloaded)
-        return CAUSE_OVERLOAD;
+        return REASON_OVERLOAD;
     if (guess == TRUTH_UNKNOWN ||
         (checks->recovery[identity] == RECOVERY_FAILED &&
          truth_of_pass(&checks->second_outcomes[identity]) == TRUTH_UNKNOWN))
-        return CAUSE_UNANSWERED;
+        return REASON_UNANSWERED;
     const bool ptr_could_matter = outcome->result != SPF_PASS || verdict->wide_pass;
-    return outcome->ptr_failed && ptr_could_matter ? CAUSE_PTR : CAUSE_POLICY;
+    return outcome->ptr_failed && ptr_could_matter ? REASON_PTR : REASON_NONE;
 }
 
 /* A relay would bounce what we refuse to the sender, who may be forged. */
 static void spare_relay(struct verdict *verdict, const struct facts *facts)
 {
-    verdict->spared = verdict->action == ACTION_REJECT && envelope_is_relayed(facts->envelope) &&
-                      facts->config->relay.instead_of_reject != ACTION_REJECT;
-    if (verdict->spared)
+    verdict->instead_of_reject = verdict->action == ACTION_REJECT &&
+                                 envelope_is_relayed(facts->envelope) &&
+                                 facts->config->relay.instead_of_reject != ACTION_REJECT;
+    if (verdict->instead_of_reject)
         verdict->action = facts->config->relay.instead_of_reject;
 }
 
@@ -109,7 +110,7 @@ static struct proposal action_for_stored_check(const struct facts *facts,
     spare_relay(&verdict, facts);
     struct proposal proposal = {.verdict = verdict, .complete = guess.truth != TRUTH_PENDING};
     if (verdict.stale && verdict.action != ACTION_ACCEPT)
-        proposal.doubt = CAUSE_STALE;
+        proposal.doubt = REASON_STALE;
     else if (verdict.action == ACTION_REJECT)
         proposal.doubt = doubt_of_reject(facts, checks, &verdict, guess.truth);
     return proposal;
@@ -121,7 +122,7 @@ static struct proposal action_for_identity(const struct facts *facts, struct che
     if (!checks_run(checks, facts, identity))
         return (struct proposal){.complete = false};
     const struct proposal proposal = action_for_stored_check(facts, checks, policy, identity);
-    if (proposal.doubt != CAUSE_STALE || !facts->source->insists_on_fresh)
+    if (proposal.doubt != REASON_STALE || !facts->source->insists_on_fresh)
         return proposal;
     return checks_renew(checks, facts, identity)
                ? action_for_stored_check(facts, checks, policy, identity)
@@ -137,7 +138,7 @@ static struct proposal apply_policy(const struct facts *facts, struct checks *ch
         return sender;
     const struct proposal helo = action_for_identity(facts, checks, policy, IDENTITY_HELO);
     const bool helo_decides = helo.verdict.action == sender.verdict.action
-                                  ? helo.doubt == CAUSE_POLICY && sender.doubt != CAUSE_POLICY
+                                  ? helo.doubt == REASON_NONE && sender.doubt != REASON_NONE
                                   : helo.verdict.action > sender.verdict.action;
     struct proposal stronger = helo_decides ? helo : sender;
     stronger.verdict.stale = sender.verdict.stale || helo.verdict.stale;
@@ -145,14 +146,14 @@ static struct proposal apply_policy(const struct facts *facts, struct checks *ch
     return stronger;
 }
 
-static enum skip_reason reason_to_skip(const struct facts *facts, const struct checks *checks,
-                                       const struct rule *rule)
+static enum reason reason_to_skip(const struct facts *facts, const struct checks *checks,
+                                  const struct rule *rule)
 {
     if (rule == NULL)
         return trust_in_client(facts);
     if (rule->skip)
-        return SKIP_RULE;
-    return checks->address.family == IP_NONE ? SKIP_NO_ADDRESS : NOT_SKIPPED;
+        return REASON_SKIP_RULE;
+    return checks->address.family == IP_NONE ? REASON_NO_ADDRESS : REASON_NONE;
 }
 
 static struct proposal propose(const struct facts *facts, struct checks *checks,
@@ -164,7 +165,7 @@ static struct proposal propose(const struct facts *facts, struct checks *checks,
         checks_use_address(checks, rule_has_evaluate_as(rule) ? &rule->evaluate_as
                                                               : &facts->envelope->client);
     proposal.verdict.skipped = reason_to_skip(facts, checks, rule);
-    if (proposal.verdict.skipped != NOT_SKIPPED)
+    if (!verdict_is_checked(&proposal.verdict))
         return proposal;
     const struct proposal applied =
         apply_policy(facts, checks, rule != NULL ? &rule->policy : &facts->config->policy);
@@ -172,7 +173,7 @@ static struct proposal propose(const struct facts *facts, struct checks *checks,
     proposal.verdict = applied.verdict;
     proposal.verdict.rule = rule;
     proposal.verdict.stale |= rules_were_stale;
-    if (proposal.doubt == CAUSE_POLICY || applied.verdict.action == ACTION_ACCEPT)
+    if (proposal.doubt == REASON_NONE || applied.verdict.action == ACTION_ACCEPT)
         proposal.doubt = applied.doubt;
     proposal.complete &= applied.complete;
     return proposal;
@@ -190,7 +191,7 @@ static enum truth might_change_action(const struct facts *facts, struct checks *
     if (rule->skip || config_policy_accepts_everything(&rule->policy))
         return truth_of(verdict->action != ACTION_ACCEPT);
     /* The stored checks are absent or for another address, so there is no telling. */
-    if (verdict->skipped != NOT_SKIPPED || rule_has_evaluate_as(rule) ||
+    if (!verdict_is_checked(verdict) || rule_has_evaluate_as(rule) ||
         rule_has_evaluate_as(verdict->rule))
         return TRUTH_YES;
     const struct proposal other = apply_policy(facts, checks, &rule->policy);
@@ -222,11 +223,10 @@ static enum truth open_rule_matters(const struct facts *facts, struct checks *ch
     return matters;
 }
 
-static struct decision overrule(struct verdict verdict, enum action action,
-                                enum verdict_cause cause)
+static struct decision overrule(struct verdict verdict, enum action action, enum reason cause)
 {
     verdict.action = action;
-    verdict.cause = cause;
+    verdict.overruled = cause;
     return (struct decision){verdict, true};
 }
 
@@ -237,27 +237,26 @@ static struct decision examine_ground(const struct facts *facts, struct checks *
     const bool overloaded = facts->source->basis->overloaded;
     enum truth stale_rule = TRUTH_NO;
     enum truth unanswered_rule = TRUTH_NO;
-    if (verdict.skipped != NOT_SKIPPED)
+    if (verdict.skipped != REASON_NONE)
         return (struct decision){verdict, true};
     if (envelope_is_too_long(facts->envelope)) {
-        struct decision decision = overrule(verdict, ACTION_REJECT, CAUSE_LENGTH);
+        struct decision decision = overrule(verdict, ACTION_REJECT, REASON_TOO_LONG);
         spare_relay(&decision.verdict, facts);
         return decision;
     }
     if (verdict.action == ACTION_REJECT && facts->config->private_clients == PRIVATE_DEFER &&
         ip_is_private(&checks->address))
-        return overrule(verdict, ACTION_DEFER, CAUSE_PRIVATE);
+        return overrule(verdict, ACTION_DEFER, REASON_PRIVATE);
     if (verdict.action != ACTION_ACCEPT)
         stale_rule = open_rule_matters(facts, checks, proposal, STALE_RULES);
-    if (proposal->doubt == CAUSE_STALE || stale_rule == TRUTH_YES)
-        return overrule(verdict, ACTION_DEFER, CAUSE_STALE);
-    if (verdict.action == ACTION_REJECT && proposal->doubt == CAUSE_POLICY)
+    if (proposal->doubt == REASON_STALE || stale_rule == TRUTH_YES)
+        return overrule(verdict, ACTION_DEFER, REASON_STALE);
+    if (verdict.action == ACTION_REJECT && proposal->doubt == REASON_NONE)
         unanswered_rule = open_rule_matters(facts, checks, proposal, UNANSWERED_RULES);
-    const enum verdict_cause doubt =
-        unanswered_rule == TRUTH_YES ? CAUSE_UNANSWERED : proposal->doubt;
-    if (overloaded && (verdict.action != ACTION_REJECT || doubt != CAUSE_POLICY))
-        return overrule(verdict, ACTION_DEFER, CAUSE_OVERLOAD);
-    if (doubt != CAUSE_POLICY)
+    const enum reason doubt = unanswered_rule == TRUTH_YES ? REASON_UNANSWERED : proposal->doubt;
+    if (overloaded && (verdict.action != ACTION_REJECT || doubt != REASON_NONE))
+        return overrule(verdict, ACTION_DEFER, REASON_OVERLOAD);
+    if (doubt != REASON_NONE)
         return overrule(verdict, ACTION_DEFER, doubt);
     return (struct decision){verdict, stale_rule == TRUTH_NO && unanswered_rule == TRUTH_NO};
 }
@@ -272,14 +271,14 @@ static struct decision decide_by_answers_at_hand(const struct facts *facts, stru
         proposal = propose(facts, checks, DMARC_NOW);
     if (dmarc_matters == TRUTH_PENDING || !proposal.complete)
         return (struct decision){.complete = false};
-    assert(proposal.verdict.skipped != NOT_SKIPPED || checks->done[proposal.verdict.identity]);
+    assert(!verdict_is_checked(&proposal.verdict) || checks->done[proposal.verdict.identity]);
     return examine_ground(facts, checks, &proposal);
 }
 
 struct decision decide(const struct facts *facts, struct checks *checks)
 {
     const struct decision decision = decide_by_answers_at_hand(facts, checks);
-    if (decision.verdict.cause != CAUSE_STALE)
+    if (decision.verdict.overruled != REASON_STALE)
         return decision;
     struct dns_source fresh_source = *facts->source;
     struct facts fresh_facts = *facts;
@@ -297,6 +296,6 @@ bool decision_needs_check(const struct facts *facts)
             (client == NULL || config_list_has_ip(&client->list, &facts->envelope->client)))
             return false;
     }
-    return trust_in_client(facts) == NOT_SKIPPED &&
+    return trust_in_client(facts) == REASON_NONE &&
            !config_list_has_ip(&facts->config->relay.networks, &facts->envelope->client);
 }

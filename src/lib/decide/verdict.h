@@ -1,41 +1,23 @@
 /*
- * What is to be done with a message, and why. A plain value; its rule is the configuration's.
+ * The action that the configuration gives a message, and why. It is a plain value, whose rule
+ * belongs to the configuration. handling.h says whether the action is carried out.
  */
 #ifndef SPFGATE_DECIDE_VERDICT_H
 #define SPFGATE_DECIDE_VERDICT_H
 
 #include "lib/config/rule.h"
-
-enum skip_reason {
-    NOT_SKIPPED,
-    SKIP_TRUSTED,
-    SKIP_AUTHENTICATED,
-    SKIP_NO_ADDRESS,
-    SKIP_RULE,
-    SKIP_RELAY, /* the client before the relay is not known */
-};
-
-/* Why the action is what it is. */
-enum verdict_cause {
-    CAUSE_POLICY,
-    CAUSE_UNANSWERED, /* a reject became a defer, as DNS failed on what might have prevented it */
-    CAUSE_PTR,        /* the same, where DNS failed on the client's name for a ptr term or %{p} */
-    CAUSE_STALE,      /* an expired answer would have led to more than accept, and DNS failed */
-    CAUSE_PRIVATE,    /* a reject became a defer, as the client's address is private */
-    CAUSE_OVERLOAD,
-    CAUSE_LENGTH, /* the sender or HELO name is longer than ENVELOPE_MAX_TEXT */
-};
+#include "lib/maillog/reason.h"
 
 struct verdict {
     enum action action;
-    enum identity identity;  /* whose result led to the action */
-    const struct rule *rule; /* NULL if none applied */
-    enum skip_reason skipped;
-    enum verdict_cause cause;
-    bool best_guess; /* the result is none, and it got the action for pass */
-    bool wide_pass;  /* the action is that for wide_pass */
-    bool spared;     /* the action is relay.instead_of_reject */
-    bool stale;      /* a result or a rule went by an expired answer */
+    enum identity identity;  /* The identity whose result led to the action. */
+    const struct rule *rule; /* NULL if no rule applied. */
+    enum reason skipped;     /* Why the message was not checked, or REASON_NONE. */
+    enum reason overruled;   /* Why the policy's action was replaced, or REASON_NONE. */
+    bool best_guess;         /* The result is none, and it got the action for pass. */
+    bool wide_pass;          /* The action is the one for wide_pass. */
+    bool instead_of_reject;  /* The policy says reject, but the message came through a relay. */
+    bool stale;              /* A result or a rule rests on an expired answer. */
 };
 
 static inline bool verdict_refuses(const struct verdict *verdict)
@@ -43,7 +25,12 @@ static inline bool verdict_refuses(const struct verdict *verdict)
     return verdict->action >= ACTION_DEFER;
 }
 
-/* The log's word for why the action is not simply the policy's for the result; else empty. */
-const char *verdict_reason(const struct verdict *verdict);
+static inline bool verdict_is_checked(const struct verdict *verdict)
+{
+    return verdict->skipped == REASON_NONE;
+}
+
+/* The one reason that the log gives. */
+enum reason verdict_reason(const struct verdict *verdict);
 
 #endif

@@ -223,7 +223,7 @@ void headers_compose(struct headers *headers, const struct transaction *transact
     headers->count = 0;
     headers->has_received_spf = false;
     headers->subject_tag[0] = '\0';
-    if (verdict->skipped != NOT_SKIPPED)
+    if (!verdict_is_checked(verdict))
         return;
     add_result_headers(headers, transaction, IDENTITY_MAIL_FROM);
     if (transaction->config->headers.include_helo && transaction->checks.done[IDENTITY_HELO])

@@ -2,8 +2,6 @@
 
 #include <assert.h>
 
-const char *const message_end_names[] = {"accepted", "refused", "abandoned"};
-
 const struct smtp_reply message_failure_reply = {451, "4.3.0",
                                                  "SPF check failed internally; try again later"};
 static const struct smtp_reply too_many_headers_reply = {
@@ -24,13 +22,13 @@ const struct smtp_reply *message_check_sender(struct message *message)
 {
     message->relay = relay_begin(&message->transaction);
     if (message->relay != RELAY_NONE) {
-        message->verdict.skipped = SKIP_RELAY;
+        message->verdict.skipped = REASON_RELAY_UNREADABLE;
         return NULL;
     }
     message->verdict = transaction_decide(&message->transaction, NULL);
     const bool recipient_may_be_exempt = message->transaction.config->needs.recipient_rules &&
-                                         message->verdict.cause != CAUSE_OVERLOAD &&
-                                         message->verdict.cause != CAUSE_LENGTH;
+                                         message->verdict.overruled != REASON_OVERLOAD &&
+                                         message->verdict.overruled != REASON_TOO_LONG;
     return recipient_may_be_exempt ? NULL
                                    : reply_for(message, &message->verdict,
                                                message->transaction.envelope.sender.written);
@@ -39,7 +37,7 @@ const struct smtp_reply *message_check_sender(struct message *message)
 /* By action; then a checked verdict outranks a skipped one, and a rule the plain policy. */
 static unsigned rank_of(const struct verdict *verdict)
 {
-    return 4U * verdict->action + 2U * (verdict->skipped == NOT_SKIPPED) + (verdict->rule != NULL);
+    return 4U * verdict->action + 2U * (verdict_is_checked(verdict)) + (verdict->rule != NULL);
 }
 
 static struct span copy_address(struct message *message, struct span written)
@@ -153,7 +151,7 @@ static void decide_relayed(struct message *message)
     }
     if (rejection.recipient != NULL && message->accepted_recipients > 0) {
         rejection.verdict.action = ACTION_TAG;
-        rejection.verdict.spared = true;
+        rejection.verdict.instead_of_reject = true;
         edits_note_recipient(message, &rejection.verdict, SPAN(""));
     }
     const struct refusal *decisive = deferral.recipient != NULL ? &deferral : &rejection;
@@ -177,7 +175,7 @@ const struct smtp_reply *message_finish(struct message *message, struct edits *e
         return refusal;
     edits_plan(edits, message);
     if (edits_count_changes(edits) > config->limits.header_edits && !config->dry_run) {
-        message->failure = "too_many_headers";
+        message->verdict.overruled = REASON_TOO_MANY_HEADERS;
         message->verdict.action = ACTION_REJECT;
         return &too_many_headers_reply;
     }
@@ -189,7 +187,7 @@ const struct smtp_reply *message_finish(struct message *message, struct edits *e
 
 const struct smtp_reply *message_fail(struct message *message)
 {
-    message->failure = "internal_failure";
+    message->verdict.overruled = REASON_INTERNAL_FAILURE;
     message->verdict.action = ACTION_DEFER;
     return message->transaction.config->dry_run ? NULL : &message_failure_reply;
 }

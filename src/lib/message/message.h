@@ -14,12 +14,9 @@
 #ifndef SPFGATE_MESSAGE_MESSAGE_H
 #define SPFGATE_MESSAGE_MESSAGE_H
 
+#include "lib/maillog/keys.h"
 #include "lib/message/edits.h"
 #include "lib/message/relay.h"
-
-enum message_end { END_ACCEPTED, END_REFUSED, END_ABANDONED, END_COUNT };
-
-extern const char *const message_end_names[END_COUNT];
 
 struct message {
     /* The caller zeroes the struct, and fills in these. It frees the arena at the end. */
@@ -43,7 +40,6 @@ struct message {
     } * undecided; /* the recipients of a message from a relay */
     size_t undecided_count;
     struct edit_notes notes;
-    const char *failure; /* the log's reason for a refusal that is not the verdict's, or NULL */
     struct smtp_reply reply;
 };
 

@@ -57,11 +57,6 @@ static void reply_set(struct smtp_reply *reply, unsigned code, const char *statu
 static void add_own_template(struct strbuf *template, const struct transaction *transaction,
                              const struct verdict *verdict)
 {
-    static const char *const causes[] = {
-        [CAUSE_UNANSWERED] = "an exception could not be looked up",
-        [CAUSE_PTR] = "the client's name could not be looked up",
-        [CAUSE_STALE] = "the current records could not be looked up",
-        [CAUSE_PRIVATE] = "that is a private address, and NAT or a proxy may hide the real client"};
     const struct checks *checks = &transaction->checks;
     const enum spf_result result = checks_acted_on(checks, verdict->identity)->result;
     strbuf_addf(template, "SPF {result}: %s %s",
@@ -69,8 +64,9 @@ static void add_own_template(struct strbuf *template, const struct transaction *
     if (result == SPF_PASS)
         strbuf_adds(template, verdict->wide_pass ? ", but only by a term that is too wide to count"
                                                  : ", but local policy refuses the message");
-    if (verdict->cause != CAUSE_POLICY)
-        strbuf_addf(template, "; %s, so try again later", causes[verdict->cause]);
+    if (verdict->overruled != REASON_NONE)
+        strbuf_addf(template, "; %s, so try again later",
+                    reason_words(verdict->overruled)->for_client);
     else if (checks_recovered(checks, verdict->identity))
         strbuf_adds(template, " (recovered from a permerror: {problem})");
     else if (checks->outcomes[verdict->identity].problem[0] != '\0')
@@ -96,12 +92,12 @@ void reply_compose(struct smtp_reply *reply, const struct transaction *transacti
     char storage[256];
     struct strbuf own = STRBUF_ON(storage);
     assert(verdict_refuses(verdict) && transaction->checks.done[verdict->identity]);
-    if (verdict->cause == CAUSE_LENGTH) {
+    if (verdict->overruled == REASON_TOO_LONG) {
         reply_set(reply, temporary ? 451 : 550, temporary ? "4.5.2" : "5.5.2",
                   "The sender address or HELO name is too long");
         return;
     }
-    if (verdict->cause == CAUSE_OVERLOAD) {
+    if (verdict->overruled == REASON_OVERLOAD) {
         reply_set(reply, 451, "4.7.24",
                   "SPF check not possible, the server is overloaded; try again later");
         return;
@@ -113,7 +109,7 @@ void reply_compose(struct smtp_reply *reply, const struct transaction *transacti
     }
     struct strbuf text = STRBUF_ON(reply->text);
     text.limit = room_for_text(reply, address);
-    if (verdict->cause == CAUSE_POLICY)
+    if (verdict->overruled == REASON_NONE)
         reply_expand(&text, span_of(setting->text), transaction, verdict->identity);
     if (span_trim(strbuf_span(&text)).len > 0)
         return;

@@ -68,10 +68,12 @@ static void describe(struct strbuf *answer, const struct simulation *simulation)
     const struct envelope *envelope = &transaction->envelope;
     const struct verdict *verdict = &simulation->message.verdict;
     const struct log_field fields[] = {
-        {.key = "action", .text = span_of(config_action_names[verdict->action])},
-        {.key = "rule", .text = rule_name(verdict->rule)},
-        {.key = "helo_result", .text = checks_result_name(&transaction->checks, IDENTITY_HELO)},
-        {.key = "reason", .text = span_of(verdict_reason(verdict))},
+        {.key = log_key_names[KEY_ACTION], .text = span_of(config_action_names[verdict->action])},
+        {.key = log_key_names[KEY_RULE], .text = rule_name(verdict->rule)},
+        {.key = log_key_names[KEY_HELO_RESULT],
+         .text = checks_result_name(&transaction->checks, IDENTITY_HELO)},
+        {.key = log_key_names[KEY_REASON],
+         .text = span_of(reason_words(verdict_reason(verdict))->name)},
     };
     strbuf_addf(answer, "%s %s ", spf_result_names[simulation_result(simulation)],
                 IP_TEXT(&envelope->client));

@@ -74,32 +74,12 @@ static void print_identity(const struct simulation *simulation, enum identity id
 
 static const char *grounds_of(const struct verdict *verdict)
 {
-    static const char *const skips[] = {
-        [SKIP_TRUSTED] = ", unchecked: the client is in trusted_networks",
-        [SKIP_AUTHENTICATED] = ", unchecked: trust_authenticated applies",
-        [SKIP_NO_ADDRESS] = ", unchecked: there is no client address",
-        [SKIP_RELAY] = ", unchecked: no readable Received line names the client before the relay",
-        [SKIP_RULE] = ", unchecked: the rule skips the check",
-    };
-    static const char *const causes[] = {
-        [CAUSE_UNANSWERED] = ", not reject: DNS failed on an exception that might apply",
-        [CAUSE_PTR] = ", not reject: DNS failed on the client's name, which the record asks for",
-        [CAUSE_STALE] = ": DNS failed, and an expired answer may only lead to accept",
-        [CAUSE_PRIVATE] = ", not reject: the address is private (private_clients)",
-        [CAUSE_OVERLOAD] = ", because of overload",
-        [CAUSE_LENGTH] = ", because the envelope is too long",
-    };
-    if (verdict->skipped != NOT_SKIPPED)
-        return skips[verdict->skipped];
-    if (verdict->cause != CAUSE_POLICY)
-        return causes[verdict->cause];
-    if (verdict->spared)
+    const enum reason reason = verdict_reason(verdict);
+    if (verdict->instead_of_reject && verdict->overruled == REASON_NONE)
         return ", not reject: the relay would bounce it (relay.instead_of_reject)";
-    if (verdict->wide_pass)
-        return ", for wide_pass: the term that matched passes too many";
-    if (verdict->best_guess)
-        return ", as for pass: best_guess passes";
-    return verdict->identity == IDENTITY_HELO ? ", for the HELO result" : "";
+    if (reason == REASON_NONE && verdict->identity == IDENTITY_HELO)
+        return ", for the HELO result";
+    return reason_words(reason)->for_postmaster;
 }
 
 static void print_decision(const struct simulation *simulation)

@@ -161,8 +161,8 @@ void envelopeline_from_log(const struct log_entry *entry, struct arena *arena,
     input->helo = arena_copy(arena, values[KEY_HELO]);
     if (input->client_name.len == 0)
         input->client_name = arena_copy(arena, values[KEY_CLIENT_NAME]);
-    input->authenticated |= log_entry_has(entry, KEY_AUTHENTICATED) ||
-                            span_is(values[KEY_REASON], "trust_authenticated");
+    input->authenticated |=
+        log_entry_has(entry, KEY_AUTHENTICATED) || entry->reason == REASON_AUTHENTICATED;
     const bool has_recipient = input->recipients[0].len > 0;
     for (size_t i = 0; i < COUNT_OF(recipients) && !has_recipient; i++)
         if (values[recipients[i]].len > 0)

@@ -175,7 +175,7 @@ json_t *simulation_json(const struct simulation *simulation)
     set_text(object, "action", span_of(config_action_names[verdict->action]));
     set_text(object, "identity", span_of(config_identity_names[verdict->identity]));
     set_text(object, "rule", rule_name(verdict->rule));
-    set_text(object, "reason", span_of(verdict_reason(verdict)));
+    set_text(object, "reason", span_of(reason_words(verdict_reason(verdict))->name));
     json_object_set_new(object, "dry_run", json_boolean(transaction->config->dry_run));
     json_object_set_new(object, "reply", reply_json(simulation));
     json_object_set_new(object, "headers", headers_json(&simulation->edits.added));

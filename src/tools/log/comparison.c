@@ -13,12 +13,9 @@ static const struct rule *logged_rule(const struct log_entry *entry, const struc
     return NULL;
 }
 
-static bool has_reason(const struct log_entry *entry, const char *reasons)
+static bool is_dns_failure(enum reason reason)
 {
-    for (struct span rest = span_of(reasons); rest.len > 0;)
-        if (span_equal(span_word(&rest), entry->values[KEY_REASON]))
-            return true;
-    return false;
+    return reason == REASON_UNANSWERED || reason == REASON_PTR || reason == REASON_STALE;
 }
 
 /* The rule applied then, so the message had what it asks for. */
@@ -47,9 +44,11 @@ enum missing_fact comparison_missing_fact(const struct log_entry *entry,
     if (entry->envelope_is_cut || (message->transaction.envelope.sender.kind == MAILBOX_MALFORMED &&
                                    entry->result != SPF_PERMERROR))
         return MISSING_ENVELOPE;
-    if (has_reason(entry, "overload internal_failure too_many_headers"))
+    if (entry->reason == REASON_OVERLOAD || entry->reason == REASON_INTERNAL_FAILURE ||
+        entry->reason == REASON_TOO_MANY_HEADERS)
         return MISSING_VERDICT;
-    if (message->verdict.skipped == SKIP_RELAY && !has_reason(entry, "relay_unreadable"))
+    if (message->verdict.skipped == REASON_RELAY_UNREADABLE &&
+        entry->reason != REASON_RELAY_UNREADABLE)
         return MISSING_RECEIVED;
     /* A rule that applies now and stands before the logged one would have won in any case. */
     if (rule == NULL || (message->verdict.rule != NULL && message->verdict.rule <= rule))
@@ -65,22 +64,36 @@ static bool asks_dns(const struct rule *rule)
     return false;
 }
 
-/* Whether the logged permerror names a limit that the configuration has since changed. */
+/* Release 1.1 and earlier had no keys for the limits, and named a limit only in the problem. */
+static struct span limit_in_problem(struct span problem, const char *noun)
+{
+    const struct span lead = SPAN(": more than ");
+    const char *found =
+        problem.len > 0 ? memmem(problem.ptr, problem.len, lead.ptr, lead.len) : NULL;
+    if (found == NULL)
+        return SPAN("");
+    struct span rest = span_skip(problem, (size_t)(found - problem.ptr) + lead.len);
+    const struct span number = span_word(&rest);
+    return span_is(span_word(&rest), noun) ? number : SPAN("");
+}
+
+static bool is_other_number(struct span logged, unsigned configured)
+{
+    uint64_t number;
+    return span_to_number(logged, UINT32_MAX, &number) && number != configured;
+}
+
+/* Whether the logged permerror came of a limit that the configuration has since changed. */
 static bool had_other_limit(const struct log_entry *entry, const struct config *config)
 {
-    const struct span problem = entry->values[KEY_PROBLEM];
-    const char *found =
-        problem.len > 0 ? memmem(problem.ptr, problem.len, ": more than ", SPAN(": more than ").len)
-                        : NULL;
-    uint64_t limit;
-    if (found == NULL)
-        return false;
-    struct span rest = span_skip(problem, (size_t)(found - problem.ptr) + SPAN(": more than ").len);
-    if (!span_to_number(span_word(&rest), UINT32_MAX, &limit))
-        return false;
-    const struct span what = span_word(&rest);
-    return (span_is(what, "terms") && limit != config->limits.lookups) ||
-           (span_is(what, "void") && limit != config->limits.void_lookups);
+    struct span lookups = entry->values[KEY_LOOKUP_LIMIT];
+    struct span voids = entry->values[KEY_VOID_LIMIT];
+    if (lookups.len == 0 && voids.len == 0) {
+        lookups = limit_in_problem(entry->values[KEY_PROBLEM], "terms");
+        voids = limit_in_problem(entry->values[KEY_PROBLEM], "void");
+    }
+    return is_other_number(lookups, config->limits.lookups) ||
+           is_other_number(voids, config->limits.void_lookups);
 }
 
 static bool differs(struct span then, struct span now)
@@ -101,10 +114,9 @@ bool comparison_blames_dns(const struct log_entry *entry, const struct simulatio
         ip_parse(entry->values[KEY_EVALUATED_AS], &checked);
     if (rule != NULL && asks_dns(rule) && (verdict->rule == NULL || verdict->rule > rule))
         return true;
-    if (verdict->cause == CAUSE_UNANSWERED || verdict->cause == CAUSE_PTR ||
-        verdict->cause == CAUSE_STALE || has_reason(entry, "rule_unanswered ptr_unanswered stale"))
+    if (is_dns_failure(verdict->overruled) || is_dns_failure(entry->reason))
         return true;
-    if (verdict->skipped != NOT_SKIPPED || entry->result == RESULT_SKIPPED ||
+    if (!verdict_is_checked(verdict) || entry->result == RESULT_SKIPPED ||
         !ip_equal(&checked, &checks->address) ||
         !span_equal(rule_name(verdict->rule), entry->values[KEY_RULE]) ||
         had_other_limit(entry, config))

@@ -49,14 +49,13 @@ static void work_on(void *context, void *argument)
     envelopeline_from_log(&job->entry, &simulation.message.arena, &simulation.input);
     if (!simulation_run(&simulation, &replay->context))
         replay->out_of_memory = true;
-    job->outcome =
-        (struct replay_outcome){.action = verdict->action,
-                                .rule = verdict->rule,
-                                .results = {verdict->skipped == NOT_SKIPPED
-                                                ? checks_result_name(checks, IDENTITY_MAIL_FROM).ptr
-                                                : "skipped",
-                                            checks_result_name(checks, IDENTITY_HELO).ptr},
-                                .missing = comparison_missing_fact(&job->entry, &simulation)};
+    job->outcome = (struct replay_outcome){
+        .action = verdict->action,
+        .rule = verdict->rule,
+        .results = {verdict_is_checked(verdict) ? checks_result_name(checks, IDENTITY_MAIL_FROM).ptr
+                                                : LOG_RESULT_SKIPPED,
+                    checks_result_name(checks, IDENTITY_HELO).ptr},
+        .missing = comparison_missing_fact(&job->entry, &simulation)};
     if (replay_has_changed(&job->entry, &job->outcome))
         job->outcome.by_dns = comparison_blames_dns(&job->entry, &simulation);
     simulation_free(&simulation);

@@ -102,7 +102,7 @@ static void add_rules(json_t *object, const struct tally *hits, const struct con
 json_t *reportview_json(const struct summary *summary, const struct config *config)
 {
     json_t *results = counts_json(spf_result_names, summary->results, SPF_RESULT_COUNT);
-    json_object_set_new(results, "skipped",
+    json_object_set_new(results, LOG_RESULT_SKIPPED,
                         json_integer((json_int_t)summary->results[RESULT_SKIPPED]));
     json_t *object =
         json_pack("{sI sI sI so so sI sI sb}", "messages", (json_int_t)summary->messages, "dry_run",

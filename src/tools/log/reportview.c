@@ -268,7 +268,8 @@ void reportview_print(const struct summary *summary, const struct config *config
     print_nat(summary);
     print_suggestions(summary);
     terminal_end_line();
-    print_counts("Results", spf_result_names, summary->results, RESULT_SKIPPED + 1, "skipped");
+    print_counts("Results", spf_result_names, summary->results, RESULT_SKIPPED + 1,
+                 LOG_RESULT_SKIPPED);
     print_counts("Actions", config_action_names, summary->actions, ACTION_COUNT, NULL);
     if (summary->first != 0)
         print_chart(summary);

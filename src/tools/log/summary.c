@@ -129,7 +129,7 @@ void summary_add(struct summary *summary, const struct log_entry *entry)
     summary->dry_runs += log_entry_has(entry, KEY_DRY_RUN);
     summary->from_private += ip_is_private(&entry->client) &&
                              !log_entry_has(entry, KEY_AUTHENTICATED) &&
-                             !span_is(entry->values[KEY_REASON], "trust_authenticated");
+                             entry->reason != REASON_AUTHENTICATED;
     summary->partly_refused +=
         entry->action < ACTION_DEFER && log_entry_has(entry, KEY_REFUSED_RECIPIENTS);
     if (entry->time != 0)

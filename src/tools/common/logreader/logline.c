@@ -8,36 +8,6 @@
 /* A stamp, a zone, a host name and a priority may stand before the tag. */
 enum { MAX_WORDS_BEFORE_TAG = 7, MICROSECOND_DIGITS = 6 };
 
-static const char *const key_names[KEY_COUNT] = {"time",
-                                                 "id",
-                                                 "queue_id",
-                                                 "client",
-                                                 "helo",
-                                                 "from",
-                                                 "helo_result",
-                                                 "result",
-                                                 "mechanism",
-                                                 "action",
-                                                 "rule",
-                                                 "queries",
-                                                 "ms",
-                                                 "outcome",
-                                                 "client_name",
-                                                 "rcpt",
-                                                 "deciding_rcpt",
-                                                 "authenticated",
-                                                 "reason",
-                                                 "relay",
-                                                 "recovered",
-                                                 "evaluated_as",
-                                                 "identity",
-                                                 "refused_recipients",
-                                                 "refused_first",
-                                                 "refused_by",
-                                                 "stale",
-                                                 "dry_run",
-                                                 "problem"};
-
 struct parser {
     struct log_entry *entry;
     struct strbuf storage;
@@ -69,7 +39,7 @@ static void set_value(struct parser *parser, struct span name, struct span escap
 {
     struct log_entry *entry = parser->entry;
     size_t key = parser->next_key;
-    for (size_t tried = 0; !span_is(name, key_names[key]); key = (key + 1) % KEY_COUNT)
+    for (size_t tried = 0; !span_is(name, log_key_names[key]); key = (key + 1) % KEY_COUNT)
         if (++tried == KEY_COUNT)
             return;
     const size_t start = parser->storage.len;
@@ -110,7 +80,6 @@ static void read_json(struct parser *parser, struct span rest)
 /* Whether the entry is whole. */
 static bool interpret(struct log_entry *entry)
 {
-    static const char *const outcomes[] = {"accepted", "refused", "abandoned"};
     const struct span *values = entry->values;
     const int result = span_index_nocase(values[KEY_RESULT], spf_result_names, SPF_RESULT_COUNT);
     const int action = span_index_nocase(values[KEY_ACTION], config_action_names, ACTION_COUNT);
@@ -119,10 +88,11 @@ static bool interpret(struct log_entry *entry)
         entry->client = (struct ip){.family = IP_NONE};
     entry->result = result >= 0 ? (unsigned)result : RESULT_SKIPPED;
     entry->action = action >= 0 ? (enum action)action : ACTION_ACCEPT;
+    entry->reason = reason_named(values[KEY_REASON]);
     return values[KEY_CLIENT].ptr != NULL && (has_address || values[KEY_CLIENT].len == 0) &&
            values[KEY_FROM].len > 0 && action >= 0 &&
-           (result >= 0 || span_is(values[KEY_RESULT], "skipped")) &&
-           span_index_nocase(values[KEY_OUTCOME], outcomes, COUNT_OF(outcomes)) >= 0;
+           (result >= 0 || span_is(values[KEY_RESULT], LOG_RESULT_SKIPPED)) &&
+           span_index_nocase(values[KEY_OUTCOME], message_end_names, END_COUNT) >= 0;
 }
 
 /* `line` has no prefix. Ours start with the time, if they have one, and the id. */

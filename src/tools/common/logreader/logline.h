@@ -8,42 +8,10 @@
 #define SPFGATE_TOOLS_COMMON_LOGREADER_LOGLINE_H
 
 #include "lib/config/action.h"
+#include "lib/maillog/keys.h"
+#include "lib/maillog/reason.h"
 #include "lib/util/ip.h"
 #include "tools/common/logreader/logtime.h"
-
-/* In the order in which they are written. Others are passed over. */
-enum log_key {
-    KEY_TIME,
-    KEY_ID,
-    KEY_QUEUE_ID,
-    KEY_CLIENT,
-    KEY_HELO,
-    KEY_FROM,
-    KEY_HELO_RESULT,
-    KEY_RESULT,
-    KEY_MECHANISM,
-    KEY_ACTION,
-    KEY_RULE,
-    KEY_QUERIES,
-    KEY_MS,
-    KEY_OUTCOME,
-    KEY_CLIENT_NAME,
-    KEY_RCPT,
-    KEY_DECIDING_RCPT,
-    KEY_AUTHENTICATED,
-    KEY_REASON,
-    KEY_RELAY,
-    KEY_RECOVERED,
-    KEY_EVALUATED_AS,
-    KEY_IDENTITY,
-    KEY_REFUSED_RECIPIENTS,
-    KEY_REFUSED_FIRST,
-    KEY_REFUSED_BY,
-    KEY_STALE,
-    KEY_DRY_RUN,
-    KEY_PROBLEM,
-    KEY_COUNT,
-};
 
 enum { RESULT_SKIPPED = SPF_RESULT_COUNT, LOGLINE_STORAGE = 8192 };
 
@@ -55,6 +23,7 @@ struct log_entry {
     struct ip client;     /* IP_NONE if the MTA gave no address */
     unsigned result;      /* enum spf_result, or RESULT_SKIPPED */
     enum action action;
+    enum reason reason;
     char storage[LOGLINE_STORAGE];
 };
 

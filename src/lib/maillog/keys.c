@@ -1,0 +1,41 @@
+#include "lib/maillog/keys.h"
+
+const char *const log_key_names[KEY_COUNT] = {
+    [KEY_TIME] = "time",
+    [KEY_ID] = "id",
+    [KEY_QUEUE_ID] = "queue_id",
+    [KEY_CLIENT] = "client",
+    [KEY_HELO] = "helo",
+    [KEY_FROM] = "from",
+    [KEY_HELO_RESULT] = "helo_result",
+    [KEY_RESULT] = "result",
+    [KEY_MECHANISM] = "mechanism",
+    [KEY_ACTION] = "action",
+    [KEY_RULE] = "rule",
+    [KEY_QUERIES] = "queries",
+    [KEY_MS] = "ms",
+    [KEY_OUTCOME] = "outcome",
+    [KEY_CLIENT_NAME] = "client_name",
+    [KEY_RCPT] = "rcpt",
+    [KEY_DECIDING_RCPT] = "deciding_rcpt",
+    [KEY_AUTHENTICATED] = "authenticated",
+    [KEY_REASON] = "reason",
+    [KEY_RELAY] = "relay",
+    [KEY_RECOVERED] = "recovered",
+    [KEY_EVALUATED_AS] = "evaluated_as",
+    [KEY_IDENTITY] = "identity",
+    [KEY_REFUSED_RECIPIENTS] = "refused_recipients",
+    [KEY_REFUSED_FIRST] = "refused_first",
+    [KEY_REFUSED_BY] = "refused_by",
+    [KEY_STALE] = "stale",
+    [KEY_DRY_RUN] = "dry_run",
+    [KEY_LOOKUP_LIMIT] = "lookup_limit",
+    [KEY_VOID_LIMIT] = "void_limit",
+    [KEY_PROBLEM] = "problem",
+};
+
+const char *const message_end_names[END_COUNT] = {
+    [END_ACCEPTED] = "accepted",
+    [END_REFUSED] = "refused",
+    [END_ABANDONED] = "abandoned",
+};
