@@ -316,7 +316,7 @@ static struct envelope envelope_of(struct arena *arena, const char *text, struct
     struct span rest = span_of(text);
     struct envelope envelope = {.client = ip_of("192.0.2.1"),
                                 .sender = mailbox_parse(arena, span_word(&rest), NULL),
-                                .macro = resolve_macro};
+                                .macros.find = resolve_macro};
     while (rest.len > 0) {
         struct span word = span_word(&rest);
         if (span_take(&word, "client=") && !ip_parse(word, &envelope.client))
@@ -327,7 +327,7 @@ static struct envelope envelope_of(struct arena *arena, const char *text, struct
         envelope.client_name = span_take(&word, "name=") ? word : envelope.client_name;
         *recipient = span_take(&word, "rcpt=") ? word : *recipient;
         if (span_take(&word, "resolve="))
-            envelope.macro_context = (char *)arena_copy(arena, word).ptr;
+            envelope.macros.context = (char *)arena_copy(arena, word).ptr;
     }
     return envelope;
 }

@@ -59,22 +59,27 @@ const char *connection_macro(void *context, const char *name)
     return smfi_getsymval(context, (char *)name);
 }
 
-/* Fills in what is known before MAIL. */
+/* `sender` is NULL at HELO. */
 static void begin_transaction(struct transaction *transaction, SMFICTX *context,
-                              struct connection *connection, struct arena *arena)
+                              struct connection *connection, const char *sender,
+                              struct arena *arena)
 {
-    transaction->config = connection->config;
-    transaction->session = &connection->session;
-    dns_session_set_client(&connection->session, &connection->client);
-    transaction->before_wait = mainloop_add_worker;
-    transaction->envelope = (struct envelope){
+    const struct envelope_text text = {
         .client = connection->client,
         .client_name = dns_name_span(&connection->client_name),
-        .helo = mailbox_domain(arena, span_of(connection->helo)),
+        .helo = span_of(connection->helo),
+        .sender = span_of(sender),
+        .sender_mta_form = connection_macro(context, "{mail_addr}"),
         .receiver = engine_receiver(connection->config, connection_macro(context, "j"), arena),
-        .macro = connection_macro,
-        .macro_context = context,
+        .authenticated =
+            sender != NULL && span_of(connection_macro(context, "{auth_authen}")).len > 0,
+        .macros = {connection_macro, context},
     };
+    transaction->config = connection->config;
+    transaction->session = &connection->session;
+    transaction->envelope = envelope_parse(arena, &text);
+    transaction->before_wait = mainloop_add_worker;
+    dns_session_set_client(&connection->session, &connection->client);
 }
 
 void connection_greet(SMFICTX *context, const char *helo)
@@ -91,7 +96,7 @@ void connection_greet(SMFICTX *context, const char *helo)
         return;
     struct transaction transaction = {0};
     struct arena arena = {0};
-    begin_transaction(&transaction, context, connection, &arena);
+    begin_transaction(&transaction, context, connection, NULL, &arena);
     transaction_prefetch_helo(&transaction);
     dns_session_park(&connection->session);
     arena_free(&arena);
@@ -125,14 +130,10 @@ struct message *connection_begin_message(SMFICTX *context, const char *sender)
             : NULL;
     if (message == NULL)
         return NULL;
-    struct envelope *envelope = &message->transaction.envelope;
     connection->message = message;
     if (clock_now() - connection->helo_at > HELO_ANSWERS_LAST)
         dns_session_clear(&connection->session);
-    begin_transaction(&message->transaction, context, connection, &message->arena);
-    envelope->sender =
-        mailbox_parse(&message->arena, span_of(sender), connection_macro(context, "{mail_addr}"));
-    envelope->authenticated = span_of(connection_macro(context, "{auth_authen}")).len > 0;
+    begin_transaction(&message->transaction, context, connection, sender, &message->arena);
     connection_note_queue_id(context);
     if (message->arena.failed)
         free_message(connection);

@@ -47,13 +47,13 @@ void dialogue_end_message(struct dialogue *dialogue)
 static const char *find_macro(void *context, const char *name)
 {
     struct dialogue *dialogue = context;
-    const struct span value = policy_request_macro(dialogue->request, span_of(name));
+    const struct span value = postfix_request_macro(dialogue->request, span_of(name));
     struct strbuf copy = STRBUF_ON(dialogue->macro_value);
     strbuf_add(&copy, value);
     return value.len > 0 && !copy.overflow ? dialogue->macro_value : NULL;
 }
 
-static bool begin_message(struct dialogue *dialogue, const struct policy_request *request)
+static bool begin_message(struct dialogue *dialogue, const struct postfix_request *request)
 {
     const struct span *values = request->values;
     struct message *message = dialogue->message = calloc(1, sizeof *message);
@@ -63,19 +63,19 @@ static bool begin_message(struct dialogue *dialogue, const struct policy_request
     const struct config *config = message->transaction.config = service_config();
     const struct span receiver = engine_receiver(config, NULL, arena);
     message->transaction.session = &dialogue->session;
-    message->transaction.envelope = (struct envelope){
+    const struct envelope_text text = {
         .client = request->client,
-        .client_name =
-            span_is(values[ATTRIBUTE_CLIENT_NAME], "unknown")
-                ? SPAN("")
-                : mailbox_domain(arena, arena_copy(arena, values[ATTRIBUTE_CLIENT_NAME])),
-        .helo = mailbox_domain(arena, arena_copy(arena, values[ATTRIBUTE_HELO])),
-        .sender = policy_request_sender(request, receiver, arena),
+        .client_name = span_is(values[ATTRIBUTE_CLIENT_NAME], "unknown")
+                           ? SPAN("")
+                           : values[ATTRIBUTE_CLIENT_NAME],
+        .helo = values[ATTRIBUTE_HELO],
+        .sender = postfix_request_quoted(values[ATTRIBUTE_SENDER], arena),
+        .sender_mta_form = postfix_request_routed_sender(request, receiver, arena),
         .receiver = receiver,
         .authenticated = values[ATTRIBUTE_LOGIN].len > 0,
-        .macro = find_macro,
-        .macro_context = dialogue,
+        .macros = {find_macro, dialogue},
     };
+    message->transaction.envelope = envelope_parse(arena, &text);
     dialogue->sender = arena_copy(arena, values[ATTRIBUTE_SENDER]);
     dialogue->is_logged = false;
     if (arena->failed) {
@@ -93,7 +93,7 @@ static bool begin_message(struct dialogue *dialogue, const struct policy_request
 /* An instance names one message, but at MAIL Postfix has none yet. Should a client reuse one, a new
  * envelope is still checked. */
 bool dialogue_continues_message(const struct dialogue *dialogue,
-                                const struct policy_request *request)
+                                const struct postfix_request *request)
 {
     const struct span instance = request->values[ATTRIBUTE_INSTANCE];
     const bool follows_mail = dialogue->stage == STAGE_MAIL && dialogue->instance.len == 0 &&
@@ -107,8 +107,8 @@ bool dialogue_continues_message(const struct dialogue *dialogue,
 static const struct smtp_reply *add_recipient(struct dialogue *dialogue, struct span recipient)
 {
     struct arena arena = {0};
-    const struct span written = policy_request_quoted(recipient, &arena);
-    const char *routed = policy_request_routed_recipient(dialogue->request, &arena);
+    const struct span written = postfix_request_quoted(recipient, &arena);
+    const char *routed = postfix_request_routed_recipient(dialogue->request, &arena);
     const enum action before = dialogue->message->verdict.action;
     const struct smtp_reply *refusal =
         arena.failed ? &message_failure_reply
@@ -165,8 +165,7 @@ static void add_header(struct strbuf *action, const struct transaction *transact
 
 /* One request takes one action, so the header waits for a request that needs no other. Never OK,
  * which would end Postfix's restrictions. */
-static void add_acceptance(struct dialogue *dialogue, enum policy_stage stage,
-                           struct strbuf *action)
+static void add_acceptance(struct dialogue *dialogue, enum smtp_stage stage, struct strbuf *action)
 {
     const struct message *message = dialogue->message;
     const struct config *config = message->transaction.config;
@@ -188,7 +187,7 @@ static void add_acceptance(struct dialogue *dialogue, enum policy_stage stage,
 }
 
 static const struct smtp_reply *take_request(struct dialogue *dialogue,
-                                             const struct policy_request *request)
+                                             const struct postfix_request *request)
 {
     struct message *message = dialogue->message;
     const struct span recipient = request->values[ATTRIBUTE_RECIPIENT];
@@ -207,7 +206,7 @@ static const struct smtp_reply *take_request(struct dialogue *dialogue,
     return message_refusal(message);
 }
 
-void dialogue_answer(struct dialogue *dialogue, const struct policy_request *request,
+void dialogue_answer(struct dialogue *dialogue, const struct postfix_request *request,
                      struct strbuf *action)
 {
     if (request->stage == STAGE_OTHER) {

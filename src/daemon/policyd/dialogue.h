@@ -16,12 +16,12 @@ enum { DIALOGUE_ACTION_SIZE = HEADER_VALUE_SIZE + 128 };
 struct dialogue {
     struct dns_session session;
     struct message *message; /* NULL between messages */
-    enum policy_stage stage; /* of its last request */
+    enum smtp_stage stage;   /* of its last request */
     struct span instance;
     struct span sender;
     char macro_value[512];
-    const struct policy_request *request; /* while it is being answered */
-    const struct smtp_reply *refusal;     /* of the sender, and so of every recipient */
+    const struct postfix_request *request; /* while it is being answered */
+    const struct smtp_reply *refusal;      /* of the sender, and so of every recipient */
     bool has_header;
     bool has_refused;
     bool is_held;
@@ -31,9 +31,9 @@ struct dialogue {
 void dialogue_init(struct dialogue *dialogue);
 /* Whether the request is about the same message as the one before. */
 bool dialogue_continues_message(const struct dialogue *dialogue,
-                                const struct policy_request *request);
+                                const struct postfix_request *request);
 /* Adds what follows "action=", in printable ASCII. It may wait for DNS. */
-void dialogue_answer(struct dialogue *dialogue, const struct policy_request *request,
+void dialogue_answer(struct dialogue *dialogue, const struct postfix_request *request,
                      struct strbuf *action);
 /* Logs the message, unless that is done. Postfix does not say when one ends, so call it after a
  * pause. */

@@ -11,7 +11,7 @@ static struct span next_line(struct span *rest)
     return line;
 }
 
-size_t policy_request_length(struct span input)
+size_t postfix_request_length(struct span input)
 {
     for (struct span rest = input; span_has(rest, '\n');)
         if (next_line(&rest).len == 0)
@@ -19,7 +19,7 @@ size_t policy_request_length(struct span input)
     return 0;
 }
 
-static enum policy_stage stage_named(struct span name)
+static enum smtp_stage stage_named(struct span name)
 {
     static const char *const names[] = {[STAGE_OTHER] = "",
                                         [STAGE_MAIL] = "MAIL",
@@ -30,12 +30,12 @@ static enum policy_stage stage_named(struct span name)
         span_index_nocase(span_is(name, "BDAT") ? SPAN("DATA") : name, names, COUNT_OF(names));
     if (name.len == 0)
         return STAGE_RCPT;
-    return stage >= 0 ? (enum policy_stage)stage : STAGE_OTHER;
+    return stage >= 0 ? (enum smtp_stage)stage : STAGE_OTHER;
 }
 
-const char *policy_request_parse(struct span text, struct policy_request *request)
+const char *postfix_request_parse(struct span text, struct postfix_request *request)
 {
-    *request = (struct policy_request){.text = text};
+    *request = (struct postfix_request){.text = text};
     if (span_has(text, '\0'))
         return "it holds a NUL byte";
     for (struct span line; (line = next_line(&text)).len > 0;) {
@@ -56,7 +56,7 @@ const char *policy_request_parse(struct span text, struct policy_request *reques
     return NULL;
 }
 
-struct span policy_request_macro(const struct policy_request *request, struct span name)
+struct span postfix_request_macro(const struct postfix_request *request, struct span name)
 {
     static const char *const equals[][2] = {{"i", "queue_id"},
                                             {"auth_authen", "sasl_username"},
@@ -81,7 +81,7 @@ struct span policy_request_macro(const struct policy_request *request, struct sp
     return SPAN("");
 }
 
-struct span policy_request_quoted(struct span address, struct arena *arena)
+struct span postfix_request_quoted(struct span address, struct arena *arena)
 {
     const size_t at = span_find_last(address, '@');
     struct span local_part = span_head(address, at);
@@ -100,7 +100,7 @@ struct span policy_request_quoted(struct span address, struct arena *arena)
 }
 
 /* Whether Postfix surely takes `domain` for its own. It may have more in mydestination. */
-static bool is_own_domain(const struct policy_request *request, struct span own_name,
+static bool is_own_domain(const struct postfix_request *request, struct span own_name,
                           struct span domain)
 {
     struct ip literal;
@@ -108,7 +108,7 @@ static bool is_own_domain(const struct policy_request *request, struct span own_
     domain.len -= span_ends(domain, ".");
     if (span_starts(domain, "[") && ip_parse(domain, &literal))
         return ip_is_loopback(&literal) ||
-               (ip_parse(policy_request_macro(request, SPAN("server_address")), &server) &&
+               (ip_parse(postfix_request_macro(request, SPAN("server_address")), &server) &&
                 ip_equal(&literal, &server));
     return domain.len == 0 || span_is_nocase(domain, "localhost") ||
            span_equal_nocase(domain, own_name);
@@ -132,24 +132,22 @@ static bool take_domain(struct span *local_part, struct span *domain)
 
 static const char *mta_form(struct span local_part, struct span domain, struct arena *arena)
 {
-    return policy_request_quoted(arena_join(arena, local_part, SPAN("@"), domain), arena).ptr;
+    return postfix_request_quoted(arena_join(arena, local_part, SPAN("@"), domain), arena).ptr;
 }
 
-struct mailbox policy_request_sender(const struct policy_request *request, struct span own_name,
-                                     struct arena *arena)
+const char *postfix_request_routed_sender(const struct postfix_request *request,
+                                          struct span own_name, struct arena *arena)
 {
-    const struct span given = request->values[ATTRIBUTE_SENDER];
-    struct span local_part = given;
+    struct span local_part = request->values[ATTRIBUTE_SENDER];
     struct span domain = SPAN("");
     while (take_domain(&local_part, &domain) && is_own_domain(request, own_name, domain))
         continue;
-    return mailbox_parse(arena, policy_request_quoted(given, arena),
-                         mta_form(local_part, domain, arena));
+    return mta_form(local_part, domain, arena);
 }
 
 /* A recipient with a route is refused unless each domain on the way is one of Postfix's own. */
-const char *policy_request_routed_recipient(const struct policy_request *request,
-                                            struct arena *arena)
+const char *postfix_request_routed_recipient(const struct postfix_request *request,
+                                             struct arena *arena)
 {
     struct span local_part = request->values[ATTRIBUTE_RECIPIENT];
     struct span domain = SPAN("");

@@ -8,9 +8,9 @@
 #include "lib/mail/envelope.h"
 
 /* Postfix's are about 600 bytes, and its longest attributes 2 KB each. */
-enum { POLICY_REQUEST_MAX = 32768 };
+enum { POSTFIX_REQUEST_MAX = 32768 };
 
-enum policy_attribute {
+enum request_attribute {
     ATTRIBUTE_REQUEST,
     ATTRIBUTE_STATE,
     ATTRIBUTE_CLIENT,
@@ -24,7 +24,7 @@ enum policy_attribute {
     ATTRIBUTE_COUNT,
 };
 
-enum policy_stage {
+enum smtp_stage {
     STAGE_OTHER /* before MAIL, or no part of a message */,
     STAGE_MAIL,
     STAGE_RCPT,
@@ -33,30 +33,32 @@ enum policy_stage {
 };
 
 /* It points into the text that it was parsed from. */
-struct policy_request {
+struct postfix_request {
     struct span text;
     struct span values[ATTRIBUTE_COUNT]; /* empty if absent */
     struct ip client;
-    enum policy_stage stage;
+    enum smtp_stage stage;
 };
 
 /* The length of the request that starts `input`, with its empty line; 0 if it is not all there. */
-size_t policy_request_length(struct span input);
+size_t postfix_request_length(struct span input);
 /* Returns what is wrong with it, or NULL. */
-const char *policy_request_parse(struct span text, struct policy_request *request);
+const char *postfix_request_parse(struct span text, struct postfix_request *request);
 
 /* The attribute that stands for an MTA macro such as "{daemon_port}", or is itself so named. */
-struct span policy_request_macro(const struct policy_request *request, struct span name);
+struct span postfix_request_macro(const struct postfix_request *request, struct span name);
 /*
- * Postfix gives addresses unquoted, and with the routes that the client put in them, such as
- * user%domain@host. These two follow a route as Postfix will. Their text is in `arena`.
+ * Postfix gives an address unquoted, and with any route that the client put in it, such as
+ * user%domain@host. The text that the next three functions return is in `arena`.
  */
-struct mailbox policy_request_sender(const struct policy_request *request, struct span own_name,
-                                     struct arena *arena);
-/* What a milter gets as {rcpt_addr}. */
-const char *policy_request_routed_recipient(const struct policy_request *request,
-                                            struct arena *arena);
-/* As a client would write it. */
-struct span policy_request_quoted(struct span address, struct arena *arena);
+
+/* The address as a client would write it. */
+struct span postfix_request_quoted(struct span address, struct arena *arena);
+/* The sender once Postfix has followed its route. A milter gets this as {mail_addr}. */
+const char *postfix_request_routed_sender(const struct postfix_request *request,
+                                          struct span own_name, struct arena *arena);
+/* The recipient once Postfix has followed its route. A milter gets this as {rcpt_addr}. */
+const char *postfix_request_routed_recipient(const struct postfix_request *request,
+                                             struct arena *arena);
 
 #endif

@@ -26,7 +26,7 @@ struct connection {
     enum connection_state state;
     size_t filled;
     struct dialogue dialogue;
-    char input[POLICY_REQUEST_MAX];
+    char input[POSTFIX_REQUEST_MAX];
 };
 
 static _Atomic enum server_state server_state;
@@ -47,7 +47,7 @@ enum read_result { READ_SOME, READ_SILENCE, READ_END };
 static enum read_result read_more(struct connection *connection)
 {
     const ssize_t got = read(connection->fd, connection->input + connection->filled,
-                             POLICY_REQUEST_MAX - connection->filled);
+                             POSTFIX_REQUEST_MAX - connection->filled);
     if (got > 0) {
         connection->filled += (size_t)got;
         return READ_SOME;
@@ -67,10 +67,10 @@ static bool receive(struct connection *connection, size_t *length)
 {
     unsigned silent_seconds = 0;
     for (;;) {
-        *length = policy_request_length((struct span){connection->input, connection->filled});
+        *length = postfix_request_length((struct span){connection->input, connection->filled});
         if (*length > 0)
             return true;
-        if (connection->filled == POLICY_REQUEST_MAX)
+        if (connection->filled == POSTFIX_REQUEST_MAX)
             return refuse_request("it is longer than 32 KiB");
         const bool gives_up_on_silence = is_last_chance(connection, silent_seconds);
         const enum read_result result = read_more(connection);
@@ -85,8 +85,8 @@ static bool answer(struct connection *connection, size_t length)
 {
     char storage[DIALOGUE_ACTION_SIZE];
     struct strbuf reply = STRBUF_ON(storage);
-    struct policy_request request;
-    const char *mistake = policy_request_parse((struct span){connection->input, length}, &request);
+    struct postfix_request request;
+    const char *mistake = postfix_request_parse((struct span){connection->input, length}, &request);
     if (mistake != NULL)
         return refuse_request(mistake);
     /* Postfix asks again on a new connection, so a busy connection need not hold up the stop. */

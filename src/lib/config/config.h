@@ -30,7 +30,7 @@ struct config_needs {
 
 enum private_clients { PRIVATE_CHECK, PRIVATE_DEFER };
 
-enum policy_header { HEADER_RECEIVED_SPF, HEADER_AUTHENTICATION_RESULTS, HEADER_NONE };
+enum prepended_header { HEADER_RECEIVED_SPF, HEADER_AUTHENTICATION_RESULTS, HEADER_NONE };
 
 struct config {
     struct endpoint socket; /* its size is 0 if it is not set; likewise postfix_policy.socket */
@@ -66,7 +66,7 @@ struct config {
     } quarantine;
     struct {
         struct endpoint socket;
-        unsigned header; /* enum policy_header */
+        unsigned header; /* enum prepended_header */
         const char *on_pass;
     } postfix_policy;
     struct reply_setting replies[SPF_RESULT_COUNT];

@@ -20,7 +20,8 @@
 
 static const char *const private_clients_names[] = {"check", "defer"};
 
-static const char *const policy_header_names[] = {"received_spf", "authentication_results", "none"};
+static const char *const prepended_header_names[] = {"received_spf", "authentication_results",
+                                                     "none"};
 
 const struct setting config_table[] = {
     {ROW(socket, socket, "\"inet:8893@127.0.0.1\""), .needs_restart = true},
@@ -53,7 +54,7 @@ const struct setting config_table[] = {
     {ROW(quarantine.mailbox, text, EMPTY), .check = config_check_mailbox},
 
     {ROW(postfix_policy.socket, socket, EMPTY), .needs_restart = true},
-    {ROW(postfix_policy.header, word, "\"received_spf\""), WORDS(policy_header_names)},
+    {ROW(postfix_policy.header, word, "\"received_spf\""), WORDS(prepended_header_names)},
     {ROW(postfix_policy.on_pass, text, EMPTY), .check = config_check_restriction_class},
 
     REPLY("pass", SPF_PASS, "550", "5.7.23"),

@@ -74,8 +74,8 @@ static struct span macro_value(const struct envelope *envelope, struct span name
     char storage[512];
     struct strbuf copy = STRBUF_ON(storage);
     strbuf_add(&copy, name);
-    return span_of(envelope->macro != NULL ? envelope->macro(envelope->macro_context, storage)
-                                           : NULL);
+    const struct mta_macros *macros = &envelope->macros;
+    return span_of(macros->find != NULL ? macros->find(macros->context, storage) : NULL);
 }
 
 static enum truth test_macro(const struct rule_condition *condition, const struct facts *facts)

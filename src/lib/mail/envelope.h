@@ -1,5 +1,5 @@
 /*
- * What is known of a message at MAIL FROM. Whoever fills it owns the text.
+ * What is known of a message at MAIL FROM. Nothing here keeps state.
  */
 #ifndef SPFGATE_MAIL_ENVELOPE_H
 #define SPFGATE_MAIL_ENVELOPE_H
@@ -8,48 +8,50 @@
 #include "lib/mail/mailbox.h"
 #include "lib/util/ip.h"
 
-/* For the sender and the HELO name: several times what any MTA lets through. */
+/* The most bytes of a sender or a HELO name. It is several times what any MTA lets through. */
 enum { ENVELOPE_MAX_TEXT = 8192 };
 
-struct envelope {
-    struct ip client;        /* IP_NONE if the MTA gave no address */
-    struct span client_name; /* forward-confirmed, as mailbox_domain() gives it; or empty */
-    struct span helo;        /* as mailbox_domain() gives it; empty if there was none */
-    struct mailbox sender;
-    struct span receiver; /* our own name */
-    bool authenticated;
-    /* If not IP_NONE, this host of relay.networks connected, and the above is of the one before it.
-     * Until that one is known, `client` is the relay too. */
-    struct ip relay;
-
-    /* The value of an MTA macro such as "{daemon_name}", or NULL. */
-    const char *(*macro)(void *context, const char *name);
-    void *macro_context;
+/* The MTA's macros. `find` gives the value of one such as "{daemon_name}", or NULL. */
+struct mta_macros {
+    const char *(*find)(void *context, const char *name);
+    void *context;
 };
 
+struct envelope {
+    struct ip client;        /* IP_NONE if the MTA gave no address. */
+    struct span client_name; /* The forward-confirmed name, or empty. */
+    struct span helo;        /* Empty if the client gave none. */
+    struct mailbox sender;
+    struct span receiver; /* Our own name. */
+    bool authenticated;
+    /*
+     * The relay that connected, or IP_NONE. For relayed mail, the other fields describe the client
+     * before the relay. Until that client is known, they describe the relay.
+     */
+    struct ip relay;
+    struct mta_macros macros; /* `find` is NULL if there are none. */
+};
+
+/* An envelope as a front end or a command has it. The text is hostile, and is only borrowed. */
+struct envelope_text {
+    struct ip client;
+    struct span client_name;
+    struct span helo;
+    struct span sender;
+    const char *sender_mta_form; /* As for mailbox_parse(). */
+    struct span receiver;
+    bool authenticated;
+    struct mta_macros macros;
+};
+
+/* Brings names into the form of mailbox_domain(). The text of the result is in `arena`. */
+struct envelope envelope_parse(struct arena *arena, const struct envelope_text *text);
+
 /* For the null sender, MAIL FROM is postmaster at the HELO name (RFC 7208 section 2.4). */
-static inline struct span envelope_domain(const struct envelope *envelope, enum identity identity)
-{
-    return identity == IDENTITY_HELO || envelope->sender.kind == MAILBOX_NULL
-               ? envelope->helo
-               : envelope->sender.domain;
-}
-
-static inline bool envelope_is_relayed(const struct envelope *envelope)
-{
-    return envelope->relay.family != IP_NONE;
-}
-
-static inline bool envelope_is_too_long(const struct envelope *envelope)
-{
-    return envelope->sender.written.len > ENVELOPE_MAX_TEXT ||
-           envelope->helo.len > ENVELOPE_MAX_TEXT ||
-           envelope->sender.local_part.len > ENVELOPE_MAX_TEXT;
-}
-
-static inline struct span envelope_local_part(const struct envelope *envelope)
-{
-    return envelope->sender.local_part.len > 0 ? envelope->sender.local_part : SPAN("postmaster");
-}
+struct span envelope_domain(const struct envelope *envelope, enum identity identity);
+/* The sender's local part, or "postmaster" if it has none (RFC 7208 section 4.3). */
+struct span envelope_local_part(const struct envelope *envelope);
+bool envelope_is_relayed(const struct envelope *envelope);
+bool envelope_is_too_long(const struct envelope *envelope);
 
 #endif

@@ -36,21 +36,22 @@ struct simulation_input simulation_input_of(const struct arguments *arguments)
                                      .trace = options[OPTION_TRACE] != NULL};
 }
 
-static void complete_envelope(struct simulation *simulation, struct macros *macros)
+static struct envelope envelope_of(struct simulation *simulation, struct macros *macros)
 {
     const struct simulation_input *input = &simulation->input;
-    struct envelope *envelope = &simulation->message.transaction.envelope;
+    const struct config *config = simulation->message.transaction.config;
     struct arena *arena = &simulation->message.arena;
-    envelope->client = input->client;
-    envelope->sender = (input->is_verbatim ? mailbox_parse : input_sender)(
-        arena, input->sender, find_macro(macros, "{mail_addr}"));
-    envelope->helo = (input->is_verbatim ? mailbox_domain : input_helo)(arena, input->helo);
-    envelope->client_name = mailbox_domain(arena, input->client_name);
-    envelope->authenticated = input->authenticated;
-    envelope->macro = find_macro;
-    envelope->macro_context = macros;
-    envelope->receiver =
-        engine_receiver(simulation->message.transaction.config, find_macro(macros, "j"), arena);
+    const struct envelope_text text = {
+        .client = input->client,
+        .client_name = input->client_name,
+        .helo = input->is_verbatim ? input->helo : input_helo(input->helo),
+        .sender = input->is_verbatim ? input->sender : input_sender(arena, input->sender),
+        .sender_mta_form = find_macro(macros, "{mail_addr}"),
+        .receiver = engine_receiver(config, find_macro(macros, "j"), arena),
+        .authenticated = input->authenticated,
+        .macros = {find_macro, macros},
+    };
+    return envelope_parse(arena, &text);
 }
 
 static const struct smtp_reply *run_message(struct simulation *simulation)
@@ -78,7 +79,7 @@ bool simulation_run(struct simulation *simulation, const struct context *context
     transaction->config = context->config;
     transaction->session = &simulation->session;
     transaction->checks.traces = simulation->input.trace ? &simulation->traces : NULL;
-    complete_envelope(simulation, &macros);
+    transaction->envelope = envelope_of(simulation, &macros);
     if (!context_session(context, envelope_domain(&transaction->envelope, IDENTITY_MAIL_FROM),
                          &simulation->session))
         return false;
@@ -89,8 +90,7 @@ bool simulation_run(struct simulation *simulation, const struct context *context
         transaction_check_anyway(transaction);
     if (simulation->refusal == NULL && !simulation->input.only_verdict)
         transaction_explain(transaction, simulation->message.verdict.identity);
-    transaction->envelope.macro = NULL;
-    transaction->envelope.macro_context = NULL;
+    transaction->envelope.macros = (struct mta_macros){0};
     bool failed = simulation->message.arena.failed;
     for (size_t i = 0; i < IDENTITY_COUNT; i++)
         failed |=

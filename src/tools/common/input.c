@@ -23,7 +23,7 @@ bool input_address(struct span text, struct ip *ip)
     return ip_parse(text, ip);
 }
 
-struct mailbox input_sender(struct arena *arena, struct span text, const char *mta_form)
+struct span input_sender(struct arena *arena, struct span text)
 {
     static const char *const labels[] = {"MAIL FROM:", "mailto:", "envelope-from=", "from="};
     text = trim(text);
@@ -43,24 +43,25 @@ struct mailbox input_sender(struct arena *arena, struct span text, const char *m
         span_unwrap(&text, '"', '"');
     if (text.len > 0 && !span_has_any(text, "@<>%!"))
         text = span_of(arena_printf(arena, "postmaster@%.*s", SPAN_ARG(text)));
-    return mailbox_parse(arena, text, mta_form);
+    return text;
 }
 
 bool input_domain(struct span text, struct dns_name *domain)
 {
     struct arena arena = {0};
-    const bool valid = dns_name_set(domain, input_sender(&arena, text, NULL).domain);
+    const bool valid =
+        dns_name_set(domain, mailbox_parse(&arena, input_sender(&arena, text), NULL).domain);
     arena_free(&arena);
     return valid;
 }
 
-struct span input_helo(struct arena *arena, struct span text)
+struct span input_helo(struct span text)
 {
     text = trim(text);
     span_take_nocase(&text, "helo=");
     span_unwrap(&text, '"', '"');
     span_unwrap(&text, '<', '>');
-    return span_is(text, "-") ? SPAN("") : mailbox_domain(arena, text);
+    return span_is(text, "-") ? SPAN("") : text;
 }
 
 /* `rest` starts after the opening quote. */

@@ -12,13 +12,13 @@
 bool input_address(struct span text, struct ip *ip);
 /*
  * Also "<user@example.com>", "from=<...>", "Name <...>", "<>", and a bare domain for its
- * postmaster. `mta_form` is as for mailbox_parse().
+ * postmaster. Returns what a client would have written.
  */
-struct mailbox input_sender(struct arena *arena, struct span text, const char *mta_form);
+struct span input_sender(struct arena *arena, struct span text);
 /* The domain of anything that input_sender() takes. */
 bool input_domain(struct span text, struct dns_name *domain);
 /* Also "helo=<name>"; empty for a log's "-". */
-struct span input_helo(struct arena *arena, struct span text);
+struct span input_helo(struct span text);
 /*
  * One bare record, or a line of quoted strings for each, as dig and host print them. They are
  * added in the framing of lib/dns/answer.h. Returns what is wrong, or NULL.
