@@ -25,7 +25,7 @@ static bool delete_all(SMFICTX *context, const char *name, unsigned count)
     return count == 0;
 }
 
-static bool delete_forged_results(SMFICTX *context, const struct header_places *forged)
+static bool delete_forged_results(SMFICTX *context, const struct header_positions *forged)
 {
     size_t left = forged->count;
     while (left > 0 && change(context, AUTHENTICATION_RESULTS, forged->items[left - 1], NULL))

@@ -16,7 +16,7 @@ void dialogue_init(struct dialogue *dialogue)
 static enum message_end end_of(const struct dialogue *dialogue)
 {
     const struct message *message = dialogue->message;
-    if (!transaction_refuses(&message->transaction, &message->verdict))
+    if (message_handling(message) != HANDLING_REFUSE)
         return END_ACCEPTED;
     return dialogue->has_refused ? END_REFUSED : END_ABANDONED;
 }
@@ -140,15 +140,6 @@ static void add_quarantine(struct strbuf *action, const struct message *message)
     }
 }
 
-static bool earns_on_pass(const struct message *message)
-{
-    const struct config *config = message->transaction.config;
-    const struct spf_outcome *outcome = &message->transaction.checks.outcomes[IDENTITY_MAIL_FROM];
-    return config->postfix_policy.on_pass[0] != '\0' && !config->dry_run &&
-           message->verdict.action == ACTION_ACCEPT && outcome->result == SPF_PASS &&
-           !outcome->wide;
-}
-
 static void add_header(struct strbuf *action, const struct transaction *transaction)
 {
     char storage[HEADER_VALUE_SIZE];
@@ -171,11 +162,10 @@ static void add_acceptance(struct dialogue *dialogue, enum smtp_stage stage, str
     const struct config *config = message->transaction.config;
     const bool is_decided = stage != STAGE_MAIL || !config->needs.recipient_rules;
     const bool checked = is_decided && verdict_is_checked(&message->verdict);
-    if (is_decided && message->verdict.action == ACTION_QUARANTINE && !config->dry_run &&
-        !dialogue->is_held) {
+    if (is_decided && message_handling(message) == HANDLING_QUARANTINE && !dialogue->is_held) {
         dialogue->is_held = true;
         add_quarantine(action, message);
-    } else if (checked && stage <= STAGE_RCPT && earns_on_pass(message)) {
+    } else if (checked && stage <= STAGE_RCPT && message_handling(message) == HANDLING_ON_PASS) {
         strbuf_adds(action, config->postfix_policy.on_pass);
     } else if (checked && stage != STAGE_END && !dialogue->has_header &&
                config->postfix_policy.header != HEADER_NONE) {

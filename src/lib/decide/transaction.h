@@ -25,13 +25,6 @@ struct transaction {
     usec_t elapsed;
 };
 
-/* Whether the verdict refuses, and this is no dry run. */
-static inline bool transaction_refuses(const struct transaction *transaction,
-                                       const struct verdict *verdict)
-{
-    return verdict_refuses(verdict) && !transaction->config->dry_run;
-}
-
 /* Call it first with `recipient` NULL, and then for each recipient if rules name recipients. */
 struct verdict transaction_decide(struct transaction *transaction, const struct mailbox *recipient);
 

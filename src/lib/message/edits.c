@@ -1,8 +1,10 @@
 #include "lib/message/edits.h"
 
+#include "lib/decide/handling.h"
 #include "lib/mail/authres.h"
-#include "lib/message/message.h"
+#include "lib/mail/dkim.h"
 
+/* A trusted client's headers are believed. A relay's are not, since it passes on a stranger's. */
 static bool removes_forged(const struct transaction *transaction)
 {
     const struct envelope *envelope = &transaction->envelope;
@@ -11,79 +13,79 @@ static bool removes_forged(const struct transaction *transaction)
             !config_list_has_ip(&transaction->config->trusted_networks, &envelope->client));
 }
 
-/* One recipient's tag is kept even if another's quarantine is the stronger action. */
-static const struct verdict *verdict_for_headers(const struct message *message)
-{
-    return message->notes.tagging.action == ACTION_TAG ? &message->notes.tagging
-                                                       : &message->verdict;
-}
-
-static void append(struct message *message, struct span_list *list, struct span text)
-{
-    arena_append_copy(&message->arena, &list->items, &list->count, text);
-}
-
-void edits_note_recipient(struct message *message, const struct verdict *verdict,
+void edits_note_recipient(struct edit_notes *notes, struct arena *arena,
+                          const struct config *config, const struct verdict *verdict,
                           struct span written)
 {
-    struct edit_notes *notes = &message->notes;
     if (verdict->action == ACTION_TAG)
         notes->tagging = *verdict;
-    if (verdict->action != ACTION_QUARANTINE ||
-        message->transaction.config->quarantine.mailbox[0] == '\0')
+    if (verdict->action != ACTION_QUARANTINE || config->quarantine.mailbox[0] == '\0')
         return;
     /* Postfix silently keeps a recipient if it has stored it in another spelling than ours. */
-    notes->must_hold |= !mailbox_is_canonical(written);
-    append(message, &notes->quarantined, written);
+    if (!mailbox_is_canonical(written))
+        notes->must_hold = true;
+    arena_append_copy(arena, &notes->quarantined.items, &notes->quarantined.count, written);
 }
 
-static void note_authentication_results(struct message *message, struct span value)
+static void note_authentication_results(struct edit_notes *notes, struct arena *arena,
+                                        const struct transaction *transaction, struct span value)
 {
-    struct header_places *forged = &message->notes.forged_results;
-    const unsigned place = ++message->notes.authentication_results;
-    if (!removes_forged(&message->transaction) ||
-        !authres_bears_id(value, headers_authserv_id(&message->transaction)))
+    struct header_positions *forged = &notes->forged_results;
+    const unsigned position = ++notes->authentication_results;
+    if (!removes_forged(transaction) || !authres_bears_id(value, headers_authserv_id(transaction)))
         return;
-    unsigned *places = arena_extend(&message->arena, forged->items, forged->count, sizeof place);
-    if (places == NULL)
+    unsigned *positions = arena_extend(arena, forged->items, forged->count, sizeof position);
+    if (positions == NULL)
         return;
-    places[forged->count++] = place;
-    forged->items = places;
+    positions[forged->count++] = position;
+    forged->items = positions;
 }
 
-void edits_note_header(struct message *message, struct span name, struct span value)
+void edits_note_header(struct edit_notes *notes, struct arena *arena,
+                       const struct transaction *transaction, struct span name, struct span value)
 {
     if (span_equal_nocase(name, SPAN(AUTHENTICATION_RESULTS)))
-        note_authentication_results(message, value);
+        note_authentication_results(notes, arena, transaction, value);
     else if (span_equal_nocase(name, SPAN(RECEIVED_SPF)))
-        message->notes.received_spf++;
+        notes->received_spf++;
     else if (span_equal_nocase(name, SPAN(ORIGINAL_TO)))
-        message->notes.original_to++;
-    else if (span_equal_nocase(name, SPAN("DKIM-Signature")))
-        message->notes.subject_is_signed |= headers_signature_covers_subject(value);
-    else if ((verdict_for_headers(message)->action == ACTION_TAG || message->relay != RELAY_NONE) &&
-             span_equal_nocase(name, SPAN("Subject")))
-        append(message, &message->notes.subjects, value);
+        notes->original_to++;
+    else if (span_equal_nocase(name, SPAN("DKIM-Signature")) && dkim_covers_subject(value))
+        notes->subject_is_signed = true;
 }
 
-void edits_plan(struct edits *edits, const struct message *message)
+void edits_note_subject(struct edit_notes *notes, struct arena *arena, struct span value)
 {
-    const struct transaction *transaction = &message->transaction;
-    const struct edit_notes *notes = &message->notes;
-    const bool quarantined =
-        message->verdict.action == ACTION_QUARANTINE && !transaction->config->dry_run;
-    const bool redirected = quarantined && notes->quarantined.count > 0 && !notes->must_hold;
-    struct strbuf hold_reason = STRBUF_ON(edits->hold_reason);
-    headers_compose(&edits->added, transaction, verdict_for_headers(message),
+    arena_append_copy(arena, &notes->subjects.items, &notes->subjects.count, value);
+}
+
+static void plan_quarantine(struct edits *edits, const struct edit_notes *notes,
+                            const struct transaction *transaction, const struct verdict *verdict)
+{
+    if (notes->quarantined.count > 0 && !notes->must_hold) {
+        edits->redirected = notes->quarantined;
+        edits->original_to = notes->original_to;
+    } else {
+        struct strbuf hold_reason = STRBUF_ON(edits->hold_reason);
+        reply_expand(&hold_reason, SPAN(REPLY_HOLD_REASON), transaction, verdict->identity);
+    }
+}
+
+void edits_plan(struct edits *edits, const struct edit_notes *notes,
+                const struct transaction *transaction, const struct verdict *verdict)
+{
+    *edits = (struct edits){.forged_results = notes->forged_results};
+    /* One recipient's tag is kept even if another's quarantine is the stronger action. */
+    headers_compose(&edits->added, transaction,
+                    notes->tagging.action == ACTION_TAG ? &notes->tagging : verdict,
                     notes->subject_is_signed);
-    edits->forged_results = notes->forged_results;
-    edits->received_spf =
-        removes_forged(transaction) && !edits->added.has_received_spf ? notes->received_spf : 0;
-    edits->original_to = redirected ? notes->original_to : 0;
-    edits->subjects = edits->added.subject_tag[0] != '\0' ? notes->subjects : (struct span_list){0};
-    edits->redirected = redirected ? notes->quarantined : (struct span_list){0};
-    if (quarantined && !redirected)
-        reply_expand(&hold_reason, SPAN(REPLY_HOLD_REASON), transaction, message->verdict.identity);
+    /* Readers believe the top Received-SPF, so forged ones may stay below one of ours. */
+    if (removes_forged(transaction) && !edits->added.has_received_spf)
+        edits->received_spf = notes->received_spf;
+    if (edits->added.subject_tag[0] != '\0')
+        edits->subjects = notes->subjects;
+    if (handling_of(transaction, verdict) == HANDLING_QUARANTINE)
+        plan_quarantine(edits, notes, transaction, verdict);
 }
 
 size_t edits_count_changes(const struct edits *edits)

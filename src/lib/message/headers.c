@@ -1,6 +1,7 @@
 #include "lib/message/headers.h"
 
 #include "lib/config/template.h"
+#include "lib/decide/handling.h"
 
 #include <assert.h>
 #include <string.h>
@@ -228,7 +229,7 @@ void headers_compose(struct headers *headers, const struct transaction *transact
     add_result_headers(headers, transaction, IDENTITY_MAIL_FROM);
     if (transaction->config->headers.include_helo && transaction->checks.done[IDENTITY_HELO])
         add_result_headers(headers, transaction, IDENTITY_HELO);
-    if (verdict->action == ACTION_TAG && !transaction->config->dry_run)
+    if (handling_of(transaction, verdict) == HANDLING_TAG)
         add_tags(headers, transaction, verdict->identity, subject_is_signed);
 }
 
@@ -251,17 +252,4 @@ bool headers_tag_subject(struct strbuf *out, struct span tag, struct span subjec
         if (!span_starts(span_skip(subject, i), "\r\n"))
             strbuf_addc(out, subject.ptr[i]);
     return true;
-}
-
-bool headers_signature_covers_subject(struct span tags)
-{
-    while (tags.len > 0) {
-        struct span names = span_cut(&tags, ';');
-        if (!span_is(span_trim(span_cut(&names, '=')), "h"))
-            continue;
-        while (names.len > 0)
-            if (span_is_nocase(span_trim(span_cut(&names, ':')), "Subject"))
-                return true;
-    }
-    return false;
 }

@@ -34,8 +34,6 @@ void headers_write_authentication_results(struct strbuf *out, const struct trans
                                           enum identity identity);
 struct span headers_authserv_id(const struct transaction *transaction);
 
-/* Whether the h= of a DKIM-Signature lists Subject. */
-bool headers_signature_covers_subject(struct span tags);
 /* Adds the subject with `tag` in front. Returns false if it has the tag already. */
 bool headers_tag_subject(struct strbuf *out, struct span tag, struct span subject);
 

@@ -7,15 +7,30 @@ const struct smtp_reply message_failure_reply = {451, "4.3.0",
 static const struct smtp_reply too_many_headers_reply = {
     550, "5.6.0", "Too many forged result headers or Subject headers"};
 
-/* `address` is that of the command that is answered. */
+static bool has_recipient_rules(const struct message *message)
+{
+    return message->transaction.config->needs.recipient_rules;
+}
+
+/* `address` is the argument of the SMTP command that is answered. */
 static const struct smtp_reply *reply_for(struct message *message, const struct verdict *verdict,
                                           struct span address)
 {
-    if (!transaction_refuses(&message->transaction, verdict))
+    if (handling_of(&message->transaction, verdict) != HANDLING_REFUSE)
         return NULL;
     transaction_explain(&message->transaction, verdict->identity);
     reply_compose(&message->reply, &message->transaction, verdict, address);
     return &message->reply;
+}
+
+enum handling message_handling(const struct message *message)
+{
+    return handling_of(&message->transaction, &message->verdict);
+}
+
+const struct smtp_reply *message_refusal(struct message *message)
+{
+    return reply_for(message, &message->verdict, SPAN(""));
 }
 
 const struct smtp_reply *message_check_sender(struct message *message)
@@ -26,18 +41,22 @@ const struct smtp_reply *message_check_sender(struct message *message)
         return NULL;
     }
     message->verdict = transaction_decide(&message->transaction, NULL);
-    const bool recipient_may_be_exempt = message->transaction.config->needs.recipient_rules &&
-                                         message->verdict.overruled != REASON_OVERLOAD &&
-                                         message->verdict.overruled != REASON_TOO_LONG;
-    return recipient_may_be_exempt ? NULL
-                                   : reply_for(message, &message->verdict,
-                                               message->transaction.envelope.sender.written);
+    /* A rule may exempt a recipient, so a refusal waits for RCPT. No rule lifts these two. */
+    const enum reason overruled = message->verdict.overruled;
+    if (has_recipient_rules(message) && overruled != REASON_OVERLOAD &&
+        overruled != REASON_TOO_LONG)
+        return NULL;
+    return reply_for(message, &message->verdict, message->transaction.envelope.sender.written);
 }
 
-/* By action; then a checked verdict outranks a skipped one, and a rule the plain policy. */
-static unsigned rank_of(const struct verdict *verdict)
+/* The log names the strongest verdict, so of two equal actions the better founded one wins. */
+static bool outranks(const struct verdict *verdict, const struct verdict *other)
 {
-    return 4U * verdict->action + 2U * (verdict_is_checked(verdict)) + (verdict->rule != NULL);
+    if (verdict->action != other->action)
+        return verdict->action > other->action;
+    if (verdict_is_checked(verdict) != verdict_is_checked(other))
+        return verdict_is_checked(verdict);
+    return verdict->rule != NULL && other->rule == NULL;
 }
 
 static struct span copy_address(struct message *message, struct span written)
@@ -48,32 +67,45 @@ static struct span copy_address(struct message *message, struct span written)
 
 static void note_deciding_recipient(struct message *message, struct span written)
 {
-    if (message->transaction.config->needs.recipient_rules)
+    if (has_recipient_rules(message))
         message->deciding_recipient = copy_address(message, written);
 }
 
-static void count_recipient(struct message *message, const struct verdict *verdict,
-                            struct span written)
+static void note_edits_for(struct message *message, const struct verdict *verdict,
+                           struct span written)
 {
-    if (!verdict_refuses(verdict)) {
-        if (message->accepted_recipients++ == 0 || rank_of(verdict) > rank_of(&message->verdict)) {
-            message->verdict = *verdict;
-            note_deciding_recipient(message, written);
-        }
-    } else if (message->transaction.config->needs.recipient_rules &&
-               message->refused.count++ == 0) {
+    edits_note_recipient(&message->notes, &message->arena, message->transaction.config, verdict,
+                         written);
+}
+
+static void accept_recipient(struct message *message, const struct verdict *verdict,
+                             struct span written)
+{
+    if (message->accepted_recipients == 0 || outranks(verdict, &message->verdict)) {
+        message->verdict = *verdict;
+        note_deciding_recipient(message, written);
+    }
+    message->accepted_recipients++;
+    note_edits_for(message, verdict, written);
+}
+
+static void refuse_recipient(struct message *message, const struct verdict *verdict,
+                             struct span written)
+{
+    if (message->refused.count == 0) {
         message->refused.first = copy_address(message, written);
         message->refused.rule = verdict->rule;
         if (message->accepted_recipients == 0)
             message->verdict = *verdict;
     }
+    message->refused.count++;
 }
 
-/* `verdict` starts as the message's. Fails without memory. */
+/* `verdict` starts as the verdict for any recipient. Fails without memory. */
 static bool decide_for(struct message *message, struct recipient recipient, struct verdict *verdict)
 {
     struct arena arena = {0};
-    if (!message->transaction.config->needs.recipient_rules)
+    if (!has_recipient_rules(message))
         return true;
     const struct mailbox mailbox = mailbox_parse(&arena, recipient.written, recipient.mta_form);
     const bool parsed = !arena.failed;
@@ -89,10 +121,10 @@ static void keep_for_later(struct message *message, struct recipient recipient)
     if (all == NULL)
         return;
     message->undecided = all;
-    all += message->undecided_count++;
-    all->written = arena_copy(&message->arena, recipient.written);
+    struct recipient *kept = &all[message->undecided_count++];
+    kept->written = arena_copy(&message->arena, recipient.written);
     if (recipient.mta_form != NULL)
-        all->mta_form = arena_copy(&message->arena, span_of(recipient.mta_form)).ptr;
+        kept->mta_form = arena_copy(&message->arena, span_of(recipient.mta_form)).ptr;
 }
 
 const struct smtp_reply *message_add_recipient(struct message *message, struct span written,
@@ -108,14 +140,17 @@ const struct smtp_reply *message_add_recipient(struct message *message, struct s
     }
     if (!decide_for(message, recipient, &verdict))
         return &message_failure_reply;
-    count_recipient(message, &verdict, written);
-    edits_note_recipient(message, &verdict, written);
+    if (!verdict_refuses(&verdict))
+        accept_recipient(message, &verdict, written);
+    else if (has_recipient_rules(message))
+        refuse_recipient(message, &verdict, written);
     return reply_for(message, &verdict, written);
 }
 
-const struct smtp_reply *message_refusal(struct message *message)
+static bool may_be_tagged(const struct message *message)
 {
-    return reply_for(message, &message->verdict, SPAN(""));
+    return message->verdict.action == ACTION_TAG || message->notes.tagging.action == ACTION_TAG ||
+           message->relay != RELAY_NONE;
 }
 
 void message_add_header(struct message *message, struct span name, struct span value)
@@ -123,78 +158,102 @@ void message_add_header(struct message *message, struct span name, struct span v
     name = span_trim(name);
     if (message->relay == RELAY_SEARCHING && span_is_nocase(name, "Received"))
         message->relay = relay_read_received(&message->transaction, &message->arena, value);
-    edits_note_header(message, name, value);
+    if (may_be_tagged(message) && span_is_nocase(name, "Subject"))
+        edits_note_subject(&message->notes, &message->arena, value);
+    edits_note_header(&message->notes, &message->arena, &message->transaction, name, value);
+}
+
+/* The first recipient of a relayed message that got a defer, or the first that got a reject. */
+struct first_refusal {
+    const struct recipient *recipient; /* NULL if no recipient got that action. */
+    struct verdict verdict;
+};
+
+static void apply_to_whole_message(struct message *message, const struct first_refusal *refusal)
+{
+    message->verdict = refusal->verdict;
+    /* The log names the first recipient anyway. A replay then needs the one that was accepted. */
+    if (refusal->recipient != &message->undecided[0])
+        note_deciding_recipient(message, refusal->recipient->written);
 }
 
 /*
- * It is too late to refuse one recipient. A defer for any holds for all, and where only some would
- * be rejected, the message is tagged instead.
+ * At the end of a message it is too late to refuse one recipient. If any recipient is to be
+ * deferred, the whole message is. If only some are to be rejected, the message is tagged instead.
  */
 static void decide_relayed(struct message *message)
 {
     const struct verdict for_anyone = transaction_decide(&message->transaction, NULL);
-    struct refusal {
-        struct verdict verdict;
-        const struct recipient *recipient; /* the first that got it, or NULL */
-    } deferral = {0}, rejection = {0};
+    struct first_refusal deferral = {0};
+    struct first_refusal rejection = {0};
     message->verdict = for_anyone;
     for (size_t i = 0; i < message->undecided_count; i++) {
         const struct recipient *recipient = &message->undecided[i];
         struct verdict verdict = for_anyone;
-        message->arena.failed |= !decide_for(message, *recipient, &verdict);
-        struct refusal *refusal = verdict.action == ACTION_DEFER ? &deferral : &rejection;
+        if (!decide_for(message, *recipient, &verdict))
+            message->arena.failed = true;
+        struct first_refusal *first = verdict.action == ACTION_DEFER ? &deferral : &rejection;
         if (!verdict_refuses(&verdict))
-            count_recipient(message, &verdict, recipient->written);
-        else if (refusal->recipient == NULL)
-            *refusal = (struct refusal){verdict, recipient};
-        edits_note_recipient(message, &verdict, recipient->written);
+            accept_recipient(message, &verdict, recipient->written);
+        else if (first->recipient == NULL)
+            *first = (struct first_refusal){recipient, verdict};
     }
-    if (rejection.recipient != NULL && message->accepted_recipients > 0) {
+    if (deferral.recipient != NULL) {
+        apply_to_whole_message(message, &deferral);
+    } else if (rejection.recipient != NULL && message->accepted_recipients == 0) {
+        apply_to_whole_message(message, &rejection);
+    } else if (rejection.recipient != NULL) {
         rejection.verdict.action = ACTION_TAG;
         rejection.verdict.instead_of_reject = true;
-        edits_note_recipient(message, &rejection.verdict, SPAN(""));
+        note_edits_for(message, &rejection.verdict, rejection.recipient->written);
+        if (message->verdict.action == ACTION_ACCEPT)
+            apply_to_whole_message(message, &rejection);
     }
-    const struct refusal *decisive = deferral.recipient != NULL ? &deferral : &rejection;
-    if (decisive->recipient == NULL ||
-        (message->accepted_recipients > 0 && decisive->verdict.action <= message->verdict.action))
-        return;
-    message->verdict = decisive->verdict;
-    /* The log names the first recipient anyway; a replay then needs the one that was accepted. */
-    if (decisive->recipient != message->undecided)
-        note_deciding_recipient(message, decisive->recipient->written);
+}
+
+/* Returns `reply`, or NULL in a dry run. */
+static const struct smtp_reply *overrule(struct message *message, enum action action,
+                                         enum reason reason, const struct smtp_reply *reply)
+{
+    message->verdict.action = action;
+    message->verdict.overruled = reason;
+    return message_handling(message) == HANDLING_REFUSE ? reply : NULL;
+}
+
+const struct smtp_reply *message_fail(struct message *message)
+{
+    return overrule(message, ACTION_DEFER, REASON_INTERNAL_FAILURE, &message_failure_reply);
+}
+
+/* A dry run makes all the edits instead, and its log line keeps the verdict of the check. */
+static bool is_refused_for_headers(const struct message *message, const struct edits *edits)
+{
+    const struct verdict reject = {.action = ACTION_REJECT};
+    return edits_count_changes(edits) > message->transaction.config->limits.header_edits &&
+           handling_of(&message->transaction, &reject) == HANDLING_REFUSE;
 }
 
 const struct smtp_reply *message_finish(struct message *message, struct edits *edits)
 {
-    const struct config *config = message->transaction.config;
     if (message->relay == RELAY_FOUND)
         decide_relayed(message);
-    /* Otherwise the refusal was left for the recipients, and none was accepted or shown. */
+    /* Without a relay, a refusal is left only if it waited for a recipient and none was accepted.
+     */
     const struct smtp_reply *refusal = message_refusal(message);
     if (refusal != NULL)
         return refusal;
-    edits_plan(edits, message);
-    if (edits_count_changes(edits) > config->limits.header_edits && !config->dry_run) {
-        message->verdict.overruled = REASON_TOO_MANY_HEADERS;
-        message->verdict.action = ACTION_REJECT;
-        return &too_many_headers_reply;
-    }
+    edits_plan(edits, &message->notes, &message->transaction, &message->verdict);
+    if (is_refused_for_headers(message, edits))
+        return overrule(message, ACTION_REJECT, REASON_TOO_MANY_HEADERS, &too_many_headers_reply);
     if (!message->arena.failed)
         return NULL;
     *edits = (struct edits){0};
     return message_fail(message);
 }
 
-const struct smtp_reply *message_fail(struct message *message)
-{
-    message->verdict.overruled = REASON_INTERNAL_FAILURE;
-    message->verdict.action = ACTION_DEFER;
-    return message->transaction.config->dry_run ? NULL : &message_failure_reply;
-}
-
 enum message_end message_final_end(const struct message *message, enum message_end seen)
 {
-    const bool is_refused = transaction_refuses(&message->transaction, &message->verdict);
+    const bool is_refused = message_handling(message) == HANDLING_REFUSE;
     /* An MTA abandons a message whose recipients were all refused. */
     if (is_refused && message->refused.count > 0)
         return END_REFUSED;
