@@ -8,24 +8,30 @@
 
 void dialogue_init(struct dialogue *dialogue)
 {
-    *dialogue = (struct dialogue){0};
+    *dialogue = (struct dialogue){.state = DIALOGUE_BETWEEN_MESSAGES};
     dns_session_init(&dialogue->session, service_engine()->resolver);
 }
 
-/* Without a refusal sent, one that was left for the recipients has met none. */
+static bool has_recipient_rules(const struct dialogue *dialogue)
+{
+    return dialogue->message->transaction.config->needs.recipient_rules;
+}
+
 static enum message_end end_of(const struct dialogue *dialogue)
 {
-    const struct message *message = dialogue->message;
-    if (message_handling(message) != HANDLING_REFUSE)
+    if (message_handling(dialogue->message) != HANDLING_REFUSE)
         return END_ACCEPTED;
-    return dialogue->has_refused ? END_REFUSED : END_ABANDONED;
+    /* With recipient rules, a refusal waits for RCPT. If no recipient came, nothing was refused, so
+     * the message counts as abandoned. */
+    return dialogue->state == DIALOGUE_NOTHING_REFUSED ? END_ABANDONED : END_REFUSED;
 }
 
 void dialogue_log_message(struct dialogue *dialogue)
 {
-    if (dialogue->message != NULL && !dialogue->is_logged)
-        record_message(dialogue->message, end_of(dialogue));
-    dialogue->is_logged = true;
+    if (dialogue->state == DIALOGUE_BETWEEN_MESSAGES || dialogue->logged == ALREADY)
+        return;
+    record_message(dialogue->message, end_of(dialogue));
+    dialogue->logged = ALREADY;
 }
 
 static void free_message(struct dialogue *dialogue)
@@ -39,9 +45,10 @@ static void free_message(struct dialogue *dialogue)
 
 void dialogue_end_message(struct dialogue *dialogue)
 {
+    if (dialogue->state == DIALOGUE_BETWEEN_MESSAGES)
+        return;
     dialogue_log_message(dialogue);
-    if (dialogue->message != NULL)
-        free_message(dialogue);
+    free_message(dialogue);
 }
 
 static const char *find_macro(void *context, const char *name)
@@ -50,24 +57,19 @@ static const char *find_macro(void *context, const char *name)
     const struct span value = postfix_request_macro(dialogue->request, span_of(name));
     struct strbuf copy = STRBUF_ON(dialogue->macro_value);
     strbuf_add(&copy, value);
-    return value.len > 0 && !copy.overflow ? dialogue->macro_value : NULL;
+    return copy.overflow ? NULL : dialogue->macro_value;
 }
 
-static bool begin_message(struct dialogue *dialogue, const struct postfix_request *request)
+static struct envelope envelope_of(struct dialogue *dialogue, const struct config *config,
+                                   struct arena *arena)
 {
+    const struct postfix_request *request = dialogue->request;
     const struct span *values = request->values;
-    struct message *message = dialogue->message = calloc(1, sizeof *message);
-    if (message == NULL)
-        return false;
-    struct arena *arena = &message->arena;
-    const struct config *config = message->transaction.config = service_config();
+    const struct span client_name = values[ATTRIBUTE_CLIENT_NAME];
     const struct span receiver = engine_receiver(config, NULL, arena);
-    message->transaction.session = &dialogue->session;
     const struct envelope_text text = {
         .client = request->client,
-        .client_name = span_is(values[ATTRIBUTE_CLIENT_NAME], "unknown")
-                           ? SPAN("")
-                           : values[ATTRIBUTE_CLIENT_NAME],
+        .client_name = span_is(client_name, "unknown") ? SPAN("") : client_name,
         .helo = values[ATTRIBUTE_HELO],
         .sender = postfix_request_quoted(values[ATTRIBUTE_SENDER], arena),
         .sender_mta_form = postfix_request_routed_sender(request, receiver, arena),
@@ -75,55 +77,105 @@ static bool begin_message(struct dialogue *dialogue, const struct postfix_reques
         .authenticated = values[ATTRIBUTE_LOGIN].len > 0,
         .macros = {find_macro, dialogue},
     };
-    message->transaction.envelope = envelope_parse(arena, &text);
-    dialogue->sender = arena_copy(arena, values[ATTRIBUTE_SENDER]);
-    dialogue->is_logged = false;
-    if (arena->failed) {
-        free_message(dialogue);
-        return false;
-    }
-    dialogue->request = request;
-    dns_session_set_client(&dialogue->session, &request->client);
-    dialogue->refusal = message_check_sender(message);
-    if (dialogue->refusal != NULL)
-        message->first_recipient = arena_copy(arena, values[ATTRIBUTE_RECIPIENT]);
-    return true;
+    return envelope_parse(arena, &text);
 }
 
-/* An instance names one message, but at MAIL Postfix has none yet. Should a client reuse one, a new
- * envelope is still checked. */
+/* Without memory, the dialogue stays between messages. */
+static void begin_message(struct dialogue *dialogue)
+{
+    const struct postfix_request *request = dialogue->request;
+    struct message *message = calloc(1, sizeof *message);
+    if (message == NULL)
+        return;
+    struct transaction *transaction = &message->transaction;
+    dialogue->message = message;
+    transaction->config = service_config();
+    transaction->session = &dialogue->session;
+    transaction->envelope = envelope_of(dialogue, transaction->config, &message->arena);
+    dialogue->sender = arena_copy(&message->arena, request->values[ATTRIBUTE_SENDER]);
+    if (message->arena.failed) {
+        free_message(dialogue);
+        return;
+    }
+    dns_session_set_client(&dialogue->session, &request->client);
+    dialogue->sender_refusal = message_check_sender(message);
+    dialogue->state = DIALOGUE_NOTHING_REFUSED;
+    if (dialogue->sender_refusal != NULL) {
+        dialogue->state = DIALOGUE_SENDER_REFUSED;
+        message->first_recipient =
+            arena_copy(&message->arena, request->values[ATTRIBUTE_RECIPIENT]);
+    }
+}
+
+static bool has_same_instance(const struct dialogue *dialogue,
+                              const struct postfix_request *request)
+{
+    if (dialogue->instance.len > 0)
+        return span_equal(dialogue->instance, request->values[ATTRIBUTE_INSTANCE]);
+    /* At MAIL, Postfix has no instance yet. If it accepts the sender, a later stage follows. */
+    return dialogue->last_stage == STAGE_MAIL && dialogue->state != DIALOGUE_SENDER_REFUSED &&
+           request->stage != STAGE_MAIL && request->stage != STAGE_OTHER;
+}
+
+/* The envelope is compared too, so that a new one is checked even if an instance is used twice. */
 bool dialogue_continues_message(const struct dialogue *dialogue,
                                 const struct postfix_request *request)
 {
-    const struct span instance = request->values[ATTRIBUTE_INSTANCE];
-    const bool follows_mail = dialogue->stage == STAGE_MAIL && dialogue->instance.len == 0 &&
-                              dialogue->refusal == NULL && request->stage > STAGE_MAIL;
-    return dialogue->message != NULL &&
-           (follows_mail || (instance.len > 0 && span_equal(dialogue->instance, instance))) &&
+    return dialogue->state != DIALOGUE_BETWEEN_MESSAGES && has_same_instance(dialogue, request) &&
            ip_equal(&dialogue->message->transaction.envelope.client, &request->client) &&
            span_equal(dialogue->sender, request->values[ATTRIBUTE_SENDER]);
 }
 
 static const struct smtp_reply *add_recipient(struct dialogue *dialogue, struct span recipient)
 {
+    struct message *message = dialogue->message;
     struct arena arena = {0};
     const struct span written = postfix_request_quoted(recipient, &arena);
     const char *routed = postfix_request_routed_recipient(dialogue->request, &arena);
-    const enum action before = dialogue->message->verdict.action;
+    const enum action before = message->verdict.action;
     const struct smtp_reply *refusal =
-        arena.failed ? &message_failure_reply
-                     : message_add_recipient(dialogue->message, written, routed);
-    /* After a pause the message has been logged. If its fate changes, it needs another line. */
-    dialogue->is_logged &= dialogue->message->verdict.action == before;
-    if (refusal != NULL && dialogue->is_logged)
+        arena.failed ? &message_failure_reply : message_add_recipient(message, written, routed);
+    /* After a pause the message has been logged. If its action changes, it needs another line. */
+    if (message->verdict.action != before)
+        dialogue->logged = NOT_YET;
+    if (refusal != NULL && dialogue->logged == ALREADY)
         log_message(LEVEL_INFO, "a late recipient of the message from %s was refused: %s",
-                    SHOWN(mailbox_shown(&dialogue->message->transaction.envelope.sender)),
-                    SHOWN(written));
+                    SHOWN(mailbox_shown(&message->transaction.envelope.sender)), SHOWN(written));
     arena_free(&arena);
     return refusal;
 }
 
-/* A redirect takes every recipient, so it cannot serve where a rule may have spared one. */
+/* Returns the refusal of this request, or NULL. */
+static const struct smtp_reply *take_request(struct dialogue *dialogue)
+{
+    const struct postfix_request *request = dialogue->request;
+    struct message *message = dialogue->message;
+    const struct span recipient = request->values[ATTRIBUTE_RECIPIENT];
+    dialogue->last_stage = request->stage;
+    if (dialogue->instance.len == 0)
+        dialogue->instance = arena_copy(&message->arena, request->values[ATTRIBUTE_INSTANCE]);
+    if (message->queue_id.len == 0)
+        message->queue_id = arena_copy(&message->arena, request->values[ATTRIBUTE_QUEUE_ID]);
+    if (dialogue->state == DIALOGUE_SENDER_REFUSED)
+        return dialogue->sender_refusal;
+    if (request->stage == STAGE_MAIL)
+        return NULL;
+    /* After RCPT, Postfix names a recipient only if there is just one. It may be known already. */
+    const bool is_new_recipient =
+        recipient.len > 0 && (request->stage == STAGE_RCPT || message->first_recipient.len == 0);
+    const struct smtp_reply *refusal =
+        is_new_recipient ? add_recipient(dialogue, recipient) : message_refusal(message);
+    if (refusal != NULL)
+        dialogue->state = DIALOGUE_SOMETHING_REFUSED;
+    return refusal;
+}
+
+static void add_refusal(struct strbuf *action, const struct smtp_reply *refusal)
+{
+    strbuf_addf(action, "%u %s %s", refusal->code, refusal->status, refusal->text);
+}
+
+/* A redirect takes every recipient, so it cannot serve where a rule may have exempted one. */
 static void add_quarantine(struct strbuf *action, const struct message *message)
 {
     const struct config *config = message->transaction.config;
@@ -131,7 +183,7 @@ static void add_quarantine(struct strbuf *action, const struct message *message)
     span_unwrap(&mailbox, '<', '>');
     if (mailbox.len > 0 && !config->needs.recipient_rules) {
         strbuf_addf(action, "REDIRECT %.*s", SPAN_ARG(mailbox));
-        if (!span_has(mailbox, '@')) /* Postfix ignores the action without a domain */
+        if (!span_has(mailbox, '@')) /* Postfix ignores a redirect that has no domain. */
             strbuf_addf(action, "@%s", SHOWN(message->transaction.envelope.receiver));
     } else {
         strbuf_adds(action, "HOLD ");
@@ -144,56 +196,60 @@ static void add_header(struct strbuf *action, const struct transaction *transact
 {
     char storage[HEADER_VALUE_SIZE];
     struct strbuf value = STRBUF_ON(storage);
-    const bool is_received_spf = transaction->config->postfix_policy.header == HEADER_RECEIVED_SPF;
-    (is_received_spf ? headers_write_received_spf : headers_write_authentication_results)(
-        &value, transaction, IDENTITY_MAIL_FROM);
-    strbuf_addf(action, "PREPEND %s:", is_received_spf ? RECEIVED_SPF : AUTHENTICATION_RESULTS);
+    if (transaction->config->postfix_policy.header == HEADER_RECEIVED_SPF) {
+        strbuf_adds(action, "PREPEND " RECEIVED_SPF ":");
+        headers_write_received_spf(&value, transaction, IDENTITY_MAIL_FROM);
+    } else {
+        strbuf_adds(action, "PREPEND " AUTHENTICATION_RESULTS ":");
+        headers_write_authentication_results(&value, transaction, IDENTITY_MAIL_FROM);
+    }
+    /* An action is one line, so the header is unfolded. */
     for (struct span rest = strbuf_span(&value); rest.len > 0;) {
         strbuf_addc(action, ' ');
         escape_add(action, span_trim(span_cut(&rest, '\n')), "");
     }
 }
 
-/* One request takes one action, so the header waits for a request that needs no other. Never OK,
- * which would end Postfix's restrictions. */
-static void add_acceptance(struct dialogue *dialogue, enum smtp_stage stage, struct strbuf *action)
+/* At the end of a message, Postfix can no longer add a header. */
+static bool is_due_header(const struct dialogue *dialogue)
 {
     const struct message *message = dialogue->message;
-    const struct config *config = message->transaction.config;
-    const bool is_decided = stage != STAGE_MAIL || !config->needs.recipient_rules;
-    const bool checked = is_decided && verdict_is_checked(&message->verdict);
-    if (is_decided && message_handling(message) == HANDLING_QUARANTINE && !dialogue->is_held) {
-        dialogue->is_held = true;
+    return dialogue->header_sent == NOT_YET && dialogue->last_stage != STAGE_END &&
+           verdict_is_checked(&message->verdict) &&
+           message->transaction.config->postfix_policy.header != HEADER_NONE;
+}
+
+/*
+ * One request takes one action, so the header waits for a request that needs no other action. The
+ * action is never OK, which would end Postfix's restrictions.
+ */
+static void add_acceptance(struct dialogue *dialogue, struct strbuf *action)
+{
+    const struct message *message = dialogue->message;
+    const enum handling handling = message_handling(message);
+    if (dialogue->last_stage == STAGE_MAIL && has_recipient_rules(dialogue)) {
+        strbuf_adds(action, "DUNNO"); /* The verdict depends on the recipients. */
+        return;
+    }
+    if (handling == HANDLING_QUARANTINE && dialogue->quarantine_sent == NOT_YET) {
+        dialogue->quarantine_sent = ALREADY;
         add_quarantine(action, message);
-    } else if (checked && stage <= STAGE_RCPT && message_handling(message) == HANDLING_ON_PASS) {
-        strbuf_adds(action, config->postfix_policy.on_pass);
-    } else if (checked && stage != STAGE_END && !dialogue->has_header &&
-               config->postfix_policy.header != HEADER_NONE) {
-        dialogue->has_header = true;
+    } else if (handling == HANDLING_ON_PASS && dialogue->last_stage <= STAGE_RCPT) {
+        strbuf_adds(action, message->transaction.config->postfix_policy.on_pass);
+    } else if (is_due_header(dialogue)) {
+        dialogue->header_sent = ALREADY;
         add_header(action, &message->transaction);
     } else {
         strbuf_adds(action, "DUNNO");
     }
 }
 
-static const struct smtp_reply *take_request(struct dialogue *dialogue,
-                                             const struct postfix_request *request)
+/* Whether no later request can change the verdict, so that the log line need not wait. */
+static bool is_verdict_final(const struct dialogue *dialogue)
 {
-    struct message *message = dialogue->message;
-    const struct span recipient = request->values[ATTRIBUTE_RECIPIENT];
-    dialogue->request = request;
-    dialogue->stage = request->stage;
-    if (dialogue->instance.len == 0)
-        dialogue->instance = arena_copy(&message->arena, request->values[ATTRIBUTE_INSTANCE]);
-    if (message->queue_id.len == 0)
-        message->queue_id = arena_copy(&message->arena, request->values[ATTRIBUTE_QUEUE_ID]);
-    if (dialogue->refusal != NULL || request->stage == STAGE_MAIL)
-        return dialogue->refusal;
-    /* After RCPT, Postfix names a recipient only if there is just one. */
-    const bool has_had_recipients = message->first_recipient.len > 0;
-    if (recipient.len > 0 && (request->stage == STAGE_RCPT || !has_had_recipients))
-        return add_recipient(dialogue, recipient);
-    return message_refusal(message);
+    if (dialogue->state == DIALOGUE_SENDER_REFUSED || dialogue->last_stage > STAGE_RCPT)
+        return true;
+    return dialogue->last_stage == STAGE_RCPT && !has_recipient_rules(dialogue);
 }
 
 void dialogue_answer(struct dialogue *dialogue, const struct postfix_request *request,
@@ -205,20 +261,19 @@ void dialogue_answer(struct dialogue *dialogue, const struct postfix_request *re
     }
     if (!dialogue_continues_message(dialogue, request))
         dialogue_end_message(dialogue);
-    const struct smtp_reply *refusal = dialogue->message != NULL || begin_message(dialogue, request)
-                                           ? take_request(dialogue, request)
-                                           : record_failure();
-    if (refusal != NULL)
-        strbuf_addf(action, "%u %s %s", refusal->code, refusal->status, refusal->text);
-    else
-        add_acceptance(dialogue, request->stage, action);
-    if (dialogue->message == NULL)
+    dialogue->request = request;
+    if (dialogue->state == DIALOGUE_BETWEEN_MESSAGES)
+        begin_message(dialogue);
+    if (dialogue->state == DIALOGUE_BETWEEN_MESSAGES) {
+        add_refusal(action, record_failure());
         return;
-    dialogue->has_refused |= refusal != NULL;
+    }
+    const struct smtp_reply *refusal = take_request(dialogue);
+    if (refusal != NULL)
+        add_refusal(action, refusal);
+    else
+        add_acceptance(dialogue, action);
     dns_session_park(&dialogue->session);
-    /* Unless a later recipient may change the verdict, the line need not wait for one. */
-    if (request->stage > STAGE_RCPT || dialogue->refusal != NULL ||
-        (request->stage == STAGE_RCPT &&
-         !dialogue->message->transaction.config->needs.recipient_rules))
+    if (is_verdict_final(dialogue))
         dialogue_log_message(dialogue);
 }

@@ -1,7 +1,8 @@
 /*
  * The messages on one connection from Postfix, which asks once for each recipient. A message is
- * checked at its first request, and known again by its `instance`. Start with dialogue_init(); it
- * must not move after that. One thread at a time.
+ * checked at its first request. Later requests are matched to it by their attribute "instance".
+ *
+ * Start with dialogue_init(). The struct must not move after that. One thread at a time.
  */
 #ifndef SPFGATE_DAEMON_POLICYD_DIALOGUE_H
 #define SPFGATE_DAEMON_POLICYD_DIALOGUE_H
@@ -9,34 +10,48 @@
 #include "daemon/policyd/request.h"
 #include "lib/message/message.h"
 
-/* The longest action: PREPEND and a header. */
+/* The longest action is PREPEND with a header. */
 enum { DIALOGUE_ACTION_SIZE = HEADER_VALUE_SIZE + 128 };
 
-/* Private. */
+enum dialogue_state {
+    DIALOGUE_BETWEEN_MESSAGES,
+    DIALOGUE_NOTHING_REFUSED,
+    DIALOGUE_SOMETHING_REFUSED, /* A later recipient may still be accepted. */
+    DIALOGUE_SENDER_REFUSED,    /* Every further request gets the same refusal. */
+};
+
+/* Something that is done at most once for a message. */
+enum once { NOT_YET, ALREADY };
+
+/* All its fields are private. */
 struct dialogue {
+    enum dialogue_state state;
     struct dns_session session;
-    struct message *message; /* NULL between messages */
-    enum smtp_stage stage;   /* of its last request */
+
+    /* These mean nothing between messages. */
+    struct message *message;
+    enum smtp_stage last_stage;
     struct span instance;
     struct span sender;
+    const struct smtp_reply *sender_refusal;
+    enum once header_sent;
+    enum once quarantine_sent;
+    enum once logged;
+
+    /* These serve the rules' macros while a request is being answered. */
+    const struct postfix_request *request;
     char macro_value[512];
-    const struct postfix_request *request; /* while it is being answered */
-    const struct smtp_reply *refusal;      /* of the sender, and so of every recipient */
-    bool has_header;
-    bool has_refused;
-    bool is_held;
-    bool is_logged;
 };
 
 void dialogue_init(struct dialogue *dialogue);
-/* Whether the request is about the same message as the one before. */
+/* Whether the request is about the same message as the request before it. */
 bool dialogue_continues_message(const struct dialogue *dialogue,
                                 const struct postfix_request *request);
 /* Adds what follows "action=", in printable ASCII. It may wait for DNS. */
 void dialogue_answer(struct dialogue *dialogue, const struct postfix_request *request,
                      struct strbuf *action);
-/* Logs the message, unless that is done. Postfix does not say when one ends, so call it after a
- * pause. */
+/* Logs the message, unless it is logged. Postfix does not say when a message ends, so call this
+ * after a pause. */
 void dialogue_log_message(struct dialogue *dialogue);
 /* Logs and frees the message, if there is one. */
 void dialogue_end_message(struct dialogue *dialogue);
