@@ -92,7 +92,8 @@ def allowed_system_calls():
 @pytest.mark.private
 def test_the_daemon_keeps_to_the_units_filter(prepare, dns, tmp):
     dns.zone["big.example"] = {"TXT": ["x" * 2000, "v=spf1 a:xn--tda.example ptr +all"]}
-    shutil.copy(RELEASE, tmp)
+    for name in "spfgate", "spfgated":
+        shutil.copy(RELEASE.with_name(name), tmp)
     os.chown(tmp, ACCOUNTS["spfgate"], -1)
     daemon = prepare(
         {
