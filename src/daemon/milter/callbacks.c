@@ -131,14 +131,18 @@ static sfsistat on_end_of_message(SMFICTX *context)
         return refuse(context, &message_failure_reply);
     connection_note_queue_id(context);
     const struct smtp_reply *refusal = message_finish(message, &edits);
-    const enum message_end end = buffers_mta_has_left() ? END_ABANDONED : END_ACCEPTED;
-    buffers_hold_output(true); /* the edits and the reply share a write */
-    if (refusal == NULL && !edit_message(context, &edits, message->transaction.config))
-        refusal = message_fail(message);
-    buffers_hold_output(false);
     if (refusal != NULL)
         return refuse_message(context, refusal);
-    connection_end_message(context, end);
+    /* The check of a relayed message may take longer than the MTA waits. */
+    if (polling_mta_has_left()) {
+        connection_end_message(context, END_ABANDONED);
+        return SMFIS_TEMPFAIL;
+    }
+    if (!edit_message(context, &edits, message->transaction.config))
+        refusal = message_fail(message);
+    if (refusal != NULL)
+        return refuse_message(context, refusal);
+    connection_end_message(context, END_ACCEPTED);
     return SMFIS_CONTINUE;
 }
 
@@ -178,4 +182,5 @@ bool callbacks_register(void)
 void callbacks_set_transport(bool tcp)
 {
     over_tcp = tcp;
+    polling_prepare(tcp);
 }

@@ -1,7 +1,7 @@
 #include "daemon/milter/compat/mainloop.h"
 
 #include "daemon/milter/compat/override.h"
-#include "daemon/milter/compat/polling.h"
+
 #include "daemon/milter/compat/threads.h"
 #include "daemon/service/acceptor.h"
 #include "lib/util/clock.h"
@@ -129,7 +129,7 @@ bool mainloop_prepare(struct strbuf *error)
     int readable[2];
     int pair[2];
     smfi_setmaxdatasize(MAX_PACKET);
-    buffers_prepare();
+
     if (!system_pipe(commands) || !system_pipe(readable) ||
         socketpair(AF_UNIX, SOCK_STREAM, 0, pair) != 0)
         return system_fail(error, "cannot make a pipe");

@@ -1,6 +1,7 @@
 #include "daemon/milter/compat/override.h"
 
 #include <dlfcn.h>
+#include <libmilter/mfapi.h>
 #include <stdatomic.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -21,4 +22,28 @@ any_function *override_original(struct overridden *function)
         atomic_store_explicit(&function->found, found, memory_order_relaxed);
     }
     return found;
+}
+
+static const void *file_of(const void *address)
+{
+    Dl_info info;
+    return dladdr(address, &info) != 0 ? info.dli_fbase : NULL;
+}
+
+static const void *address_of(any_function *function)
+{
+    const void *address;
+    memcpy(&address, &function, sizeof address);
+    return address;
+}
+
+bool override_lies_in_libmilter(any_function *function)
+{
+    static const void *_Atomic libmilter;
+    if (libmilter == NULL) {
+        /* In a program with fixed addresses, the name smfi_main may stand for a stub of our own. */
+        const void *shared = dlsym(RTLD_NEXT, "smfi_main");
+        libmilter = file_of(shared != NULL ? shared : address_of((any_function *)smfi_main));
+    }
+    return file_of(address_of(function)) == libmilter;
 }

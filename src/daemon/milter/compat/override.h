@@ -5,6 +5,8 @@
 #ifndef SPFGATE_DAEMON_MILTER_COMPAT_OVERRIDE_H
 #define SPFGATE_DAEMON_MILTER_COMPAT_OVERRIDE_H
 
+#include <stdbool.h>
+
 #define EXPORTED __attribute__((visibility("default")))
 
 typedef void any_function(void);
@@ -15,8 +17,10 @@ struct overridden {
     any_function *_Atomic found;
 };
 
-/* The C library's function, to be cast to its own type. With a static C library there is none, and
- * the program ends with an error, long before it serves. */
+/* Returns the C library's function, to be cast to its own type. A static C library has none to
+ * find. The program then ends with an error, long before it serves. */
 any_function *override_original(struct overridden *function);
+/* Whether the function is in the same file as libmilter. */
+bool override_lies_in_libmilter(any_function *function);
 
 #endif

@@ -1,22 +1,15 @@
 /*
- * Buffers for libmilter's connections. Left alone it makes five system calls for each packet that
- * it reads, and Postfix sends two packets for each header; each edit is a write of its own.
+ * What libmilter does not tell us of its connections, learnt from the poll() in which it waits for
+ * each packet.
  *
- * BEWARE: this module overrides poll(), read(), writev() and close() of the C library, for the
- * whole program. They act as usual, except on the connection that libmilter is serving on the
- * calling thread:
+ * BEWARE: this module overrides poll() of the C library. The result is always the C library's. The
+ * override acts only when one of libmilter's threads waits to read a single descriptor:
  *
- *  - poll() knows libmilter's wait for a packet by its timeout, which buffers_prepare() sets.
- *  - read() then takes up to 4 KiB, and poll() reports what is left of that. libmilter gives a
- *    connection back to its pool only when poll() reports nothing, so the buffer can belong to the
- *    thread.
- *  - poll() acknowledges packets that got no reply. Over TCP, Sendmail sends nothing more until
- *    then, and the kernel would wait 40 ms.
- *  - writev() holds packets back on request.
- *  - close() drops what is left, which would otherwise reach the descriptor's next user.
+ *  - It notes the descriptor, for polling_mta_has_left().
+ *  - Over TCP, it acknowledges what has come before it waits. Sendmail sends nothing more until a
+ *    packet that gets no reply is acknowledged, and the kernel would delay that for 40 ms.
  *
- * None of this applies if libmilter waits with select(), or if malloc() fails.
- * Safe from any thread.
+ * None of this applies if libmilter was built to wait with select(). Safe from any thread.
  */
 #ifndef SPFGATE_DAEMON_MILTER_COMPAT_POLLING_H
 #define SPFGATE_DAEMON_MILTER_COMPAT_POLLING_H
@@ -24,11 +17,8 @@
 #include <stdbool.h>
 
 /* Call it before libmilter starts. */
-void buffers_prepare(void);
-/* Whether the MTA has stopped waiting for the reply. Call it in a callback, before any edit. */
-bool buffers_mta_has_left(void);
-/* While it is on, up to 4 KiB of this thread's packets wait. They go out with the first one after
- * that, so use it only in a callback that gets a reply. */
-void buffers_hold_output(bool hold);
+void polling_prepare(bool over_tcp);
+/* Whether the MTA has stopped waiting for the reply. Call it in a callback. */
+bool polling_mta_has_left(void);
 
 #endif

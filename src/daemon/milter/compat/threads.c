@@ -11,9 +11,9 @@
 #include <sys/queue.h>
 
 enum {
-    /* libmilter keeps up to two idle workers to itself, so it takes more to empty the queue. */
+    /* libmilter keeps up to two idle workers to itself, so emptying the queue takes more. */
     SPARE_THREADS = 4,
-    /* Its signal thread, its controller and its first two workers. */
+    /* libmilter starts with a signal thread, a controller and two workers. */
     FIRST_THREADS = 4,
     /* Stacks must not take the last of the address space, without which libmilter drops sessions.
      */
@@ -22,6 +22,8 @@ enum {
 
 typedef void *thread_routine(void *argument);
 typedef int thread_creator(pthread_t *, const pthread_attr_t *, thread_routine *, void *);
+
+typedef int thread_detacher(pthread_t thread);
 
 struct job {
     STAILQ_ENTRY(job) link;
@@ -32,10 +34,12 @@ struct job {
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static pthread_cond_t has_job = PTHREAD_COND_INITIALIZER;
 static STAILQ_HEAD(, job) jobs = STAILQ_HEAD_INITIALIZER(jobs);
-static int spare; /* idle threads less queued jobs */
+static int spare; /* The number of idle threads, less the number of queued jobs. */
+static _Thread_local bool runs_jobs;
 
 static void *run_jobs(void *unused)
 {
+    runs_jobs = true;
     pthread_mutex_lock(&lock);
     for (;; spare++) {
         while (STAILQ_EMPTY(&jobs))
@@ -94,7 +98,7 @@ static void add_job(thread_routine *routine, void *argument)
 {
     struct job *job;
     while ((job = malloc(sizeof *job)) == NULL)
-        clock_sleep(10 * MILLISECOND); /* to give up would strand the session */
+        clock_sleep(10 * MILLISECOND); /* To give up would strand the session. */
     *job = (struct job){.routine = routine, .argument = argument};
     pthread_mutex_lock(&lock);
     STAILQ_INSERT_TAIL(&jobs, job, link);
@@ -104,25 +108,33 @@ static void add_job(thread_routine *routine, void *argument)
     pthread_cond_signal(&has_job);
 }
 
+bool threads_is_libmilters(void)
+{
+    return runs_jobs;
+}
+
 /* The asm labels export these two under the C library's names. */
 EXPORTED thread_creator create_or_queue __asm__("pthread_create");
-EXPORTED int ignore_detach(pthread_t thread) __asm__("pthread_detach");
+EXPORTED thread_detacher detach_unless_pooled __asm__("pthread_detach");
 
 int create_or_queue(pthread_t *thread, const pthread_attr_t *attributes, thread_routine *routine,
                     void *argument)
 {
-    if (attributes == NULL) {
-        *thread = pthread_self(); /* libmilter makes no use of it */
-        add_job(routine, argument);
-        return 0;
-    }
     static struct overridden original = {.name = "pthread_create"};
-    return ((thread_creator *)override_original(&original))(thread, attributes, routine, argument);
+    /* A static libmilter lies in our own file, but only our threads have attributes. */
+    if (attributes != NULL || !override_lies_in_libmilter((any_function *)routine))
+        return ((thread_creator *)override_original(&original))(thread, attributes, routine,
+                                                                argument);
+    *thread = pthread_self(); /* libmilter makes no use of the id. */
+    add_job(routine, argument);
+    return 0;
 }
 
-/* Each of libmilter's routines detaches itself, and gives up if its thread is detached already. */
-int ignore_detach(pthread_t thread)
+/* Each of libmilter's routines detaches its own thread, and gives up if it is detached already. */
+int detach_unless_pooled(pthread_t thread)
 {
-    (void)thread;
-    return 0;
+    static struct overridden original = {.name = "pthread_detach"};
+    if (runs_jobs && pthread_equal(thread, pthread_self()))
+        return 0;
+    return ((thread_detacher *)override_original(&original))(thread);
 }
