@@ -88,6 +88,6 @@ void control_serve(int fd)
         free(argument);
         close(fd);
     } else if (!system_spawn(NULL, serve_client, argument)) {
-        serve_client(argument); /* status is wanted most when threads have run out */
+        serve_client(argument); /* The status is wanted most when threads have run out. */
     }
 }

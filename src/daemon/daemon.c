@@ -28,7 +28,7 @@ struct daemon {
     usec_t next_metrics;
     usec_t next_watchdog;
     bool metrics_failing;
-    bool draining; /* a new daemon may have started, and the metrics file is then its own */
+    bool draining; /* A new daemon may have started, and the metrics file then belongs to it. */
 };
 
 static int wake_pipe[2];
@@ -62,7 +62,7 @@ static bool catch_signals(struct strbuf *error)
     for (size_t i = 0; i < COUNT_OF(caught); i++)
         sigaction(caught[i], &handle, NULL);
     sigaction(SIGPIPE, &ignore, NULL);
-    sigaction(SIGXFSZ, &ignore, NULL); /* a log past the file size limit */
+    sigaction(SIGXFSZ, &ignore, NULL); /* A log may grow past the file size limit. */
     sigemptyset(&none);
     pthread_sigmask(SIG_SETMASK, &none, NULL);
     return true;

@@ -29,7 +29,8 @@ static void disable_nagle(const struct listener *listener)
         enable(listener->fd, IPPROTO_TCP, TCP_NODELAY);
 }
 
-/* Keeps two daemons that start together from both finding the file stale. Returns -1 if it cannot.
+/* Keeps two daemons that start together from both finding the file stale. Returns the descriptor
+ * that holds the lock, or -1.
  */
 static int lock_directory(const char *path)
 {

@@ -1,5 +1,5 @@
 /*
- * A listening socket, and for a unix one its file. Not safe while other threads create files,
+ * A listening socket, and the file of a unix socket. Not safe while other threads create files,
  * since opening sets the umask for a moment.
  */
 #ifndef SPFGATE_DAEMON_LISTENER_H
@@ -22,7 +22,7 @@ struct file_access {
     mode_t mode;
     uid_t owner;
     gid_t group;
-    bool directory_group_wins; /* a set-group-ID directory's group is kept instead */
+    bool directory_group_wins; /* In a set-group-ID directory, the directory's group is kept. */
 };
 
 /* A socket file that nobody listens on is replaced. A live one, or any other file, is an error. */

@@ -10,10 +10,11 @@
 enum { MAX_FIXED_TEXT = 1 << 20 };
 
 static const struct config_source *config_source;
-static struct strbuf fixed_settings; /* those that need a restart, as they were at the start */
+static struct strbuf
+    fixed_settings; /* The settings that need a restart, as they were at the start. */
 
-static pthread_mutex_t reload_lock = PTHREAD_MUTEX_INITIALIZER; /* one reload at a time */
-static pthread_mutex_t status_lock = PTHREAD_MUTEX_INITIALIZER; /* guards `reloads` */
+static pthread_mutex_t reload_lock = PTHREAD_MUTEX_INITIALIZER; /* Reloads take turns. */
+static pthread_mutex_t status_lock = PTHREAD_MUTEX_INITIALIZER; /* It guards `reloads`. */
 static struct reload_status reloads = {.ok = true};
 
 void reload_init(const struct config *config, const struct config_source *source)
@@ -31,7 +32,7 @@ struct reload_status reload_last_status(void)
     return status;
 }
 
-/* Says it in the log and to whoever asked for the reload. */
+/* The message goes to the log, and to whoever asked for the reload. */
 static PRINTF_LIKE(3, 4) void tell(struct strbuf *messages, enum log_level level,
                                    const char *format, ...)
 {
@@ -78,7 +79,8 @@ static void record_outcome(bool ok, const struct config_report *report)
             config_report_format_entry(&first_error, &report->entries[i]);
     strbuf_mark_cut(&first_error);
     reloads.count++;
-    reloads.failures += !ok;
+    if (!ok)
+        reloads.failures++;
     reloads.time = time(NULL);
     reloads.ok = ok;
     pthread_mutex_unlock(&status_lock);
@@ -94,7 +96,7 @@ bool reload_config(struct strbuf *messages)
     if (ok)
         service_configure(config);
     record_outcome(ok, &report);
-    reopen_log(messages); /* a rotated log is reopened even if the file is broken */
+    reopen_log(messages); /* A rotated log is reopened even if the configuration is broken. */
     config_report_log(&report);
     config_report_format(messages, &report);
     if (ok) {

@@ -10,7 +10,7 @@
 struct reload_status {
     uint64_t count;
     uint64_t failures;
-    int64_t time; /* of the last reload, in Unix seconds; 0 if there has been none */
+    int64_t time; /* The time of the last reload, in Unix seconds; 0 if there has been none. */
     bool ok;
     char error[512]; /* the first error, if the last reload failed */
 };

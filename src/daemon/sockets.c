@@ -12,7 +12,8 @@ static const struct endpoint *address_of(const struct config *config, enum front
     return front == FRONT_MILTER ? &config->socket : &config->postfix_policy.socket;
 }
 
-/* A socket unit's is the policy service's if it has that address, and otherwise the milter's. */
+/* A socket unit's socket serves the policy service if it has that service's address. Any other
+ * serves the milter. */
 static bool take_from_unit(struct listener *listeners, const struct config *config, int fd,
                            struct strbuf *error)
 {
@@ -21,19 +22,19 @@ static bool take_from_unit(struct listener *listeners, const struct config *conf
         return false;
     const bool for_policy =
         endpoint_equal(&passed.address, &config->postfix_policy.socket) || config->socket.size == 0;
-    struct listener *place = &listeners[for_policy ? FRONT_POLICY : FRONT_MILTER];
-    if (place->fd >= 0) {
+    struct listener *listener = &listeners[for_policy ? FRONT_POLICY : FRONT_MILTER];
+    if (listener->fd >= 0) {
         strbuf_adds(
             error,
             "too many sockets were passed in; the socket unit may have one ListenStream= for "
             "the milter, and one with the address of postfix_policy.socket");
         return false;
     }
-    *place = passed;
+    *listener = passed;
     return true;
 }
 
-/* It is dropped if the setting has changed since, or its file is gone. */
+/* The stored socket is dropped if the setting has changed since, or if its file is gone. */
 static void take_from_store(struct listener *listener, const struct endpoint *wanted,
                             const struct file_access *access, int fd, struct span name)
 {

@@ -11,10 +11,11 @@
 
 enum front_end { FRONT_MILTER, FRONT_POLICY, FRONT_COUNT };
 
-/* `listeners` has one for each front end, with the descriptor -1, which an unwanted one keeps. */
+/* `listeners` has an element for each front end, whose descriptor starts as -1. It stays -1 for a
+ * front end that is not configured. */
 bool sockets_open(struct listener *listeners, const struct config *config,
                   const struct file_access *access, struct strbuf *error);
-/* Logs where they listen. */
+/* Logs the address of each front end. */
 void sockets_announce(const struct listener *listeners, const struct config *config);
 
 #endif

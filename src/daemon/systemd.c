@@ -26,7 +26,7 @@ void systemd_init(void)
     struct endpoint address;
     if (!endpoint_from_path(&address, path))
         return;
-    if (span_starts(path, "@")) { /* an abstract address, whose length counts */
+    if (span_starts(path, "@")) { /* An abstract address has no NUL, so its length counts. */
         address.local.sun_path[0] = '\0';
         address.size = (socklen_t)(offsetof(struct sockaddr_un, sun_path) + path.len);
     }
@@ -55,7 +55,7 @@ struct span systemd_socket_name(unsigned index)
     return span_cut(&names, ':');
 }
 
-/* `fd` goes with it, unless it is -1. */
+/* The descriptor `fd` is sent along with the state, unless it is -1. */
 static bool say_with(struct span state, int fd)
 {
     union {
@@ -127,7 +127,7 @@ usec_t systemd_watchdog_interval(void)
 
 void systemd_notify_watchdog(void)
 {
-    /* Another follows soon, so this one need not wait for room. */
+    /* Another notice follows soon, so there is no need to wait for room in the queue. */
     if (manager >= 0)
         send(manager, "WATCHDOG=1", SPAN("WATCHDOG=1").len, MSG_NOSIGNAL | MSG_DONTWAIT);
 }

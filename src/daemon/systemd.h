@@ -1,8 +1,7 @@
 /*
- * The service manager's protocols: readiness, the watchdog, socket activation and its store
- * of descriptors. They are a few
- * environment variables and a datagram, so no library is needed, and without systemd they do
- * nothing. After systemd_init(), safe from any thread.
+ * The service manager's protocols: readiness, the watchdog, socket activation and the store of
+ * descriptors. They need only a few environment variables and a datagram, so no library is used.
+ * Without systemd these functions do nothing. After systemd_init(), safe from any thread.
  */
 #ifndef SPFGATE_DAEMON_SYSTEMD_H
 #define SPFGATE_DAEMON_SYSTEMD_H
@@ -15,7 +14,7 @@ void systemd_init(void);
 /* The number of listening sockets that were passed in, from descriptor SYSTEMD_FIRST_FD on. */
 unsigned systemd_passed_sockets(void);
 enum { SYSTEMD_FIRST_FD = 3 };
-/* The name of such a socket, counting from 0; empty if it has none. */
+/* The name of a socket that was passed in, or empty. `index` counts from 0. */
 struct span systemd_socket_name(unsigned index);
 /* Has the manager hold the socket through a restart, and pass it in under `name`. Fails if there is
  * no manager. */

@@ -52,7 +52,7 @@ static sfsistat on_negotiate(SMFICTX *context, unsigned long offered_actions,
     if (connection != NULL)
         connection->negotiation = negotiate_steps(connection->config, over_tcp, offered_steps);
     if (connection == NULL || connection->negotiation == NULL)
-        return SMFIS_REJECT; /* the MTA then treats us as down */
+        return SMFIS_REJECT; /* The MTA then treats us as down. */
     if ((offered_actions & SMFIF_SETSYMLIST) != 0)
         negotiate_macros(context, connection->config);
     *actions = NEGOTIATE_ACTIONS & offered_actions;

@@ -103,7 +103,7 @@ void connection_greet(SMFICTX *context, const char *helo)
 }
 
 /* Takes up a reloaded configuration, unless it needs steps or macros that were not negotiated.
- * Fails if the same goes for the connection's own, as it may after SMFIC_QUIT_NC. */
+ * Fails if the connection's present configuration needs them too, as it may after SMFIC_QUIT_NC. */
 static bool follow_reloads(struct connection *connection)
 {
     const struct config *latest = service_config();

@@ -1,6 +1,7 @@
 /*
- * The state of one connection from the MTA. It hangs on libmilter's context, and moves between
- * threads with it; only that context's callbacks may use it. Any function may come first.
+ * The state of one connection from the MTA. It is kept in libmilter's context, and moves between
+ * threads with it. Only that context's callbacks may use it. The functions may be called in any
+ * order.
  *
  * After SMFIC_QUIT_NC, libmilter closes the connection and then uses the context for the next
  * client without negotiating again. A closed connection therefore leaves its negotiation on the
@@ -13,29 +14,29 @@
 #include "lib/message/message.h"
 
 struct connection {
-    const struct negotiation *negotiation; /* NULL only within the negotiation callback */
-    const struct config *config;           /* for the current or the next message */
+    const struct negotiation *negotiation; /* NULL only within the negotiation callback. */
+    const struct config *config;           /* It serves the current or the next message. */
     struct ip client;
     struct dns_name client_name;
 
     /* The rest is private. */
     char *helo;
-    bool lost_helo; /* for want of memory */
+    bool lost_helo; /* There was no memory for the HELO name. */
     usec_t helo_at;
     struct dns_session session;
     struct message *message;
 };
 
-/* Makes it if need be. NULL without memory. */
+/* Makes the connection if there is none yet. NULL without memory. */
 struct connection *connection_of(SMFICTX *context);
 /* The SMFIP_ flags that were agreed. */
 unsigned long connection_steps(SMFICTX *context);
-/* End the message, if there is one, before these two. */
+/* Call connection_end_message() before either of these. */
 void connection_greet(SMFICTX *context, const char *helo);
 void connection_close(SMFICTX *context);
 
-/* The message is the connection's. NULL without memory, or if the connection cannot show what any
- * configuration at hand needs. */
+/* The connection owns the message. Returns NULL without memory. It also returns NULL if the MTA
+ * was not asked for the steps and macros that the configuration needs. */
 struct message *connection_begin_message(SMFICTX *context, const char *sender);
 /* NULL between messages. */
 struct message *connection_message(SMFICTX *context);

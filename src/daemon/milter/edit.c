@@ -17,7 +17,8 @@ static bool change(SMFICTX *context, const char *name, size_t index, const char 
     return smfi_chgheader(context, (char *)name, (int)index, (char *)value) == MI_SUCCESS;
 }
 
-/* From the last one up: Postfix renumbers the rest after each deletion, and Sendmail does not. */
+/* The last header goes first. Postfix renumbers the rest after a deletion, and Sendmail does not.
+ */
 static bool delete_all(SMFICTX *context, const char *name, unsigned count)
 {
     while (count > 0 && change(context, name, count, NULL))

@@ -43,7 +43,7 @@ bool negotiation_suffices(const struct negotiation *negotiation, const struct co
 {
     const struct config_needs *has = &negotiation->needs;
     const struct config_needs *wants = &config->needs;
-    return has->recipient_rules >= wants->recipient_rules && has->headers >= wants->headers &&
+    return (has->recipient_rules || !wants->recipient_rules) && (has->headers || !wants->headers) &&
            (wants->macros[0] == '\0' || strcmp(has->macros, wants->macros) == 0);
 }
 

@@ -23,7 +23,7 @@ const struct negotiation *negotiate_steps(const struct config *config, bool over
                                           unsigned long offered_steps);
 /* Names the macros to be sent. Only within the negotiation callback. */
 void negotiate_macros(SMFICTX *context, const struct config *config);
-/* Whether such a connection shows all that `config` needs. */
+/* Whether a connection with this negotiation shows all that `config` needs. */
 bool negotiation_suffices(const struct negotiation *negotiation, const struct config *config);
 /* Whether `pointer` came from negotiate_steps(). */
 bool negotiation_exists(const void *pointer);

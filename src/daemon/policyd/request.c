@@ -7,7 +7,8 @@ static const char *const attribute_names[ATTRIBUTE_COUNT] = {
 static struct span next_line(struct span *rest)
 {
     struct span line = span_cut(rest, '\n');
-    line.len -= span_ends(line, "\r"); /* from a person at a terminal */
+    if (span_ends(line, "\r")) /* A person at a terminal sends this. */
+        line.len--;
     return line;
 }
 
@@ -105,7 +106,8 @@ static bool is_own_domain(const struct postfix_request *request, struct span own
 {
     struct ip literal;
     struct ip server;
-    domain.len -= span_ends(domain, ".");
+    if (span_ends(domain, "."))
+        domain.len--;
     if (span_starts(domain, "[") && ip_parse(domain, &literal))
         return ip_is_loopback(&literal) ||
                (ip_parse(postfix_request_macro(request, SPAN("server_address")), &server) &&
@@ -145,7 +147,7 @@ const char *postfix_request_routed_sender(const struct postfix_request *request,
     return mta_form(local_part, domain, arena);
 }
 
-/* A recipient with a route is refused unless each domain on the way is one of Postfix's own. */
+/* Postfix refuses a route unless each domain on it is its own, so all of the route is followed. */
 const char *postfix_request_routed_recipient(const struct postfix_request *request,
                                              struct arena *arena)
 {

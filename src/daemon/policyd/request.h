@@ -7,7 +7,7 @@
 
 #include "lib/mail/envelope.h"
 
-/* Postfix's are about 600 bytes, and its longest attributes 2 KB each. */
+/* Postfix's requests have about 600 bytes. Its longest attributes have 2 KB each. */
 enum { POSTFIX_REQUEST_MAX = 32768 };
 
 enum request_attribute {
@@ -25,7 +25,7 @@ enum request_attribute {
 };
 
 enum smtp_stage {
-    STAGE_OTHER /* before MAIL, or no part of a message */,
+    STAGE_OTHER, /* The request comes before MAIL, or is no part of a message. */
     STAGE_MAIL,
     STAGE_RCPT,
     STAGE_DATA,
@@ -35,14 +35,14 @@ enum smtp_stage {
 /* It points into the text that it was parsed from. */
 struct postfix_request {
     struct span text;
-    struct span values[ATTRIBUTE_COUNT]; /* empty if absent */
+    struct span values[ATTRIBUTE_COUNT]; /* An absent attribute is empty. */
     struct ip client;
     enum smtp_stage stage;
 };
 
 /* The length of the request that starts `input`, with its empty line; 0 if it is not all there. */
 size_t postfix_request_length(struct span input);
-/* Returns what is wrong with it, or NULL. */
+/* Returns what is wrong with the request, or NULL. */
 const char *postfix_request_parse(struct span text, struct postfix_request *request);
 
 /* The attribute that stands for an MTA macro such as "{daemon_port}", or is itself so named. */

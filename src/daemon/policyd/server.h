@@ -9,9 +9,9 @@
 
 /* Takes over the non-blocking `listening_fd`. */
 bool policyd_start(int listening_fd, struct strbuf *error);
-/* Closes the socket. From then on each connection is closed before its next message, or once it has
- * been idle for a second; Postfix opens another when it needs one. Does nothing unless it was
- * started. */
+/* Closes the socket. From then on, each connection is closed before its next message, or once it
+ * has been idle for a second. Postfix opens another when it needs one. This does nothing unless
+ * the service was started. */
 void policyd_stop_accepting(void);
 
 #endif

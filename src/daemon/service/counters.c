@@ -10,7 +10,7 @@ enum { RULE_BUCKETS = 256 };
 
 typedef atomic_uint_fast64_t counter;
 
-/* Kept by name, so that a count outlives reloads. Never freed. */
+/* Hits are kept by the rule's name, so that a count outlives reloads. They are never freed. */
 struct rule_count {
     struct rule_count *next;
     uint64_t hits;
@@ -21,7 +21,8 @@ static atomic_uint connections;
 static counter ends[END_COUNT];
 static counter results[IDENTITY_COUNT][SPF_RESULT_COUNT];
 static counter actions[IDENTITY_COUNT][ACTION_COUNT];
-static const char *const origin_names[] = {"public", "private"};
+enum { FROM_PUBLIC, FROM_PRIVATE };
+static const char *const origin_names[] = {[FROM_PUBLIC] = "public", [FROM_PRIVATE] = "private"};
 static counter origins[COUNT_OF(origin_names)];
 static counter skipped;
 static counter stale;
@@ -57,7 +58,7 @@ void counters_add_message(const struct message *message, enum message_end end)
     ends[end]++;
     if (!transaction->envelope.authenticated && verdict->skipped != REASON_RELAY_UNREADABLE &&
         address->family != IP_NONE && !ip_is_loopback(address))
-        origins[ip_is_private(address)]++;
+        origins[ip_is_private(address) ? FROM_PRIVATE : FROM_PUBLIC]++;
     if (verdict->rule != NULL)
         add_rule_hits(verdict->rule->name, 1);
     if (message->refused.rule != NULL && message->refused.rule != verdict->rule)

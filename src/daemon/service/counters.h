@@ -16,7 +16,7 @@ void counters_connection_opened(void);
 void counters_connection_closed(void);
 unsigned counters_connections(void);
 
-/* Adds the counts of messages to a status object, with those of the rules in `config`. */
+/* Adds the counts of messages to a status object, and the hits of each rule in `config`. */
 void counters_add_status(json_t *status, const struct config *config);
 
 #endif

@@ -33,7 +33,7 @@ static struct dns_truth evaluate(const struct facts *facts, enum identity identi
     source.budget = identity;
     source.basis = &basis;
     if (!spf_check(request, &source, outcome))
-        return (struct dns_truth){TRUTH_PENDING, false};
+        return (struct dns_truth){.truth = TRUTH_PENDING};
     return (struct dns_truth){truth_of_pass(outcome), basis.stale};
 }
 
@@ -68,20 +68,29 @@ static void recover(struct checks *checks, const struct facts *facts, enum ident
     second->recovery = second->passes.truth == TRUTH_YES ? RECOVERY_BY_LENIENCE : RECOVERY_FAILED;
 }
 
+/* Returns why the identity cannot be checked, or NULL. */
+static const char *fault_of_envelope(const struct envelope *envelope, enum identity identity)
+{
+    if (envelope_is_too_long(envelope))
+        return "the sender address or HELO name is too long";
+    if (identity == IDENTITY_MAIL_FROM && envelope->sender.kind == MAILBOX_MALFORMED)
+        return "the sender address is malformed";
+    return NULL;
+}
+
 bool checks_renew(struct checks *checks, const struct facts *facts, enum identity identity)
 {
+    const char *fault = fault_of_envelope(facts->envelope, identity);
     struct spf_request request = request_for(checks, facts, identity);
     struct spf_outcome outcome;
-    struct dns_truth passes = {TRUTH_NO, false};
+    struct dns_truth passes = {.truth = TRUTH_NO};
+    /* Its outcome is large and seldom used, so the struct is not zeroed as a whole. */
     struct second_check second;
     second.recovery = RECOVERY_NOT_TRIED;
     second.passes = passes;
     request.trace = checks->traces != NULL ? &checks->traces->first[identity] : NULL;
-    if (envelope_is_too_long(facts->envelope)) {
-        set_permerror(&outcome, "the sender address or HELO name is too long");
-    } else if (identity == IDENTITY_MAIL_FROM &&
-               facts->envelope->sender.kind == MAILBOX_MALFORMED) {
-        set_permerror(&outcome, "the sender address is malformed");
+    if (fault != NULL) {
+        set_permerror(&outcome, fault);
     } else {
         passes = evaluate(facts, identity, &request, &outcome);
         if (passes.truth != TRUTH_PENDING && outcome.result == SPF_PERMERROR &&
@@ -112,7 +121,7 @@ struct dns_truth checks_guess(const struct checks *checks, const struct facts *f
     struct spf_outcome outcome;
     request.record = facts->config->best_guess_record;
     return request.record != NULL ? evaluate(facts, identity, &request, &outcome)
-                                  : (struct dns_truth){TRUTH_NO, false};
+                                  : (struct dns_truth){.truth = TRUTH_NO};
 }
 
 bool checks_explain(const struct checks *checks, const struct facts *facts, enum identity identity,

@@ -15,24 +15,24 @@ enum { RECOVERY_LOOKUPS = 20 };
 /* What came of checking again after a permerror. */
 enum recovery {
     RECOVERY_NOT_TRIED,
-    RECOVERY_BY_LIMITS,   /* more lookups gave a result */
-    RECOVERY_BY_LENIENCE, /* passing over the mistakes gave a pass */
+    RECOVERY_BY_LIMITS,   /* More lookups gave a result. */
+    RECOVERY_BY_LENIENCE, /* Passing over the mistakes gave a pass. */
     RECOVERY_FAILED,
 };
 
 struct check_traces {
     struct spf_trace first[IDENTITY_COUNT];
-    struct spf_trace second[IDENTITY_COUNT]; /* of the recovery */
+    struct spf_trace second[IDENTITY_COUNT]; /* The traces of the recovery. */
 };
 
 struct checks {
-    struct check_traces *traces; /* the owner's, or NULL */
-    struct ip address;           /* that is checked: the client's, or a rule's evaluate_as */
+    struct check_traces *traces; /* The owner's, or NULL if no trace is wanted. */
+    struct ip address; /* The address that is checked: the client's, or a rule's evaluate_as. */
     bool done[IDENTITY_COUNT];
-    bool stale[IDENTITY_COUNT];                  /* an outcome rests on an expired answer */
-    struct spf_outcome outcomes[IDENTITY_COUNT]; /* as RFC 7208 gives them */
+    bool stale[IDENTITY_COUNT];                  /* The outcome rests on an expired answer. */
+    struct spf_outcome outcomes[IDENTITY_COUNT]; /* These are as RFC 7208 gives them. */
     enum recovery recovery[IDENTITY_COUNT];
-    struct spf_outcome second_outcomes[IDENTITY_COUNT]; /* of the recovery, if it was tried */
+    struct spf_outcome second_outcomes[IDENTITY_COUNT]; /* Set only if a recovery was tried. */
 };
 
 static inline bool checks_recovered(const struct checks *checks, enum identity identity)
@@ -45,20 +45,21 @@ static inline bool checks_recovered(const struct checks *checks, enum identity i
 static inline const struct spf_outcome *checks_acted_on(const struct checks *checks,
                                                         enum identity identity)
 {
-    return &(checks_recovered(checks, identity) ? checks->second_outcomes
-                                                : checks->outcomes)[identity];
+    if (checks_recovered(checks, identity))
+        return &checks->second_outcomes[identity];
+    return &checks->outcomes[identity];
 }
 
 /* Forgets the stored checks if they were for another address. */
 void checks_use_address(struct checks *checks, const struct ip *address);
-/* MAIL FROM is always checked; HELO if there was one, and check_helo is set. */
+/* MAIL FROM is always checked. HELO is checked if the client gave a name and check_helo is set. */
 bool checks_include(const struct facts *facts, enum identity identity);
 
 /* Stores the identity's outcome, unless it is stored already or is not included. */
 bool checks_run(struct checks *checks, const struct facts *facts, enum identity identity);
 /* Runs a stored check again. The stored outcome stays until the new one is complete. */
 bool checks_renew(struct checks *checks, const struct facts *facts, enum identity identity);
-/* Whether the best_guess record passes for the identity's domain; not without that setting. */
+/* Whether the best_guess record passes for the identity's domain. Without one, it does not. */
 struct dns_truth checks_guess(const struct checks *checks, const struct facts *facts,
                               enum identity identity);
 /* Sets `explanation` to the exp= text of the identity's fail. */

@@ -26,7 +26,8 @@ enum truth truth_of_pass(const struct spf_outcome *outcome)
     return outcome->result == SPF_TEMPERROR || outcome->ptr_failed ? TRUTH_UNKNOWN : TRUTH_NO;
 }
 
-/* TRUTH_YES if `answer` is set to records or their absence; TRUTH_NO if `domain` is not valid. */
+/* TRUTH_YES means that `answer` has the records, or says that there are none. TRUTH_NO means that
+ * `domain` is not a valid name. */
 static enum truth look_up(const struct facts *facts, enum dns_type type, struct span domain,
                           const struct dns_answer **answer)
 {
@@ -184,9 +185,9 @@ static struct dns_truth test_condition(const struct rule *rule, size_t kind, str
 
 struct dns_truth rule_holds(const struct rule *rule, const struct facts *facts, bool assume_dmarc)
 {
-    struct dns_truth all = {TRUTH_YES, false};
+    struct dns_truth all = {.truth = TRUTH_YES};
     for (size_t i = 0; i < CONDITION_COUNT; i++) {
-        /* DMARC is not looked up while another condition may still rule the rule out. */
+        /* DMARC is not looked up while another condition may still turn out false. */
         if (rule->conditions[i] == NULL ||
             (i == CONDITION_DMARC && (assume_dmarc || all.truth == TRUTH_PENDING)))
             continue;

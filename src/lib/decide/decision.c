@@ -4,18 +4,19 @@
 
 enum dmarc_timing { DMARC_LATER, DMARC_NOW };
 
-/* A verdict as the rules and the policy give it, before its ground is examined. */
+/* A verdict as the rules and the policy give it. It may still become a defer. */
 struct proposal {
     struct verdict verdict;
     bool complete;
-    /* Why the action may be wrong, and is to become a defer; REASON_NONE if its ground is firm. */
-    enum reason doubt;
+    /* Why the action may be wrong, or REASON_NONE if it rests on fresh and complete answers. */
+    enum reason reason_to_defer;
     enum dmarc_timing timing;
-    /* The rules in this range were passed over, and some of them may yet hold. */
+    size_t chosen_rule; /* The index of verdict.rule, or the number of rules. */
+    /* The rules before this index surely do not hold, so they need not be tested again. */
     size_t first_open_rule;
-    size_t chosen_rule;
 };
 
+/* Why the client is not checked unless a rule has evaluate_as, or REASON_NONE. */
 static enum reason trust_in_client(const struct facts *facts)
 {
     const struct envelope *envelope = facts->envelope;
@@ -39,7 +40,7 @@ static struct dns_truth test_rule(const struct facts *facts, const struct rule *
                                   enum dmarc_timing timing)
 {
     if (!rule_has_evaluate_as(rule) && trust_in_client(facts) != REASON_NONE)
-        return (struct dns_truth){TRUTH_NO, false};
+        return (struct dns_truth){.truth = TRUTH_NO};
     return rule_holds(rule, facts, dmarc_is_postponed(rule, timing));
 }
 
@@ -54,18 +55,21 @@ static struct proposal choose_rule(const struct facts *facts, enum dmarc_timing 
         proposal.verdict.stale |= holds.stale;
         if (holds.truth == TRUTH_YES && !dmarc_is_postponed(rule, timing)) {
             proposal.verdict.rule = rule;
-            proposal.doubt = holds.stale ? REASON_STALE : REASON_NONE;
+            proposal.reason_to_defer = holds.stale ? REASON_STALE : REASON_NONE;
             break;
         }
-        proposal.complete &= holds.truth != TRUTH_PENDING;
-        proposal.first_open_rule += holds.truth == TRUTH_NO && !holds.stale &&
-                                    proposal.first_open_rule == proposal.chosen_rule;
+        if (holds.truth == TRUTH_PENDING)
+            proposal.complete = false;
+        if (holds.truth == TRUTH_NO && !holds.stale &&
+            proposal.first_open_rule == proposal.chosen_rule)
+            proposal.first_open_rule++;
     }
     return proposal;
 }
 
-static enum reason doubt_of_reject(const struct facts *facts, const struct checks *checks,
-                                   const struct verdict *verdict, enum truth guess)
+/* Whether a failed lookup might have led to another action than this reject. */
+static enum reason reason_not_to_reject(const struct facts *facts, const struct checks *checks,
+                                        const struct verdict *verdict, enum truth guess)
 {
     const enum identity identity = verdict->identity;
     const struct spf_outcome *outcome = checks_acted_on(checks, identity);
@@ -79,14 +83,15 @@ static enum reason doubt_of_reject(const struct facts *facts, const struct check
     return outcome->ptr_failed && ptr_could_matter ? REASON_PTR : REASON_NONE;
 }
 
-/* A relay would bounce what we refuse to the sender, who may be forged. */
-static void spare_relay(struct verdict *verdict, const struct facts *facts)
+/* A relay would bounce what we reject to the sender, who may be forged. */
+static void replace_reject_behind_relay(struct verdict *verdict, const struct facts *facts)
 {
+    const enum action replacement = facts->config->relay.instead_of_reject;
     verdict->instead_of_reject = verdict->action == ACTION_REJECT &&
                                  envelope_is_relayed(facts->envelope) &&
-                                 facts->config->relay.instead_of_reject != ACTION_REJECT;
+                                 replacement != ACTION_REJECT;
     if (verdict->instead_of_reject)
-        verdict->action = facts->config->relay.instead_of_reject;
+        verdict->action = replacement;
 }
 
 static struct proposal action_for_stored_check(const struct facts *facts,
@@ -95,7 +100,7 @@ static struct proposal action_for_stored_check(const struct facts *facts,
 {
     const uint8_t *actions = policy->actions[identity];
     const struct spf_outcome *outcome = checks_acted_on(checks, identity);
-    struct dns_truth guess = {TRUTH_NO, false};
+    struct dns_truth guess = {.truth = TRUTH_NO};
     if (outcome->result == SPF_NONE && actions[SPF_NONE] != actions[SPF_PASS])
         guess = checks_guess(checks, facts, identity);
     struct verdict verdict = {
@@ -107,29 +112,39 @@ static struct proposal action_for_stored_check(const struct facts *facts,
         .stale = checks->stale[identity] || guess.stale};
     if (verdict.wide_pass)
         verdict.action = actions[POLICY_WIDE_PASS];
-    spare_relay(&verdict, facts);
+    replace_reject_behind_relay(&verdict, facts);
+
     struct proposal proposal = {.verdict = verdict, .complete = guess.truth != TRUTH_PENDING};
     if (verdict.stale && verdict.action != ACTION_ACCEPT)
-        proposal.doubt = REASON_STALE;
+        proposal.reason_to_defer = REASON_STALE;
     else if (verdict.action == ACTION_REJECT)
-        proposal.doubt = doubt_of_reject(facts, checks, &verdict, guess.truth);
+        proposal.reason_to_defer = reason_not_to_reject(facts, checks, &verdict, guess.truth);
     return proposal;
 }
 
 static struct proposal action_for_identity(const struct facts *facts, struct checks *checks,
                                            const struct policy *policy, enum identity identity)
 {
+    const struct proposal incomplete = {.complete = false};
     if (!checks_run(checks, facts, identity))
-        return (struct proposal){.complete = false};
+        return incomplete;
     const struct proposal proposal = action_for_stored_check(facts, checks, policy, identity);
-    if (proposal.doubt != REASON_STALE || !facts->source->insists_on_fresh)
+    if (proposal.reason_to_defer != REASON_STALE || !facts->source->insists_on_fresh)
         return proposal;
-    return checks_renew(checks, facts, identity)
-               ? action_for_stored_check(facts, checks, policy, identity)
-               : (struct proposal){.complete = false};
+    if (!checks_renew(checks, facts, identity))
+        return incomplete;
+    return action_for_stored_check(facts, checks, policy, identity);
 }
 
-/* The stronger of the two identities' actions; MAIL FROM's if they are equal and as firm. */
+/* The stronger action wins. Of two equal actions MAIL FROM's wins, unless only HELO's is certain.
+ */
+static bool helo_decides(const struct proposal *helo, const struct proposal *sender)
+{
+    if (helo->verdict.action == sender->verdict.action)
+        return helo->reason_to_defer == REASON_NONE && sender->reason_to_defer != REASON_NONE;
+    return helo->verdict.action > sender->verdict.action;
+}
+
 static struct proposal apply_policy(const struct facts *facts, struct checks *checks,
                                     const struct policy *policy)
 {
@@ -137,10 +152,7 @@ static struct proposal apply_policy(const struct facts *facts, struct checks *ch
     if (!checks_include(facts, IDENTITY_HELO))
         return sender;
     const struct proposal helo = action_for_identity(facts, checks, policy, IDENTITY_HELO);
-    const bool helo_decides = helo.verdict.action == sender.verdict.action
-                                  ? helo.doubt == REASON_NONE && sender.doubt != REASON_NONE
-                                  : helo.verdict.action > sender.verdict.action;
-    struct proposal stronger = helo_decides ? helo : sender;
+    struct proposal stronger = helo_decides(&helo, &sender) ? helo : sender;
     stronger.verdict.stale = sender.verdict.stale || helo.verdict.stale;
     stronger.complete = sender.complete && helo.complete;
     return stronger;
@@ -167,23 +179,27 @@ static struct proposal propose(const struct facts *facts, struct checks *checks,
     proposal.verdict.skipped = reason_to_skip(facts, checks, rule);
     if (!verdict_is_checked(&proposal.verdict))
         return proposal;
+
     const struct proposal applied =
         apply_policy(facts, checks, rule != NULL ? &rule->policy : &facts->config->policy);
     const bool rules_were_stale = proposal.verdict.stale;
     proposal.verdict = applied.verdict;
     proposal.verdict.rule = rule;
     proposal.verdict.stale |= rules_were_stale;
-    if (proposal.doubt == REASON_NONE || applied.verdict.action == ACTION_ACCEPT)
-        proposal.doubt = applied.doubt;
+    /* A rule that held by an expired answer is no reason to defer mail that it accepts. */
+    if (proposal.reason_to_defer == REASON_NONE || applied.verdict.action == ACTION_ACCEPT)
+        proposal.reason_to_defer = applied.reason_to_defer;
     proposal.complete &= applied.complete;
     return proposal;
 }
 
-/* Why a rule was passed over although it may hold. */
+/* A rule is open if it was passed over although it may hold. This says why it was passed over. */
 enum open_rules { POSTPONED_RULES, UNANSWERED_RULES, STALE_RULES };
 
-/* Whether the action could have been milder, had `rule` been chosen instead. For a postponed rule,
- * a stronger action counts too. */
+/*
+ * Whether the action could have been milder, had `rule` been chosen instead. For a postponed rule,
+ * a stronger action counts too.
+ */
 static enum truth might_change_action(const struct facts *facts, struct checks *checks,
                                       const struct verdict *verdict, const struct rule *rule,
                                       enum open_rules kind)
@@ -197,8 +213,9 @@ static enum truth might_change_action(const struct facts *facts, struct checks *
     const struct proposal other = apply_policy(facts, checks, &rule->policy);
     if (!other.complete)
         return TRUTH_PENDING;
-    return truth_of(kind == POSTPONED_RULES ? other.verdict.action != verdict->action
-                                            : other.verdict.action < verdict->action);
+    if (kind == POSTPONED_RULES)
+        return truth_of(other.verdict.action != verdict->action);
+    return truth_of(other.verdict.action < verdict->action);
 }
 
 static bool is_open(const struct facts *facts, const struct rule *rule, enum dmarc_timing timing,
@@ -206,8 +223,9 @@ static bool is_open(const struct facts *facts, const struct rule *rule, enum dma
 {
     if (kind == STALE_RULES)
         return test_rule(facts, rule, timing).stale;
-    return dmarc_is_postponed(rule, timing) == (kind == POSTPONED_RULES) &&
-           test_rule(facts, rule, timing).truth != TRUTH_NO;
+    const enum open_rules rules_kind =
+        dmarc_is_postponed(rule, timing) ? POSTPONED_RULES : UNANSWERED_RULES;
+    return rules_kind == kind && test_rule(facts, rule, timing).truth != TRUTH_NO;
 }
 
 static enum truth open_rule_matters(const struct facts *facts, struct checks *checks,
@@ -223,56 +241,73 @@ static enum truth open_rule_matters(const struct facts *facts, struct checks *ch
     return matters;
 }
 
-static struct decision overrule(struct verdict verdict, enum action action, enum reason cause)
+static struct decision overrule(struct verdict verdict, enum action action, enum reason reason)
 {
     verdict.action = action;
-    verdict.overruled = cause;
+    verdict.overruled = reason;
     return (struct decision){verdict, true};
 }
 
-static struct decision examine_ground(const struct facts *facts, struct checks *checks,
-                                      const struct proposal *proposal)
+/* Steps 5 and 6 of decision.h. */
+static struct decision defer_unless_certain(const struct facts *facts, struct checks *checks,
+                                            const struct proposal *proposal)
 {
     const struct verdict verdict = proposal->verdict;
-    const bool overloaded = facts->source->basis->overloaded;
+    enum reason reason = proposal->reason_to_defer;
     enum truth stale_rule = TRUTH_NO;
     enum truth unanswered_rule = TRUTH_NO;
-    if (verdict.skipped != REASON_NONE)
+    /* Read this first, since testing the open rules may ask further questions. */
+    const bool overloaded = facts->source->basis->overloaded;
+
+    if (verdict.action != ACTION_ACCEPT)
+        stale_rule = open_rule_matters(facts, checks, proposal, STALE_RULES);
+    if (reason == REASON_STALE || stale_rule == TRUTH_YES)
+        return overrule(verdict, ACTION_DEFER, REASON_STALE);
+
+    if (verdict.action == ACTION_REJECT && reason == REASON_NONE)
+        unanswered_rule = open_rule_matters(facts, checks, proposal, UNANSWERED_RULES);
+    if (unanswered_rule == TRUTH_YES)
+        reason = REASON_UNANSWERED;
+
+    const bool is_certain_reject = verdict.action == ACTION_REJECT && reason == REASON_NONE;
+    if (overloaded && !is_certain_reject)
+        return overrule(verdict, ACTION_DEFER, REASON_OVERLOAD);
+    if (reason != REASON_NONE)
+        return overrule(verdict, ACTION_DEFER, reason);
+    return (struct decision){verdict, stale_rule == TRUTH_NO && unanswered_rule == TRUTH_NO};
+}
+
+/* Steps 4 to 6 of decision.h. */
+static struct decision review(const struct facts *facts, struct checks *checks,
+                              const struct proposal *proposal)
+{
+    const struct verdict verdict = proposal->verdict;
+    if (!verdict_is_checked(&verdict))
         return (struct decision){verdict, true};
+    assert(checks->done[verdict.identity]);
     if (envelope_is_too_long(facts->envelope)) {
         struct decision decision = overrule(verdict, ACTION_REJECT, REASON_TOO_LONG);
-        spare_relay(&decision.verdict, facts);
+        replace_reject_behind_relay(&decision.verdict, facts);
         return decision;
     }
     if (verdict.action == ACTION_REJECT && facts->config->private_clients == PRIVATE_DEFER &&
         ip_is_private(&checks->address))
         return overrule(verdict, ACTION_DEFER, REASON_PRIVATE);
-    if (verdict.action != ACTION_ACCEPT)
-        stale_rule = open_rule_matters(facts, checks, proposal, STALE_RULES);
-    if (proposal->doubt == REASON_STALE || stale_rule == TRUTH_YES)
-        return overrule(verdict, ACTION_DEFER, REASON_STALE);
-    if (verdict.action == ACTION_REJECT && proposal->doubt == REASON_NONE)
-        unanswered_rule = open_rule_matters(facts, checks, proposal, UNANSWERED_RULES);
-    const enum reason doubt = unanswered_rule == TRUTH_YES ? REASON_UNANSWERED : proposal->doubt;
-    if (overloaded && (verdict.action != ACTION_REJECT || doubt != REASON_NONE))
-        return overrule(verdict, ACTION_DEFER, REASON_OVERLOAD);
-    if (doubt != REASON_NONE)
-        return overrule(verdict, ACTION_DEFER, doubt);
-    return (struct decision){verdict, stale_rule == TRUTH_NO && unanswered_rule == TRUTH_NO};
+    return defer_unless_certain(facts, checks, proposal);
 }
 
 static struct decision decide_by_answers_at_hand(const struct facts *facts, struct checks *checks)
 {
+    const struct decision incomplete = {.complete = false};
     struct proposal proposal = propose(facts, checks, DMARC_LATER);
-    const enum truth dmarc_matters =
-        proposal.complete ? open_rule_matters(facts, checks, &proposal, POSTPONED_RULES)
-                          : TRUTH_PENDING;
+    if (!proposal.complete)
+        return incomplete;
+    const enum truth dmarc_matters = open_rule_matters(facts, checks, &proposal, POSTPONED_RULES);
     if (dmarc_matters == TRUTH_YES)
         proposal = propose(facts, checks, DMARC_NOW);
     if (dmarc_matters == TRUTH_PENDING || !proposal.complete)
-        return (struct decision){.complete = false};
-    assert(!verdict_is_checked(&proposal.verdict) || checks->done[proposal.verdict.identity]);
-    return examine_ground(facts, checks, &proposal);
+        return incomplete;
+    return review(facts, checks, &proposal);
 }
 
 struct decision decide(const struct facts *facts, struct checks *checks)

@@ -7,11 +7,12 @@ enum { NOT_GIVEN = -1 };
 
 struct dmarc_record {
     bool found;
-    bool invalid; /* p is missing, or p, sp or np has no valid value */
+    bool invalid; /* The tag p is missing, or p, sp or np has no valid value. */
     bool has_report_address;
     bool testing;
-    char psd; /* 'y', 'n' or 0 */
-    int p;    /* enum dmarc_policy, or NOT_GIVEN; like the next two */
+    char psd; /* It is 'y', 'n' or 0. */
+    /* Each of these is an enum dmarc_policy, or NOT_GIVEN. */
+    int p;
     int sp;
     int np;
 };
@@ -79,7 +80,8 @@ static struct span next_name(struct span name)
     size_t labels = 1;
     name = dns_name_parent(name);
     for (size_t i = 0; i < name.len; i++)
-        labels += name.ptr[i] == '.';
+        if (name.ptr[i] == '.')
+            labels++;
     for (; labels > MOST_PARENT_LABELS; labels--)
         name = dns_name_parent(name);
     return name;
@@ -113,7 +115,7 @@ static enum dmarc_status fetch(const struct dns_source *source, struct span doma
 static enum dmarc_status walk_up(const struct dns_source *source, struct span domain,
                                  struct dmarc_record *chosen)
 {
-    struct dmarc_record below = {0}; /* that of the name before, which is one label longer */
+    struct dmarc_record below = {0}; /* The record of the name that is one label longer. */
     struct dmarc_record record;
     for (struct span name = next_name(domain); name.len > 0; name = next_name(name)) {
         const enum dmarc_status status = fetch(source, name, DNS_NEEDED, &record);
@@ -153,6 +155,8 @@ enum dmarc_status dmarc_find(const struct dns_source *source, struct span domain
         status = status_of(own);
         chosen = status == DMARC_KNOWN && own->status == DNS_NO_NAME ? record.np : chosen;
     }
-    *policy = (enum dmarc_policy)(chosen - (record.testing && chosen > DMARC_NONE));
+    if (record.testing && chosen != DMARC_NONE)
+        chosen--;
+    *policy = (enum dmarc_policy)chosen;
     return status;
 }

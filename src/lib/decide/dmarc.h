@@ -10,9 +10,9 @@
 enum dmarc_status { DMARC_KNOWN, DMARC_DNS_FAILURE, DMARC_MISSING };
 
 /*
- * As DMARCbis finds it: in the domain's own record, or else in that of its organizational domain or
- * public suffix, with sp= and np=. A policy that is being tested (t=y, or pct below 100) counts as
- * one step milder.
+ * Finds the policy as DMARCbis does. The domain's own record comes first. Without one, the record
+ * of its organizational domain or public suffix applies, by its tags sp and np. A policy that is
+ * being tested (t=y, or pct below 100) counts as one step milder.
  */
 enum dmarc_status dmarc_find(const struct dns_source *source, struct span domain,
                              enum dmarc_policy *policy);

@@ -18,10 +18,10 @@ struct transaction {
     const struct config *config;
     struct dns_session *session;
     struct envelope envelope;
-    bool (*before_wait)(void); /* see struct dns_timeouts */
+    bool (*before_wait)(void); /* As in struct dns_timeouts. */
 
     struct checks checks;
-    char explanation[EXPLANATION_SIZE]; /* see transaction_explain(); hostile text */
+    char explanation[EXPLANATION_SIZE]; /* Hostile text, set by transaction_explain(). */
     usec_t elapsed;
 };
 

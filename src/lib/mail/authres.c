@@ -41,8 +41,8 @@ static struct span after_comment(struct span text)
 struct scanner {
     struct span rest;
     bool quoted;
-    bool needs_conversion; /* the name is not ASCII */
-    struct strbuf name;    /* the name characters so far, with all else left out */
+    bool needs_conversion; /* The name is not ASCII. */
+    struct strbuf name;    /* The name characters so far, with all else left out. */
 };
 
 /* Adds the next run of name characters. Fails at the end of the identifier. */
@@ -57,7 +57,8 @@ static bool add_run(struct scanner *scanner)
             *rest = after_comment(*rest);
             continue;
         }
-        scanner->quoted ^= c == '"';
+        if (c == '"')
+            scanner->quoted = !scanner->quoted;
         *rest = span_skip(*rest, 1);
         if (c == '\\' && name_character(*rest) == 0)
             *rest = span_skip(*rest, 1);
@@ -87,11 +88,15 @@ bool authres_bears_id(struct span value, struct span authserv_id)
 
     /* Readers of this header differ on where the identifier ends, so compare at each place. */
     scanner = (struct scanner){.rest = value, .name = STRBUF_ON(storage)};
-    for (unsigned conversions = 0; add_run(&scanner); conversions += scanner.needs_conversion)
-        if (conversions == MAX_CONVERSIONS ||
-            (dns_name_set_idn(&theirs, strbuf_span(&scanner.name)) &&
-             span_equal(dns_name_span(&theirs), dns_name_span(&ours))))
+    unsigned conversions = 0;
+    while (add_run(&scanner)) {
+        /* Conversions are slow, so a header that needs too many is taken for a forgery. */
+        if (scanner.needs_conversion && ++conversions > MAX_CONVERSIONS)
             return true;
+        if (dns_name_set_idn(&theirs, strbuf_span(&scanner.name)) &&
+            span_equal(dns_name_span(&theirs), dns_name_span(&ours)))
+            return true;
+    }
     /* Conversion drops some characters, so text that is too much to convert may still be ours. */
     return scanner.name.overflow && scanner.needs_conversion;
 }

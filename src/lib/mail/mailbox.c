@@ -73,7 +73,7 @@ static struct span without_route(struct span path)
 
 enum spelling {
     PLAIN,
-    ROUTED, /* plain, but the MTA may complete the domain, or find another in the local part */
+    ROUTED, /* The MTA may complete the domain, or find another in the local part. */
     OBSCURE,
 };
 

@@ -9,14 +9,14 @@
 enum mailbox_kind {
     MAILBOX_ADDRESS,
     MAILBOX_NULL,
-    MAILBOX_MALFORMED, /* there is no telling which domain the MTA will use */
+    MAILBOX_MALFORMED, /* There is no telling which domain the MTA will use. */
 };
 
 struct mailbox {
     enum mailbox_kind kind;
-    struct span written;    /* without angle brackets */
-    struct span local_part; /* unquoted; may be empty */
-    struct span domain;     /* a valid name is in lower case with A-labels; may be empty */
+    struct span written;    /* As the client wrote it, without angle brackets. */
+    struct span local_part; /* Unquoted. It may be empty. */
+    struct span domain;     /* As mailbox_domain() gives it. It may be empty. */
 };
 
 /* As written, or "<>". */
@@ -27,16 +27,16 @@ static inline struct span mailbox_shown(const struct mailbox *mailbox)
 
 /*
  * MTAs accept spellings that hide the domain they will deliver with: comments, source routes, the
- * percent hack, bang paths. For those, `mta_form` decides: the MTA's {mail_addr} or {rcpt_addr},
- * or NULL. It is not used otherwise, since MTAs change case, follow CNAMEs and drop their own
- * domain in it. The text of the result is in `arena`.
+ * percent hack, bang paths. For such a spelling `mta_form` decides, which is the MTA's macro
+ * {mail_addr} or {rcpt_addr}, or NULL. A plain address is read without `mta_form`, since there
+ * MTAs change case, follow CNAMEs and drop their own domain. The text of the result is in `arena`.
  */
 struct mailbox mailbox_parse(struct arena *arena, struct span raw, const char *mta_form);
 
 /* Whether it is just local-part@domain, with or without brackets, and so has no other spelling. */
 bool mailbox_is_canonical(struct span raw);
 
-/* In the form of a mailbox's domain: normalized if it is a valid name, otherwise as it is. */
+/* A copy of `text`. A valid name is put in lower case with A-labels. Other text stays as it is. */
 struct span mailbox_domain(struct arena *arena, struct span text);
 
 #endif

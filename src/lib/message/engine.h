@@ -16,12 +16,13 @@ struct engine {
 /* `zone` is borrowed; if it is not NULL, it answers instead of the network. */
 bool engine_start(struct engine *engine, const struct config *config, const struct dns_zone *zone,
                   struct strbuf *error);
-/* Keeps the cache. */
+/* Applies a reloaded configuration. The cache stays. */
 void engine_configure(struct engine *engine, const struct config *config);
 /* No session may be left. */
 void engine_stop(struct engine *engine);
 
-/* Our own name: the configured one, else `mta_name`, which may be NULL, else the machine's. */
+/* Our own name. It is the setting hostname, or else `mta_name`, or else the machine's name.
+ * `mta_name` may be NULL. */
 struct span engine_receiver(const struct config *config, const char *mta_name, struct arena *arena);
 
 #endif

@@ -7,7 +7,7 @@
 #include <string.h>
 
 enum {
-    FOLD_WIDTH = 72, /* with the tab, 80 columns */
+    FOLD_WIDTH = 72, /* With the tab, that makes 80 columns. */
     MAX_LINE = 998,
     MAX_ENCODED_LINE = 76, /* RFC 2047 section 2 */
     MAX_LOCAL_PART = 128,
@@ -30,7 +30,8 @@ static void add_harmless(struct strbuf *out, struct span text, size_t max)
     strbuf_adds(out, kept.len < text.len ? "..." : "");
 }
 
-/* For our own sentences, which may quote a record: they keep their spaces and stay readable. */
+/* Our own sentences may quote a record. They keep their spaces, and each misleading character is
+ * replaced by a similar one, so that they stay readable. */
 static void add_sentence(struct strbuf *out, struct span text)
 {
     static const struct span misleading = {MISLEADING, sizeof MISLEADING - 1};
@@ -131,7 +132,7 @@ void headers_write_received_spf(struct strbuf *out, const struct transaction *tr
     add_sentence(&value, span_of(outcome->problem));
     if (value.len > 0)
         add_pair(out, SPAN("problem"), &value);
-    /* Last and unquoted, for SpamAssassin. */
+    /* SpamAssassin needs this key to be last and unquoted. */
     strbuf_adds(&value, identity == IDENTITY_HELO ? "helo" : "mailfrom");
     add_pair(out, SPAN("identity"), &value);
 }
@@ -247,7 +248,7 @@ bool headers_tag_subject(struct strbuf *out, struct span tag, struct span subjec
     strbuf_add(out, tag);
     if (subject.len > 0)
         strbuf_adds(out, fits ? " " : "\n ");
-    /* A fold that comes with CR would go out with two. */
+    /* The MTA adds a CR to each fold, so a CR that is there already is left out. */
     for (size_t i = 0; i < subject.len; i++)
         if (!span_starts(span_skip(subject, i), "\r\n"))
             strbuf_addc(out, subject.ptr[i]);

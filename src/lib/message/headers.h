@@ -19,12 +19,12 @@ struct headers {
     struct header {
         char name[64];
         char value[HEADER_VALUE_SIZE];
-    } items[HEADERS_MAX]; /* top first */
+    } items[HEADERS_MAX]; /* The top header comes first. */
     bool has_received_spf;
-    char subject_tag[TAG_TEXT_MAX + 1]; /* empty if there is none */
+    char subject_tag[TAG_TEXT_MAX + 1]; /* Empty if the Subject gets no tag. */
 };
 
-/* All that an accepted message gets. It is empty if the check was skipped. */
+/* Composes the headers and the tag of an accepted message. An unchecked message gets none. */
 void headers_compose(struct headers *headers, const struct transaction *transaction,
                      const struct verdict *verdict, bool subject_is_signed);
 /* The value of one header, for an identity that has been checked. */

@@ -23,8 +23,8 @@ enum relay_search relay_read_received(struct transaction *transaction, struct ar
         config_list_has_ip(&transaction->config->relay.networks, &hop.address))
         return RELAY_SEARCHING;
     envelope->client = transaction->checks.address = hop.address;
-    envelope->client_name = SPAN(""); /* not every relay confirms the name that it writes */
-    envelope->helo = mailbox_domain(arena, arena_copy(arena, hop.helo));
+    envelope->client_name = SPAN(""); /* Not every relay confirms the name that it writes. */
+    envelope->helo = mailbox_domain(arena, hop.helo);
     envelope->authenticated = hop.authenticated;
     dns_session_set_client(transaction->session, &hop.address);
     return RELAY_FOUND;

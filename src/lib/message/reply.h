@@ -17,8 +17,8 @@ struct smtp_reply {
     char text[REPLY_TEXT_MAX + 1];
 };
 
-/* For a verdict that refuses. Call transaction_explain() first. `address` is that of the command
- * which is answered, if it has one. */
+/* The verdict must refuse. Call transaction_explain() first. `address` is the argument of the SMTP
+ * command that is answered, or empty. */
 void reply_compose(struct smtp_reply *reply, const struct transaction *transaction,
                    const struct verdict *verdict, struct span address);
 

@@ -22,10 +22,10 @@
 
 /* libmilter's default of 64 KB drops the connection on a longer header. */
 enum { MAX_PACKET = 16 << 20 };
-enum { COMMAND_CLOSE = -1 }; /* any other command is a descriptor for accept() to return */
+enum { COMMAND_CLOSE = -1 }; /* Any other command is a descriptor for accept() to return. */
 
-static int dummy_listener = -1; /* what libmilter takes for its listening socket; always readable */
-static int closed_connection;   /* a connection whose peer has closed it */
+static int dummy_listener = -1; /* libmilter's listening socket. It is always readable. */
+static int closed_connection;   /* A connection whose peer has closed it. */
 static int commands[2];
 static atomic_int listening = -1;
 static void (*report_failure)(void);
@@ -46,7 +46,7 @@ static PRINTF_LIKE(1, 0) void log_complaint(const char *format, va_list args)
     char storage[512];
     struct strbuf text = STRBUF_ON(storage);
     if (strstr(format, "private data not NULL") != NULL)
-        return; /* a closed connection leaves its negotiation there; see connection.h */
+        return; /* A closed connection leaves its negotiation there; see connection.h. */
     strbuf_vaddf(&text, format, args);
     strbuf_mark_cut(&text);
     log_message(LEVEL_WARNING, "libmilter: %s", storage);
@@ -103,8 +103,8 @@ EXPORTED int accept(int fd, struct sockaddr *restrict address, socklen_t *restri
     /* libmilter drops a connection whose family is not that of the socket it opened. */
     *address = (struct sockaddr){.sa_family = AF_INET};
 #ifdef SIN6_LEN
-    address->sa_len =
-        sizeof(struct sockaddr_in); /* on the BSDs, libmilter also drops it for 0 here */
+    address->sa_len = sizeof(
+        struct sockaddr_in); /* On the BSDs, libmilter drops a connection with a length of 0. */
 #endif
     *size = sizeof(struct sockaddr_in);
     return connection;
@@ -139,7 +139,7 @@ bool mainloop_prepare(struct strbuf *error)
     dummy_listener = let_libmilter_listen();
     if (dummy_listener < 0 || dup2(readable[0], dummy_listener) < 0)
         return system_fail(error, "cannot start libmilter");
-    close(readable[0]); /* the other end stays open, or poll() would report a hang-up */
+    close(readable[0]); /* The other end stays open, or poll() would report a hang-up. */
     return true;
 }
 
@@ -150,7 +150,8 @@ static void *run_libmilter(void *unused)
     return unused;
 }
 
-/* libmilter calls both as it starts. A linker option or a static library can bind it to others. */
+/* libmilter calls sigwait() and accept() as it starts. A linker option or a static library can
+ * make it call the C library's instead of ours. */
 static bool overrides_are_in_effect(struct strbuf *error)
 {
     const usec_t deadline = clock_now() + PROOF_PATIENCE;
