@@ -8,7 +8,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-/* A group's entry holds the names of all its members. */
+/* A group's entry needs far more room, because it holds the names of all the group's members. */
 enum { USER_ENTRY_SIZE = 16384, GROUP_ENTRY_SIZE = 1 << 20 };
 
 bool account_find_user(const char *name, struct account *account)

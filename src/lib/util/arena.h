@@ -1,8 +1,9 @@
 /*
- * Memory that is freed all at once. A zeroed struct is an empty arena.
+ * An arena owns many allocations and frees them all at once. A zeroed struct is an empty arena.
  *
- * A failed allocation returns NULL (or empty text) and sets `failed` for good, so that an owner
- * can check once when it has built everything. One thread at a time.
+ * A failed allocation returns NULL or empty text, and sets `failed`. The flag stays set until
+ * arena_free(), so the owner can check it once, after building everything. Only one thread at a
+ * time may use an arena.
  */
 #ifndef SPFGATE_UTIL_ARENA_H
 #define SPFGATE_UTIL_ARENA_H
@@ -14,11 +15,11 @@ struct arena {
     bool failed;
 };
 
-/* Zeroed and aligned for any type. */
+/* The memory is zeroed, and is aligned for any type. */
 void *arena_alloc(struct arena *arena, size_t size);
 /* The copy ends in NUL. */
 struct span arena_copy(struct arena *arena, struct span text);
-/* The three, copied into one that ends in NUL. */
+/* Joins the three spans into one copy, which ends in NUL. */
 struct span arena_join(struct arena *arena, struct span first, struct span second,
                        struct span third);
 const char *arena_printf(struct arena *arena, const char *format, ...) PRINTF_LIKE(2, 3);
@@ -30,10 +31,10 @@ const char *arena_vprintf(struct arena *arena, const char *format, va_list args)
  */
 void *arena_extend(struct arena *arena, void *array, size_t count, size_t element_size);
 
-/* Extends such an array of spans by a copy of `text`. */
+/* Appends a copy of `text` to an array of spans. The rules of arena_extend() apply to the array. */
 void arena_append_copy(struct arena *arena, struct span **array, size_t *count, struct span text);
 
-/* Leaves an empty arena. */
+/* Frees all the memory. The arena is then empty and can be used again. */
 void arena_free(struct arena *arena);
 
 #endif

@@ -1,5 +1,7 @@
 /*
- * Monotonic time in microseconds, and waiting by it. Safe from any thread.
+ * Monotonic time in microseconds, and waits that are measured by it. The caller owns every
+ * condition variable. Only clock_cond_init() can fail, and it then returns false. All functions are
+ * safe from any thread.
  */
 #ifndef SPFGATE_UTIL_CLOCK_H
 #define SPFGATE_UTIL_CLOCK_H
@@ -16,12 +18,12 @@ typedef int64_t usec_t;
 
 usec_t clock_now(void);
 void clock_sleep(usec_t duration);
-/* The timeout for poll() that ends at `deadline`, rounded up; -1 for NEVER. */
+/* Returns the poll() timeout that ends at `deadline`, rounded up. NEVER gives -1. */
 int clock_poll_timeout(usec_t deadline, usec_t now);
 
-/* A condition variable for clock_wait(). */
+/* Initialises a condition variable for use with clock_wait(). */
 bool clock_cond_init(pthread_cond_t *cond);
-/* Returns false once `deadline` has passed. May return early, as pthread_cond_wait() does. */
+/* Returns false once `deadline` has passed. It may return early, as pthread_cond_wait() does. */
 bool clock_wait(pthread_cond_t *cond, pthread_mutex_t *mutex, usec_t deadline);
 
 static inline usec_t clock_min(usec_t a, usec_t b)

@@ -48,7 +48,11 @@ size_t utf8_decode(struct span text, uint32_t *code_point)
     *code_point = first;
     if (first < 0x80)
         return 1;
-    const size_t len = 2 + (size_t)(first >= 0xe0) + (size_t)(first >= 0xf0);
+    size_t len = 2;
+    if (first >= 0xf0)
+        len = 4;
+    else if (first >= 0xe0)
+        len = 3;
     if (first < 0xc0 || first > 0xf4 || len > text.len)
         return 0;
     uint32_t value = first & (0x7fU >> len);
@@ -66,10 +70,16 @@ size_t utf8_decode(struct span text, uint32_t *code_point)
 void utf8_encode(struct strbuf *out, uint32_t code_point)
 {
     static const uint32_t lead[] = {0, 0xc0, 0xe0, 0xf0};
-    int more = (code_point >= 0x80) + (code_point >= 0x800) + (code_point >= 0x10000);
-    strbuf_addc(out, (char)(lead[more] | code_point >> (6 * more)));
-    while (more-- > 0)
-        strbuf_addc(out, (char)(0x80 | (code_point >> (6 * more) & 0x3f)));
+    int continuation_bytes = 0;
+    if (code_point >= 0x10000)
+        continuation_bytes = 3;
+    else if (code_point >= 0x800)
+        continuation_bytes = 2;
+    else if (code_point >= 0x80)
+        continuation_bytes = 1;
+    strbuf_addc(out, (char)(lead[continuation_bytes] | code_point >> (6 * continuation_bytes)));
+    while (continuation_bytes-- > 0)
+        strbuf_addc(out, (char)(0x80 | (code_point >> (6 * continuation_bytes) & 0x3f)));
 }
 
 bool utf8_valid(struct span text)

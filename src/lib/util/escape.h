@@ -1,5 +1,8 @@
 /*
- * Makes hostile bytes safe to show. Nothing here keeps state.
+ * Makes hostile bytes safe to show, and reads and writes UTF-8.
+ *
+ * Output goes into the caller's strbuf, whose `overflow` flag tells when the text did not fit. The
+ * functions keep no state, so they are safe from any thread.
  */
 #ifndef SPFGATE_UTIL_ESCAPE_H
 #define SPFGATE_UTIL_ESCAPE_H
@@ -8,19 +11,25 @@
 
 #include <jansson.h>
 
-/* A short escaped copy for a message, valid to the end of the enclosing block. */
+/* A short escaped copy for a message. The copy is valid to the end of the enclosing block. */
 #define SHOWN(text) escape_into((char[SHOWN_SIZE]){0}, SHOWN_SIZE, (text))
 enum { SHOWN_SIZE = 272 };
 
-/* Adds printable ASCII as it is, and every other byte and those in `also` as \xHH. */
+/* Adds printable ASCII as it is. Every other byte, and every byte in `also`, becomes \xHH. */
 void escape_add(struct strbuf *out, struct span text, const char *also);
-/* Likewise, but adds at most `max` bytes, the last three being dots if text was left out. */
+/*
+ * Escapes as escape_add() does, but adds at most `max` bytes. If text was left out, the last three
+ * bytes are dots.
+ */
 void escape_add_cut(struct strbuf *out, struct span text, const char *also, size_t max);
 const char *escape_into(char *storage, size_t size, struct span text);
 
-/* Keeps well-formed UTF-8 that is no control character; other bytes become \xHH. */
+/* Adds well-formed UTF-8 as it is, except for control characters. Other bytes become \xHH. */
 void escape_add_utf8(struct strbuf *out, struct span text);
-/* A new JSON string of that form; NULL without memory. */
+/*
+ * Returns a new JSON string, escaped as by escape_add_utf8(). The caller owns the reference.
+ * Returns NULL if memory runs out.
+ */
 json_t *escape_json(struct span text);
 
 /* Adds `value` as JSON in ASCII. `flags` are Jansson's. */

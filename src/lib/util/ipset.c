@@ -23,8 +23,8 @@ void ipset_add(struct ipset *set, struct arena *arena, const struct ip_network *
     append(set, arena, (struct ip_range){ip_network_first(network), ip_network_last(network)});
 }
 
-/* Extends `earlier` over `later` if they overlap or touch. */
-static bool absorb(struct ip_range *earlier, const struct ip_range *later)
+/* Extends `earlier` to cover `later` if the two overlap or touch. Returns whether they do. */
+static bool merge_if_touching(struct ip_range *earlier, const struct ip_range *later)
 {
     const struct ip next = ip_neighbour(earlier->last, 1);
     if (ip_compare(&later->first, &earlier->last) > 0 && !ip_equal(&later->first, &next))
@@ -41,7 +41,7 @@ void ipset_seal(struct ipset *set)
     qsort(set->ranges, set->count, sizeof *set->ranges, compare_ranges);
     struct ip_range *kept = set->ranges;
     for (size_t i = 1; i < set->count; i++)
-        if (!absorb(kept, &set->ranges[i]))
+        if (!merge_if_touching(kept, &set->ranges[i]))
             *++kept = set->ranges[i];
     set->count = (size_t)(kept - set->ranges) + 1;
 }
@@ -67,9 +67,9 @@ static void insert(struct ipset *set, struct arena *arena, struct ip_range range
     size_t end = start;
     if (end < set->count && ip_compare(&set->ranges[end].first, &range.first) < 0)
         range.first = set->ranges[end].first;
-    while (end < set->count && absorb(&range, &set->ranges[end]))
+    while (end < set->count && merge_if_touching(&range, &set->ranges[end]))
         end++;
-    if (start > 0 && absorb(&set->ranges[start - 1], &range))
+    if (start > 0 && merge_if_touching(&set->ranges[start - 1], &range))
         range = set->ranges[--start];
     assert(start <= end && end <= set->count);
     const size_t following = set->count - end;
@@ -82,48 +82,54 @@ static void insert(struct ipset *set, struct arena *arena, struct ip_range range
     set->count = start + 1 + following;
 }
 
-typedef void range_taker(struct ipset *set, struct arena *arena, struct ip_range range);
+typedef void range_adder(struct ipset *set, struct arena *arena, struct ip_range range);
 
-static void take_except(range_taker *take, struct ipset *set, struct arena *arena,
-                        struct ip_range range, const struct ipset *except)
+static void add_except(range_adder *add, struct ipset *set, struct arena *arena,
+                       struct ip_range range, const struct ipset *except)
 {
-    for (size_t i = except != NULL ? position_of(except, &range.first) : 0;
-         except != NULL && i < except->count; i++) {
+    if (except == NULL) {
+        add(set, arena, range);
+        return;
+    }
+    for (size_t i = position_of(except, &range.first); i < except->count; i++) {
         const struct ip_range *hole = &except->ranges[i];
         if (ip_compare(&hole->first, &range.last) > 0)
             break;
         if (ip_compare(&hole->first, &range.first) > 0)
-            take(set, arena, (struct ip_range){range.first, ip_neighbour(hole->first, -1)});
+            add(set, arena, (struct ip_range){range.first, ip_neighbour(hole->first, -1)});
         if (ip_compare(&hole->last, &range.last) >= 0)
             return;
         range.first = ip_neighbour(hole->last, 1);
     }
-    take(set, arena, range);
+    add(set, arena, range);
 }
 
 void ipset_add_range(struct ipset *set, struct arena *arena, struct ip_range range,
                      const struct ipset *except)
 {
-    take_except(append, set, arena, range, except);
+    add_except(append, set, arena, range, except);
 }
 
 void ipset_merge(struct ipset *set, struct arena *arena, const struct ipset *part,
                  const struct ipset *except)
 {
-    /* To insert each range of a large part would take time quadratic in its size. */
-    const bool is_large = part->count > 16;
+    if (part->count <= 16) {
+        for (size_t i = 0; i < part->count; i++)
+            add_except(insert, set, arena, part->ranges[i], except);
+        return;
+    }
+    /* Inserting the ranges of a large part one by one would take quadratic time. */
     for (size_t i = 0; i < part->count; i++)
-        take_except(is_large ? append : insert, set, arena, part->ranges[i], except);
-    if (is_large)
-        ipset_seal(set);
+        add_except(append, set, arena, part->ranges[i], except);
+    ipset_seal(set);
 }
 
 bool ipset_has_until(const struct ipset *set, const struct ip *ip, struct ip *until)
 {
-    const size_t place = position_of(set, ip);
-    if (place == set->count)
+    const size_t position = position_of(set, ip);
+    if (position == set->count)
         return false;
-    const struct ip_range *range = &set->ranges[place];
+    const struct ip_range *range = &set->ranges[position];
     const bool inside = ip_compare(&range->first, ip) <= 0;
     const struct ip change = inside ? range->last : ip_neighbour(range->first, -1);
     if (range->first.family == ip->family && ip_compare(&change, until) < 0)
@@ -160,8 +166,8 @@ void ip_range_format(struct strbuf *out, const struct ip_range *range)
 
 static bool has_range(const struct ipset *set, const struct ip *first, const struct ip *last)
 {
-    const size_t place = position_of(set, last);
-    return place < set->count && ip_compare(&set->ranges[place].first, first) <= 0;
+    const size_t position = position_of(set, last);
+    return position < set->count && ip_compare(&set->ranges[position].first, first) <= 0;
 }
 
 bool ipset_has(const struct ipset *set, const struct ip *ip)

@@ -30,7 +30,8 @@ static atomic_int threshold = -1;
 static atomic_int facility;
 static atomic_bool as_json;
 static atomic_bool to_journal;
-static atomic_bool with_time; /* syslog and the readers of stderr add their own */
+/* Only a file needs the time. Syslog and the readers of stderr add their own. */
+static atomic_bool with_time;
 
 static int open_file(const char *path, uid_t owner)
 {
@@ -38,7 +39,7 @@ static int open_file(const char *path, uid_t owner)
     const int fd = open(path, flags | O_CREAT | O_EXCL, 0640);
     if (fd < 0)
         return errno == EEXIST ? open(path, flags) : -1;
-    fchmod(fd, 0640); /* whatever the umask */
+    fchmod(fd, 0640); /* The umask must not change the mode. */
     if (owner != (uid_t)-1 && fchown(fd, owner, (gid_t)-1) != 0) {
         close(fd);
         return -1;
@@ -86,7 +87,7 @@ bool log_open(const struct log_options *options, uid_t owner, struct strbuf *err
         if (fd < 0)
             return system_fail(error, "cannot open the log %s", options->to);
     }
-    if (!logqueue_direct(fd, !to_syslog && !to_stderr && ends_mid_line(options->to)))
+    if (!logqueue_set_destination(fd, !to_syslog && !to_stderr && ends_mid_line(options->to)))
         return system_fail(error, "cannot start the log writer");
     atomic_store(&to_journal, to_stderr && log_stderr_prefix(LEVEL_INFO)[0] != '\0');
     atomic_store(&with_time, !to_syslog && !to_stderr);
@@ -173,7 +174,7 @@ static void add_time(struct strbuf *out)
         strbuf_addf(out, "%s.%03ldZ", text, now.tv_nsec / 1000000);
 }
 
-/* In text form, `prose` stands in for the fields if it is not NULL. */
+/* If `prose` is not NULL, the text format prints it instead of the fields. */
 static void emit(enum log_level level, const struct log_field *fields, size_t count,
                  const char *prose)
 {

@@ -24,14 +24,18 @@ struct batch {
 static struct batch batches[2];
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static pthread_cond_t work = PTHREAD_COND_INITIALIZER;
-static struct batch *filling; /* NULL until the writer runs */
+static struct batch *filling; /* NULL until the writer runs. */
 static bool writer_idle;
 static atomic_int next_fd = NO_CHANGE;
 static atomic_bool next_ends_mid_line;
-static bool ends_mid_line; /* the destination, as a full disk leaves it; for the writer only */
+/*
+ * Whether the destination's last line is unfinished, as after a full disk. Only the writer thread
+ * uses this flag.
+ */
+static bool ends_mid_line;
 static atomic_uint_fast64_t dropped;
 
-/* Gives up only when the destination is being replaced. */
+/* Returns false only when the destination is being replaced. */
 static bool wait_writable(int fd)
 {
     struct pollfd watch = {.fd = fd, .events = POLLOUT};
@@ -46,7 +50,10 @@ static void write_lines(int fd, struct span lines)
     if (ends_mid_line && lines.len > 0 && wait_writable(fd) && write(fd, "\n", 1) == 1)
         ends_mid_line = false;
     for (bool may_write = !ends_mid_line; may_write && lines.len > 0 && wait_writable(fd);) {
-        /* Whole lines of at most PIPE_BUF bytes neither block nor mix with other writers'. */
+        /*
+         * A write of whole lines, of at most PIPE_BUF bytes in all, does not block. It also does
+         * not mix with the output of other writers.
+         */
         struct span chunk = span_head(lines, PIPE_BUF);
         chunk = span_head(chunk, span_find_last(chunk, '\n') + 1);
         const ssize_t written = write(fd, chunk.ptr, chunk.len);
@@ -62,7 +69,9 @@ static void write_lines(int fd, struct span lines)
     }
 }
 
-/* vsyslog(), because the daemon overrides syslog(): see daemon/milter/compat/mainloop.h. */
+/*
+ * This calls vsyslog(), because the daemon overrides syslog(). See daemon/milter/compat/mainloop.h.
+ */
 static PRINTF_LIKE(2, 3) void send_to_syslog(int priority, const char *format, ...)
 {
     va_list args;
@@ -93,7 +102,7 @@ static struct batch *take_batch(void)
     }
     writer_idle = false;
     struct batch *full = filling;
-    filling = &batches[full == &batches[0]];
+    filling = full == &batches[0] ? &batches[1] : &batches[0];
     pthread_mutex_unlock(&lock);
     return full;
 }
@@ -125,7 +134,7 @@ static void unlock_and_wake(void)
         pthread_cond_signal(&work);
 }
 
-bool logqueue_direct(int fd, bool mid_line)
+bool logqueue_set_destination(int fd, bool mid_line)
 {
     pthread_mutex_lock(&lock);
     atomic_store(&next_ends_mid_line, mid_line);

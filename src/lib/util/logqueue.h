@@ -1,7 +1,9 @@
 /*
- * Carries finished log lines to their destination on a thread of its own, so that a blocked or
- * full destination stops nobody else. Lines that do not fit the queue, or that the destination
- * refuses, are dropped and counted. There is one queue in a process; safe from any thread.
+ * Carries finished log lines to their destination. A writer thread does the writing, so a blocked
+ * or full destination stops no other thread.
+ *
+ * A process has one queue, which copies each line. A line is dropped and counted if it does not fit
+ * the queue or if the destination refuses it. All functions are safe from any thread.
  */
 #ifndef SPFGATE_UTIL_LOGQUEUE_H
 #define SPFGATE_UTIL_LOGQUEUE_H
@@ -11,12 +13,15 @@
 
 enum { LOGQUEUE_SYSLOG = -1 };
 
-/* Takes over `fd` (or LOGQUEUE_SYSLOG) and starts the writer on the first call. With `mid_line`,
- * the destination's last line was cut, and is ended first. */
-bool logqueue_direct(int fd, bool mid_line);
-/* `line` holds no line end. `priority` is syslog's, with the facility. */
+/*
+ * Makes `fd` the destination, and takes ownership of it. `fd` may be LOGQUEUE_SYSLOG. Pass
+ * `mid_line` if the destination's last line is unfinished, and the writer ends that line first. The
+ * first call starts the writer. Returns false if the writer cannot be started.
+ */
+bool logqueue_set_destination(int fd, bool mid_line);
+/* `line` must hold no line end. `priority` is a syslog priority that includes the facility. */
 void logqueue_add(int priority, struct span line);
-/* Waits until all is written, or for `timeout`. */
+/* Waits until every line is written, but no longer than `timeout`. */
 void logqueue_flush(usec_t timeout);
 uint64_t logqueue_dropped(void);
 

@@ -74,7 +74,9 @@ int span_compare(struct span a, struct span b)
 {
     const size_t common = a.len < b.len ? a.len : b.len;
     const int order = common > 0 ? memcmp(a.ptr, b.ptr, common) : 0;
-    return order != 0 ? order : (a.len > b.len) - (a.len < b.len);
+    if (order != 0 || a.len == b.len)
+        return order;
+    return a.len < b.len ? -1 : 1;
 }
 
 bool span_equal_nocase(struct span a, struct span b)

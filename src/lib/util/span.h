@@ -1,7 +1,8 @@
 /*
- * A view of bytes with an explicit length. A span owns nothing, need not end in NUL and may
- * contain one. Functions compare bytes exactly, unless their name ends in _nocase: those ignore the
- * case of ASCII letters, whatever the locale. All functions are pure.
+ * A view of bytes with an explicit length. A span owns nothing, need not end in NUL and may contain
+ * one. Functions compare bytes exactly, unless their name ends in _nocase: a _nocase function
+ * ignores the case of ASCII letters, whatever the locale. All functions are pure, so they are safe
+ * from any thread.
  */
 #ifndef SPFGATE_UTIL_SPAN_H
 #define SPFGATE_UTIL_SPAN_H
@@ -45,13 +46,13 @@ static inline bool is_alnum(char c)
     return is_alpha(c) || is_digit(c);
 }
 
-/* Space to tilde. */
+/* The printable characters run from the space to the tilde. */
 static inline bool is_printable(char c)
 {
     return c >= ' ' && c <= '~';
 }
 
-/* Printable and not a space. */
+/* A visible character is printable and is not a space. */
 static inline bool is_visible(char c)
 {
     return c > ' ' && c <= '~';
@@ -72,16 +73,16 @@ static inline bool is_control(char c)
     return is_ascii(c) && !is_printable(c);
 }
 
-/* NUL is in no set. */
+/* NUL never counts as a member of `set`. */
 bool is_one_of(char c, const char *set);
 
-/* The first `count` bytes, or all if there are fewer. */
+/* Returns the first `count` bytes, or the whole text if it is shorter. */
 static inline struct span span_head(struct span text, size_t count)
 {
     return (struct span){text.ptr, count < text.len ? count : text.len};
 }
 
-/* What follows the first `count` bytes; empty if there are fewer. */
+/* Returns what follows the first `count` bytes. The result is empty if the text is shorter. */
 static inline struct span span_skip(struct span text, size_t count)
 {
     count = count < text.len ? count : text.len;
@@ -92,7 +93,7 @@ static inline struct span span_skip(struct span text, size_t count)
 struct span span_of(const char *text);
 struct span span_trim(struct span text);
 
-/* These give text.len when nothing is found. */
+/* The span_find functions return text.len when they find nothing. */
 size_t span_find(struct span text, char wanted);
 size_t span_find_last(struct span text, char wanted);
 size_t span_find_any(struct span text, const char *set);
@@ -102,7 +103,7 @@ size_t span_run(struct span text, bool (*test)(char));
 bool span_all(struct span text, bool (*test)(char));
 bool span_has(struct span text, char wanted);
 bool span_has_any(struct span text, const char *set);
-/* Orders bytewise, the shorter first where one starts the other. */
+/* Orders by bytes. If one span is a prefix of the other, the shorter span comes first. */
 int span_compare(struct span a, struct span b);
 
 bool span_equal(struct span a, struct span b);
@@ -113,17 +114,20 @@ bool span_starts(struct span text, const char *prefix);
 bool span_starts_nocase(struct span text, const char *prefix);
 bool span_ends(struct span text, const char *suffix);
 bool span_ends_nocase(struct span text, const char *suffix);
-/* These remove `prefix` if it is there. */
+/* The span_take functions remove `prefix` if the text starts with it, and return whether it did. */
 bool span_take(struct span *text, const char *prefix);
 bool span_take_nocase(struct span *text, const char *prefix);
 /* The position of `text` among `words`, or -1. */
 int span_index_nocase(struct span text, const char *const *words, size_t count);
 
-/* Returns what precedes the first `separator`, or all, and leaves what follows it in `rest`. */
+/*
+ * Returns what precedes the first `separator`, and leaves what follows the separator in `rest`. If
+ * there is no separator, returns the whole text and leaves `rest` empty.
+ */
 struct span span_cut(struct span *rest, char separator);
-/* Returns the next word between white space; empty at the end. */
+/* Takes the next word off `rest`. White space separates words. At the end, the word is empty. */
 struct span span_word(struct span *rest);
-/* Removes `open` and `close` if both are there. */
+/* Removes `open` from the start and `close` from the end, but only if both are there. */
 bool span_unwrap(struct span *text, char open, char close);
 /* Accepts decimal digits only, with a value of at most `max`. */
 bool span_to_number(struct span text, uint64_t max, uint64_t *number);

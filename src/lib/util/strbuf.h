@@ -1,9 +1,12 @@
 /*
- * The bounded string builder. Its text always ends in NUL and may contain others.
+ * A string builder with a length limit. Its text always ends in NUL and may contain other NULs.
  *
- * Adding past the limit, or without memory, keeps what fits and sets `overflow`, which stays set
- * and stops further additions. The caller then either fails or calls strbuf_mark_cut().
- * A builder that can grow needs strbuf_free(). One thread at a time.
+ * If an addition passes the limit or memory runs out, the builder keeps what fits and sets
+ * `overflow`. The flag stays set and stops further additions. The caller then either fails or calls
+ * strbuf_mark_cut().
+ *
+ * A builder that can grow must be freed with strbuf_free(). Only one thread at a time may use a
+ * builder.
  */
 #ifndef SPFGATE_UTIL_STRBUF_H
 #define SPFGATE_UTIL_STRBUF_H
@@ -13,19 +16,19 @@
 #include <stdarg.h>
 
 #define PRINTF_LIKE(string, first) __attribute__((format(printf, string, first)))
-/* A builder over a char array; it never allocates. */
+/* A builder that writes into a char array and never allocates. */
 #define STRBUF_ON(array) strbuf_new((array), sizeof(array), sizeof(array) - 1)
 
 struct strbuf {
     char *data;
     size_t len;
-    size_t capacity; /* of data, the NUL included */
+    size_t capacity; /* The size of `data`, including the NUL. */
     size_t limit;
     bool on_heap;
     bool overflow;
 };
 
-/* Starts in `storage` and moves to the heap if `limit` allows more than fits there. */
+/* The text starts in `storage`. If it outgrows `storage` within `limit`, it moves to the heap. */
 struct strbuf strbuf_new(char *storage, size_t size, size_t limit);
 struct strbuf strbuf_growing(size_t limit);
 void strbuf_free(struct strbuf *buf);

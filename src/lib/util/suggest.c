@@ -17,7 +17,7 @@ static size_t edit_distance(struct span a, struct span b)
                 table[i][j] = i + j;
                 continue;
             }
-            const size_t change = to_lower(a.ptr[i - 1]) != to_lower(b.ptr[j - 1]);
+            const size_t change = to_lower(a.ptr[i - 1]) == to_lower(b.ptr[j - 1]) ? 0 : 1;
             table[i][j] = smaller(smaller(table[i - 1][j], table[i][j - 1]) + 1,
                                   table[i - 1][j - 1] + change);
             if (i > 1 && j > 1 && a.ptr[i - 1] == b.ptr[j - 2] && a.ptr[i - 2] == b.ptr[j - 1])

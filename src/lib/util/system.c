@@ -67,9 +67,12 @@ void system_prepare_for_load(void)
 #ifdef __GLIBC__
     /* By default the first dozens of threads would each reserve a malloc arena of 64 MB. */
     struct rlimit space;
-    const bool scarce = getrlimit(RLIMIT_AS, &space) == 0 && space.rlim_cur != RLIM_INFINITY;
-    mallopt(M_ARENA_MAX, scarce ? 1 : MALLOC_ARENAS);
-    /* Once it is set, glibc no longer raises it, so large blocks go back to the system. */
+    const bool space_is_limited =
+        getrlimit(RLIMIT_AS, &space) == 0 && space.rlim_cur != RLIM_INFINITY;
+    mallopt(M_ARENA_MAX, space_is_limited ? 1 : MALLOC_ARENAS);
+    /*
+     * Once the threshold is set, glibc no longer raises it, so large blocks go back to the system.
+     */
     mallopt(M_MMAP_THRESHOLD, MMAP_THRESHOLD);
 #endif
 }
@@ -95,7 +98,7 @@ bool system_spawn(pthread_t *thread, void *(*run)(void *), void *argument)
     pthread_attr_t attributes;
     int failure = pthread_attr_init(&attributes);
     if (failure == 0) {
-        /* glibc's default is wasteful, and musl's too small for the deepest check. */
+        /* glibc's default stack is wasteful, and musl's is too small for the deepest SPF check. */
         pthread_attr_setstacksize(&attributes, THREAD_STACK_SIZE);
         pthread_attr_setdetachstate(&attributes, thread != NULL ? PTHREAD_CREATE_JOINABLE
                                                                 : PTHREAD_CREATE_DETACHED);
@@ -159,7 +162,9 @@ bool system_is_listening(int fd)
 struct span system_directory_of(struct span path)
 {
     const size_t slash = span_find_last(path, '/');
-    return slash < path.len ? span_head(path, slash > 0 ? slash : 1) : SPAN(".");
+    if (slash == path.len)
+        return SPAN(".");
+    return span_head(path, slash > 0 ? slash : 1);
 }
 
 bool system_read_all(int fd, struct strbuf *out)

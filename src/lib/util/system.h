@@ -1,6 +1,9 @@
 /*
- * Small services of the operating system. Every call that only Linux or glibc has is in
- * system.c, behind a test for it. Safe from any thread unless a function says otherwise.
+ * Small services of the operating system. Every call that only Linux or glibc has is in system.c,
+ * behind a test for that platform.
+ *
+ * The caller owns the descriptors that it passes or receives. A function that fails returns false.
+ * All functions are safe from any thread, unless their comment says otherwise.
  */
 #ifndef SPFGATE_UTIL_SYSTEM_H
 #define SPFGATE_UTIL_SYSTEM_H
@@ -9,7 +12,7 @@
 
 #include <pthread.h>
 
-/* The text of an errno value, valid to the end of the enclosing block. */
+/* The text of an errno value. The text is valid to the end of the enclosing block. */
 #define ERROR_TEXT(number) system_error_into((char[ERROR_TEXT_SIZE]){0}, (number))
 enum { ERROR_TEXT_SIZE = 96 };
 
@@ -21,21 +24,30 @@ bool system_is_exhausted(int number);
 
 /* Readies random numbers and keyed hashes. Call it before any thread starts. */
 bool system_init(void);
-/* Takes all the descriptors allowed and makes threads cheap. Call it before any thread starts. */
+/*
+ * Raises the limit on open files as far as allowed, and limits the memory that malloc() reserves
+ * for threads. Call it before any thread starts.
+ */
 void system_prepare_for_load(void);
 uint32_t system_random(void);
 /* A hash that outsiders cannot predict. It differs from one process to the next. */
 uint64_t system_hash(struct span bytes);
 
-/* The new thread has all signals blocked. With `thread` NULL it is detached. Sets errno. */
+/*
+ * Starts a thread with all signals blocked. If `thread` is NULL, the new thread is detached. A
+ * failure sets errno.
+ */
 bool system_spawn(pthread_t *thread, void *(*run)(void *), void *argument);
-/* Both ends are non-blocking. */
+/* Opens a pipe whose two ends are non-blocking. */
 bool system_pipe(int fds[2]);
-/* Makes such a pipe readable. Safe in a signal handler. */
+/* Makes a pipe from system_pipe() readable. It is safe to call in a signal handler. */
 void system_pipe_wake(int fd, char byte);
 
-/* Returns a descriptor above 1023 in the place of `fd`, or else `fd`. A libmilter that was built
- * with select() drops connections from 1024 on, so those below are left to it. */
+/*
+ * Moves `fd` to a number above 1023 and returns the new descriptor. If the move fails, returns
+ * `fd`. A libmilter that was built with select() drops connections on descriptors from 1024 on, so
+ * the lower descriptors are left for libmilter.
+ */
 int system_move_fd_up(int fd);
 
 /* Sends the ACK that TCP would delay. It works only on Linux. */
@@ -44,13 +56,13 @@ void system_acknowledge_now(int fd);
 void system_set_timeouts(int fd, int read_seconds, int write_seconds);
 /* Whether `fd` is a socket that listens. */
 bool system_is_listening(int fd);
-/* The directory that `path` lies in: a part of it, or "." if it has no slash. */
+/* Returns the directory part of `path`, or "." if the path has no slash. */
 struct span system_directory_of(struct span path);
 
-/* These fail with errno set; reading also when `out` overflows. */
+/* Reading and writing set errno when they fail. Reading also fails when `out` overflows. */
 bool system_read_all(int fd, struct strbuf *out);
 bool system_write_all(int fd, struct span bytes);
-/* Replaces a file atomically by one that all may read. */
+/* Replaces a file atomically. Every user may read the new file. */
 bool system_replace_file(const char *path, struct span bytes);
 
 #endif

@@ -21,14 +21,24 @@ static const struct encoding marked_encodings[] = {
 
 static const char *const wide_blanks[] = {"\xc2\xa0", "\xef\xbb\xbf", "\xe2\x80\x8b"};
 
+/* `raw` must have at least four bytes. */
+static bool starts_with_alternating_nuls(struct span raw)
+{
+    const char *bytes = raw.ptr;
+    if (bytes[0] == '\0')
+        return bytes[1] != '\0' && bytes[2] == '\0' && bytes[3] != '\0';
+    return bytes[1] == '\0' && bytes[2] != '\0' && bytes[3] == '\0';
+}
+
 static struct encoding detect_encoding(struct span raw)
 {
     for (size_t i = 0; i < COUNT_OF(marked_encodings); i++)
         if (span_equal(span_head(raw, marked_encodings[i].mark.len), marked_encodings[i].mark))
             return marked_encodings[i];
-    /* Without a mark, UTF-16 shows in the NUL half of its first ASCII characters. */
-    if (raw.len >= 4 && raw.len % 2 == 0 && !raw.ptr[0] != !raw.ptr[1] &&
-        !raw.ptr[0] == !raw.ptr[2] && !raw.ptr[1] == !raw.ptr[3])
+    /*
+     * UTF-16 without a byte-order mark is recognised by the NUL half of its first two characters.
+     */
+    if (raw.len >= 4 && raw.len % 2 == 0 && starts_with_alternating_nuls(raw))
         return (struct encoding){.unit = 2, .big_endian = raw.ptr[0] == '\0'};
     return (struct encoding){.unit = 1};
 }
@@ -47,7 +57,7 @@ static uint32_t take_unit(struct span *raw, const struct encoding *encoding)
     return value;
 }
 
-/* Returns 0 for NUL and for whatever is no character. */
+/* Returns 0 for NUL, and for code units that do not form a character. */
 static uint32_t take_character(struct span *raw, const struct encoding *encoding)
 {
     const uint32_t first = take_unit(raw, encoding);
@@ -102,7 +112,7 @@ bool textfile_decode(struct span raw, struct strbuf *text, struct textfile_error
         }
         after_cr = c == '\r';
     }
-    if (span_ends(strbuf_span(text), "\x1a")) /* the end-of-file mark of DOS tools */
+    if (span_ends(strbuf_span(text), "\x1a")) /* DOS tools end a file with this mark. */
         strbuf_rewind(text, text->len - 1);
     if (!span_ends(strbuf_span(text), "\n"))
         strbuf_addc(text, '\n');
@@ -114,7 +124,7 @@ static bool read_raw(int fd, struct strbuf *raw, struct textfile_error *error)
     struct stat status;
     if (fstat(fd, &status) != 0)
         return unreadable(error);
-    /* A device is let through for the sake of /dev/null. A pipe could stall a reload. */
+    /* A character device is accepted so that /dev/null works. A pipe could stall a reload. */
     if (!S_ISREG(status.st_mode) && !S_ISCHR(status.st_mode))
         return fail(error, 0, "it is %s, not a file",
                     S_ISDIR(status.st_mode) ? "a directory" : "a pipe or socket");
@@ -139,8 +149,10 @@ bool textfile_read(const char *path, struct strbuf *text, struct textfile_error 
 
 size_t textfile_blank(struct span text)
 {
-    if (text.len == 0 || is_ascii(text.ptr[0]))
-        return text.len > 0 && is_space(text.ptr[0]);
+    if (text.len == 0)
+        return 0;
+    if (is_ascii(text.ptr[0]))
+        return is_space(text.ptr[0]) ? 1 : 0;
     for (size_t i = 0; i < COUNT_OF(wide_blanks); i++)
         if (span_starts(text, wide_blanks[i]))
             return span_of(wide_blanks[i]).len;
@@ -193,8 +205,12 @@ bool textfile_next_field(struct span *rest, struct span *field)
         if (!quoted && !bracketed &&
             (c == ',' || c == ';' || textfile_blank(span_skip(*rest, len)) > 0))
             break;
-        quoted ^= c == '"';
-        bracketed = quoted ? bracketed : c == '<' || (bracketed && c != '>');
+        if (c == '"')
+            quoted = !quoted;
+        else if (!quoted && c == '<')
+            bracketed = true;
+        else if (!quoted && c == '>')
+            bracketed = false;
     }
     *field = span_head(*rest, len);
     *rest = textfile_trim(span_skip(*rest, len));
