@@ -1,9 +1,10 @@
 /*
- * Questions, answers, and the source that joins them: all that the evaluator knows of DNS.
+ * Questions, answers, and the source that gives an answer for a question. The evaluator knows
+ * nothing else of DNS.
  *
- * An answer is immutable once shared. One on the heap counts its references atomically; the cache
- * keeps copies, which it only lends. Failures are answers
- * too, and are never mistaken for absence.
+ * An answer is immutable once it is shared, so any thread may read it. An answer on the heap counts
+ * its references atomically. The cache keeps its own copies, and only lends them. A failure is an
+ * answer too, and is never mistaken for the absence of records.
  */
 #ifndef SPFGATE_DNS_ANSWER_H
 #define SPFGATE_DNS_ANSWER_H
@@ -42,29 +43,30 @@ enum dns_status {
 
 struct dns_question {
     enum dns_type type;
-    struct span name; /* borrowed, in the form of struct dns_name */
+    struct span name; /* Borrowed text, in the form of struct dns_name. */
 };
 
 struct dns_answer {
     atomic_uint references;
     enum dns_status status;
-    uint32_t ttl; /* seconds */
+    uint32_t ttl; /* In seconds. */
     uint32_t count;
     uint32_t parsed_size;
-    void *parsed; /* what the dns_txt_parser made of it, or NULL; freed with the answer */
+    void *parsed; /* The result of the dns_txt_parser, or NULL. It is freed with the answer. */
     struct span records;
 };
 
 enum dns_need {
-    DNS_NEEDED, /* the result depends on it */
-    DNS_AHEAD,  /* the result may turn out to depend on it; the source need not ask */
-    DNS_HINT,   /* asks nothing; any answer will do, however old, since no result will rest on it */
+    DNS_NEEDED, /* The result depends on the answer. */
+    DNS_AHEAD,  /* The result may turn out to depend on the answer. The source need not ask. */
+    /* No question is sent. An answer of any age will do, because no result rests on it. */
+    DNS_HINT,
 };
 
 /* What a source notes about the DNS_NEEDED answers that it has given. */
 struct dns_basis {
-    bool stale;      /* one had expired */
-    bool overloaded; /* one was given up for want of room on our side */
+    bool stale;      /* At least one answer had expired. */
+    bool overloaded; /* At least one question was given up because we were overloaded. */
 };
 
 /*
@@ -75,9 +77,10 @@ struct dns_source {
     const struct dns_answer *(*lookup)(const struct dns_source *source,
                                        const struct dns_question *question, enum dns_need need);
     void *context;
-    unsigned budget;       /* questions asked ahead are counted separately for each value of this */
-    bool insists_on_fresh; /* an expired answer serves only once DNS has failed, not while it is
-                              slow */
+    /* Questions that are asked ahead are counted separately for each value of `budget`. */
+    unsigned budget;
+    /* An expired answer is used only after DNS has failed, not while DNS is merely slow. */
+    bool insists_on_fresh;
     struct dns_basis *basis;
 };
 
@@ -99,32 +102,35 @@ static inline bool dns_failed_locally(const struct dns_answer *answer)
 }
 
 const char *dns_type_name(enum dns_type type);
-/* A phrase such as "timed out". */
+/* Returns a phrase such as "timed out". */
 const char *dns_status_text(enum dns_status status);
 uint64_t dns_question_hash(const struct dns_question *question);
 bool dns_question_equal(const struct dns_question *a, const struct dns_question *b);
 
 /*
- * Records are kept decoded. A and AAAA: the address bytes. TXT and SPF: the strings, joined.
- * PTR: a name. MX: two bytes of preference, then a name. A name that is the root, or that
- * struct dns_name cannot hold, is empty.
+ * Records are kept in decoded form. An A or AAAA record is the bytes of the address. A TXT or SPF
+ * record is its strings, joined. A PTR record is a name. An MX record is two bytes of preference
+ * and then a name. A name is empty if it is the root, or if struct dns_name cannot hold it.
  */
 void dns_records_add(struct strbuf *records, struct span record);
-/* Start with `rest` as the answer's records. */
+/* Takes the next record off `rest`. Before the first call, set `rest` to the answer's records. */
 bool dns_records_next(struct span *rest, struct span *record);
-/* The first `max` hosts of an MX answer in order of preference, or of a PTR answer as given. */
+/*
+ * Writes the hosts of the first `max` records, and returns their count. MX hosts are sorted by
+ * preference. PTR hosts keep the order of the answer.
+ */
 size_t dns_answer_hosts(const struct dns_answer *answer, enum dns_type type, struct span *hosts,
                         size_t max);
 
-/* The memory that it takes, with what was parsed from it. */
+/* Returns the bytes that the answer takes, including its parsed form. */
 size_t dns_answer_size(const struct dns_answer *answer);
 
-/* Copies it into dns_answer_size() bytes at `place`, which is aligned like a pointer. */
+/* Copies the answer into dns_answer_size() bytes at `place`, which is aligned like a pointer. */
 struct dns_answer *dns_answer_copy_to(void *place, const struct dns_answer *answer);
 
-/* Returns one reference. Without memory it is the DNS_OVERLOADED failure. */
+/* The caller gets one reference. If memory runs out, the answer is the DNS_OVERLOADED failure. */
 struct dns_answer *dns_answer_new(enum dns_status status, uint32_t ttl, struct span records);
-/* Failures are shared constants; holding and releasing them does nothing. */
+/* Failures are shared constants. Holding or releasing a failure does nothing. */
 struct dns_answer *dns_answer_failure(enum dns_status status);
 struct dns_answer *dns_answer_hold(struct dns_answer *answer);
 /* Accepts NULL. */

@@ -9,28 +9,30 @@ enum {
     READER_LOCKS = 16,
     CACHE_LINE = 64,
     FIRST_BUCKETS = 64,
-    POPULAR = 3,          /* uses; they are counted no further */
-    PROBATION_SHARE = 10, /* a tenth of the bytes */
-    REFRESH_SHARE = 10,   /* the last tenth of a lifetime */
+    /* An entry with this many uses is popular. Further uses are not counted. */
+    POPULAR = 3,
+    /* New entries are evicted first while they take more than a tenth of the cache. */
+    NEW_TIER_SHARE = 10,
+    REFRESH_SHARE = 10, /* A popular entry is refreshed in the last tenth of its lifetime. */
     SEGMENTS_AT_LEAST = 32,
     LARGEST_SEGMENT = 256 << 10,
 };
 
-enum tier { PROBATION, PROVEN, TIER_COUNT };
+enum tier { TIER_NEW, TIER_MAIN, TIER_COUNT };
 
-/* The name follows it, and then the answer. */
+/* In memory, the name follows this struct, and the answer follows the name. */
 struct entry {
     struct entry *next_in_bucket;
-    struct segment *segment; /* NULL once it is removed */
+    struct segment *segment; /* NULL once the entry is removed. */
     uint64_t hash;
     usec_t expires;
     usec_t refresh_at;
     usec_t failing_until;
-    uint32_t size; /* of its block in the segment */
+    uint32_t size; /* The size of the entry's block in the segment. */
     atomic_uchar uses;
     atomic_bool refreshing;
     atomic_bool was_needed;
-    uint8_t failure; /* the enum dns_status that holds until failing_until */
+    uint8_t failure; /* The enum dns_status that holds until failing_until. */
     uint8_t type;
     uint8_t name_len;
     char name[];
@@ -46,7 +48,7 @@ struct dns_cache {
     struct dns_cache_reader readers[READER_LOCKS];
     struct dns_cache_options options;
     struct entry **buckets;
-    size_t bucket_count; /* a power of two */
+    size_t bucket_count; /* A power of two. */
     size_t entries;
     uint64_t evictions;
     struct segment_queue tiers[TIER_COUNT];
@@ -76,8 +78,8 @@ struct dns_cache *dns_cache_new(void)
     *cache = (struct dns_cache){.buckets = buckets, .bucket_count = FIRST_BUCKETS};
     for (size_t i = 0; i < READER_LOCKS; i++)
         pthread_mutex_init(&cache->readers[i].lock, NULL);
-    segment_queue_init(&cache->tiers[PROBATION]);
-    segment_queue_init(&cache->tiers[PROVEN]);
+    segment_queue_init(&cache->tiers[TIER_NEW]);
+    segment_queue_init(&cache->tiers[TIER_MAIN]);
     return cache;
 }
 
@@ -145,7 +147,10 @@ static struct dns_answer *answer_of(struct entry *entry)
     return (struct dns_answer *)((char *)entry + answer_offset(entry->name_len));
 }
 
-/* These two write only what changes, since a write would slow the readers on other cores. */
+/*
+ * mark_needed() and count_use() write only when the value changes, because a write would slow the
+ * readers on other cores.
+ */
 static void mark_needed(struct entry *entry)
 {
     if (!atomic_load_explicit(&entry->was_needed, memory_order_relaxed))
@@ -194,7 +199,7 @@ void dns_cache_mark_needed(struct dns_cache *cache, const struct dns_question *q
 
 static size_t total_bytes(const struct dns_cache *cache)
 {
-    return cache->tiers[PROBATION].bytes + cache->tiers[PROVEN].bytes +
+    return cache->tiers[TIER_NEW].bytes + cache->tiers[TIER_MAIN].bytes +
            cache->bucket_count * sizeof(struct entry *);
 }
 
@@ -218,7 +223,7 @@ static void remove_entry(struct dns_cache *cache, struct entry *entry)
     segment_release(segment);
 }
 
-/* Adds an entry like `model`, with this name and answer. NULL without memory. */
+/* Adds a copy of `model` with the given name and answer. Returns NULL if memory runs out. */
 static struct entry *add_entry(struct dns_cache *cache, struct segment_queue *tier,
                                const struct entry *model, struct span name,
                                const struct dns_answer *answer)
@@ -241,7 +246,7 @@ static struct entry *add_entry(struct dns_cache *cache, struct segment_queue *ti
     return entry;
 }
 
-/* Without memory the table stays as it is. */
+/* If memory runs out, the table keeps its old size. */
 static void resize_table(struct dns_cache *cache, size_t bucket_count)
 {
     struct entry **old = cache->buckets;
@@ -261,7 +266,10 @@ static void resize_table(struct dns_cache *cache, size_t bucket_count)
     free(old);
 }
 
-/* Start with `entry` NULL. Gives those that have not been removed, and NULL at the end. */
+/*
+ * Returns the next entry that has not been removed, or NULL at the end of the segment. Pass NULL as
+ * `entry` to get the first entry.
+ */
 static struct entry *next_in_segment(struct segment *segment, struct entry *entry)
 {
     char *place = entry != NULL ? (char *)entry + entry->size : segment->bytes;
@@ -270,23 +278,27 @@ static struct entry *next_in_segment(struct segment *segment, struct entry *entr
     return place < segment->bytes + segment->used ? (struct entry *)place : NULL;
 }
 
-/* Evicts the entries that have not been used lately. The others count one use less, and go to the
- * end of the proven tier: by a copy, unless the segment is nearly all theirs. */
-static void recycle(struct dns_cache *cache, struct segment *segment)
+/*
+ * Evicts the segment's entries that have not been used lately. Every other entry loses one use and
+ * goes to the end of the main tier. If the kept entries nearly fill the segment, the whole
+ * segment moves. Otherwise they are copied out, and the segment is freed.
+ */
+static void evict_unused(struct dns_cache *cache, struct segment *segment)
 {
     struct entry *next;
     size_t kept = 0;
     for (struct entry *entry = NULL; (entry = next_in_segment(segment, entry)) != NULL;)
         kept += entry->uses > 0 ? entry->size : 0;
     const bool in_place = kept >= segment->size / 8 * 7;
-    segment_move(segment, &cache->tiers[PROVEN]);
+    segment_move(segment, &cache->tiers[TIER_MAIN]);
     for (struct entry *entry = next_in_segment(segment, NULL); entry != NULL; entry = next) {
         const bool used = entry->uses > 0;
         next = next_in_segment(segment, entry);
-        entry->uses -= used;
+        if (used)
+            entry->uses--;
         if (used && in_place)
             continue;
-        if (!used || add_entry(cache, &cache->tiers[PROVEN], entry, name_of(entry),
+        if (!used || add_entry(cache, &cache->tiers[TIER_MAIN], entry, name_of(entry),
                                answer_of(entry)) == NULL)
             cache->evictions++;
         remove_entry(cache, entry);
@@ -296,10 +308,11 @@ static void recycle(struct dns_cache *cache, struct segment *segment)
 static void shrink_to_fit(struct dns_cache *cache)
 {
     while (cache->entries > 0 && total_bytes(cache) > cache->options.size) {
-        const bool from_probation =
-            cache->tiers[PROVEN].bytes == 0 ||
-            cache->tiers[PROBATION].bytes > cache->options.size / PROBATION_SHARE;
-        recycle(cache, TAILQ_FIRST(&cache->tiers[from_probation ? PROBATION : PROVEN].segments));
+        const bool from_new_tier =
+            cache->tiers[TIER_MAIN].bytes == 0 ||
+            cache->tiers[TIER_NEW].bytes > cache->options.size / NEW_TIER_SHARE;
+        evict_unused(cache,
+                     TAILQ_FIRST(&cache->tiers[from_new_tier ? TIER_NEW : TIER_MAIN].segments));
     }
 }
 
@@ -316,7 +329,10 @@ void dns_cache_configure(struct dns_cache *cache, const struct dns_cache_options
     unlock_all(cache);
 }
 
-/* What the settings allow for an answer of this kind. With 0 it is not kept at all. */
+/*
+ * Returns the longest lifetime that the settings allow for this kind of answer. If the lifetime is
+ * 0, the answer is not cached at all.
+ */
 static usec_t longest_lifetime(const struct dns_cache_options *options,
                                const struct dns_answer *answer)
 {
@@ -324,7 +340,10 @@ static usec_t longest_lifetime(const struct dns_cache_options *options,
     return clock_min(options->max_ttl, negative ? options->max_negative_ttl : NEVER);
 }
 
-/* A TTL of 0 is kept too, as expired: a caching resolver gives it in an answer's last second. */
+/*
+ * An answer with a TTL of 0 is kept too, as an expired answer. A caching resolver gives that TTL
+ * during an answer's last second.
+ */
 static void start_lifetime(struct entry *entry, const struct dns_cache_options *options, usec_t now)
 {
     const struct dns_answer *answer = answer_of(entry);
@@ -343,12 +362,12 @@ static struct entry *replace(struct dns_cache *cache, struct entry *old, const s
     const size_t size = answer_offset(name.len) + dns_answer_size(answer);
     const bool wanted =
         longest_lifetime(&cache->options, answer) > 0 && size <= cache->options.size / 2;
-    /* A renewed answer mostly has the size that it had, and then leaves no gap behind. */
+    /* A renewed answer mostly has its old size. Overwriting it in place leaves no gap behind. */
     if (wanted && old != NULL && size <= old->size && size > old->size / 2) {
         dns_answer_copy_to(answer_of(old), answer);
         return old;
     }
-    struct segment_queue *tier = old != NULL ? old->segment->queue : &cache->tiers[PROBATION];
+    struct segment_queue *tier = old != NULL ? old->segment->queue : &cache->tiers[TIER_NEW];
     struct entry *entry =
         wanted ? add_entry(cache, tier, old != NULL ? old : model, name, answer) : NULL;
     if (old != NULL)

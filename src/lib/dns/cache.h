@@ -1,12 +1,14 @@
 /*
- * The cache of DNS answers that all threads share. The caller supplies the time.
+ * The cache of DNS answers that all threads share. The caller supplies the time. The cache owns a
+ * copy of each answer. If memory runs out, an answer is not cached.
  *
- * Readers work between dns_cache_enter() and dns_cache_leave(). Each takes one of several locks
- * and, once an entry is warm, writes no shared memory, so readers do not slow each other. Every
- * other function takes all the locks, and must not be called by a reader.
+ * A reader works between dns_cache_enter() and dns_cache_leave(), and holds one of several locks.
+ * Reading a popular entry writes no shared memory, so readers do not slow each other. The functions
+ * that are not for readers take all the locks, so a reader must not call them.
  *
- * New entries start on probation and move on only if they are used again. A flood of names that
- * are seen once therefore displaces nothing but itself. An expired entry stays while there is room.
+ * An entry starts in a tier for new entries, and moves to the main tier only if it is used again. A
+ * flood of names that are seen once therefore displaces only other new entries. An expired entry
+ * stays while there is room.
  */
 #ifndef SPFGATE_DNS_CACHE_H
 #define SPFGATE_DNS_CACHE_H
@@ -18,7 +20,7 @@
 #define DNS_FAILURE_MEMORY (3 * SECOND)
 
 struct dns_cache_options {
-    size_t size; /* bytes, bookkeeping included */
+    size_t size; /* In bytes, including the bookkeeping. */
     usec_t min_ttl;
     usec_t max_ttl;
     usec_t max_negative_ttl;
@@ -37,40 +39,51 @@ struct dns_cache_stats {
 enum dns_freshness {
     CACHE_MISS,
     CACHE_FRESH,
-    CACHE_REFRESH,  /* fresh, popular and about to expire: ask again; only one reader is told */
-    CACHE_STALE,    /* expired: ask, and use it if DNS fails */
-    CACHE_FAILING,  /* expired, and DNS has just failed: use it */
-    CACHE_OUTDATED, /* too old to serve: ask, and use it only as a hint of what to ask next */
+    CACHE_REFRESH, /* Fresh, popular and about to expire. Ask again. Only one reader is told. */
+    CACHE_STALE,   /* Expired. Ask again, and use the old answer if DNS fails. */
+    CACHE_FAILING, /* Expired, and DNS has just failed. Use the old answer. */
+    /* Too old to serve. Ask again. The old answer only hints at what to ask next. */
+    CACHE_OUTDATED,
 };
 
 struct dns_cached {
     enum dns_freshness freshness;
-    const struct dns_answer *answer; /* borrowed until the reader leaves; NULL for a miss */
-    bool was_needed;                 /* some check has needed this question, not just asked ahead */
+    const struct dns_answer *answer; /* Borrowed until the reader leaves. NULL for a miss. */
+    /* Some check has needed the answer, and has not merely asked ahead. */
+    bool was_needed;
 };
 
 struct dns_cache;
 struct dns_cache_reader;
 
-/* It holds nothing until it is configured. NULL without memory. */
+/* The cache holds nothing until it is configured. Returns NULL if memory runs out. */
 struct dns_cache *dns_cache_new(void);
 void dns_cache_free(struct dns_cache *cache);
 void dns_cache_configure(struct dns_cache *cache, const struct dns_cache_options *options);
 
 struct dns_cache_reader *dns_cache_enter(struct dns_cache *cache);
-/* The counts go into the statistics. */
+/* Ends the reading, and adds `hits` and `misses` to the statistics. */
 void dns_cache_leave(struct dns_cache_reader *reader, unsigned hits, unsigned misses);
-/* For readers. Unless `need` is DNS_HINT, this counts as a use. */
+/* Only a reader may call this. Unless `need` is DNS_HINT, the call counts as a use of the entry. */
 struct dns_cached dns_cache_find(struct dns_cache *cache, const struct dns_question *question,
                                  uint64_t hash, enum dns_need need, usec_t now);
-/* For readers: notes that a check has needed the question, whose answer it had from elsewhere. */
+/*
+ * Only a reader may call this. It notes that a check needed the answer to the question, although
+ * the check got the answer from outside the cache.
+ */
 void dns_cache_mark_needed(struct dns_cache *cache, const struct dns_question *question,
                            uint64_t hash);
 
-/* Keeps a copy in place of the earlier answer. A failure is noted beside the earlier answer. */
+/*
+ * Stores a copy of the answer in place of the earlier answer. A failure does not replace the
+ * earlier answer, but is noted beside it.
+ */
 void dns_cache_store(struct dns_cache *cache, const struct dns_question *question,
                      const struct dns_answer *answer, usec_t now);
-/* Drops `domain` and the names below it, or everything if it is empty. Returns the count. */
+/*
+ * Drops the entries for `domain` and for the names below it. An empty `domain` drops every entry.
+ * Returns the number of entries dropped.
+ */
 size_t dns_cache_flush(struct dns_cache *cache, struct span domain);
 struct dns_cache_stats dns_cache_stats(struct dns_cache *cache);
 

@@ -9,7 +9,8 @@
 enum {
     LENGTH_PREFIX = 2,
     PACKETS_PER_TURN = 8,
-    MAX_PARTIAL_BYTES = 2 << 20, /* of all the replies that one server has sent only in part */
+    /* The most bytes that one server's unfinished TCP replies may take together. */
+    MAX_PARTIAL_BYTES = 2 << 20,
 };
 
 void dns_channel_close(struct dns_channel *channel)
@@ -78,7 +79,7 @@ static void transmit(struct dns_channel *channel, const struct dns_query *query,
     const ssize_t sent = send(channel->fd, bytes.ptr, bytes.len, MSG_NOSIGNAL);
     if (sent < 0)
         fail_by_errno(channel, event);
-    else if ((size_t)sent < bytes.len) /* a new connection has room for far more than a query */
+    else if ((size_t)sent < bytes.len) /* A new connection has room for far more than a query. */
         fail(channel, DNS_OVERLOADED, event);
 }
 
@@ -138,7 +139,7 @@ static void take_tcp_bytes(struct dns_channel *channel, struct span bytes,
         take_packet(channel, span_head(message, len), query, event);
     else if (received->overflow || channel->server->partial_bytes > MAX_PARTIAL_BYTES)
         fail(channel, DNS_OVERLOADED, event);
-    else if (bytes.len == 0) /* the server has closed the connection */
+    else if (bytes.len == 0) /* The server has closed the connection. */
         fail(channel, DNS_UNREACHABLE, event);
 }
 
@@ -149,7 +150,7 @@ void dns_channel_advance(struct dns_channel *channel, const struct dns_query *qu
     event->kind = EVENT_NONE;
     if (channel->state == CHANNEL_CONNECTING) {
         channel->state = CHANNEL_TCP;
-        transmit(channel, query, event); /* which also reports a failed connection */
+        transmit(channel, query, event); /* Sending also reports a failed connection. */
         return;
     }
     for (int i = 0; i < PACKETS_PER_TURN && event->kind == EVENT_NONE; i++) {

@@ -4,7 +4,10 @@
 
 #define SUSPECT_WAIT (100 * MILLISECOND)
 
-/* A lack of sockets or memory is reported first, since a server's failure would be cached. */
+/*
+ * A lack of sockets or memory is reported in preference to a server's failure, because a server's
+ * failure would be cached.
+ */
 static void give_up(struct dns_exchange *exchange)
 {
     enum dns_status status = DNS_TIMEOUT;
@@ -12,7 +15,8 @@ static void give_up(struct dns_exchange *exchange)
         struct dns_attempt *attempt = &exchange->attempts[i];
         if (status == DNS_TIMEOUT || attempt->failure == DNS_OVERLOADED)
             status = attempt->failure;
-        attempt->server->failures += attempt->state == ATTEMPT_RUNNING;
+        if (attempt->state == ATTEMPT_RUNNING)
+            attempt->server->failures++;
     }
     exchange->answer = dns_answer_failure(status);
 }
@@ -36,10 +40,10 @@ static struct dns_attempt *next_server(struct dns_exchange *exchange)
 
 static void start_attempt(struct dns_exchange *exchange, struct dns_attempt *attempt, usec_t now)
 {
-    const struct dns_goal *goal = &exchange->goal;
+    const struct dns_query_plan *plan = &exchange->plan;
     usec_t wait =
-        clock_min(dns_server_usual_wait(attempt->server, goal->timeout), goal->longest_first_wait);
-    dns_attempt_send(attempt, goal, now);
+        clock_min(dns_server_usual_wait(attempt->server, plan->timeout), plan->longest_first_wait);
+    dns_attempt_send(attempt, plan, now);
     if (attempt->server->health == SERVER_SUSPECT && next_server(exchange) != NULL)
         wait = clock_min(wait, SUSPECT_WAIT);
     exchange->latest = attempt;
@@ -55,13 +59,13 @@ static void proceed(struct dns_exchange *exchange, usec_t now)
            (now >= exchange->next_server_at || exchange->latest->failure != DNS_TIMEOUT))
         start_attempt(exchange, next, now);
     exchange->next_timer = next != NULL
-                               ? clock_min(exchange->next_server_at, exchange->goal.deadline)
-                               : exchange->goal.deadline;
+                               ? clock_min(exchange->next_server_at, exchange->plan.deadline)
+                               : exchange->plan.deadline;
     for (size_t i = 0; i < exchange->count; i++) {
         struct dns_attempt *attempt = &exchange->attempts[i];
         const usec_t earliest = attempt->failure == DNS_TIMEOUT ? exchange->next_server_at : 0;
         if (now >= clock_max(attempt->next_try, earliest))
-            dns_attempt_send(attempt, &exchange->goal, now);
+            dns_attempt_send(attempt, &exchange->plan, now);
         exchange->next_timer =
             clock_min(exchange->next_timer, clock_max(attempt->next_try, earliest));
         running |= attempt->state == ATTEMPT_RUNNING;
@@ -85,13 +89,13 @@ struct dns_exchange *dns_exchange_start(const struct dns_question *question,
                          dns_server_hold(servers[exchange->count]));
     /* Every server must have its turn in time to answer. */
     const usec_t turn = options->timeout / (usec_t)(server_count + 1);
-    exchange->goal =
-        (struct dns_goal){.timeout = options->timeout,
-                          .deadline = now + options->timeout,
-                          .longest_first_wait = clock_min(options->longest_first_wait, turn),
-                          .tcp_only = options->tcp_only};
-    dns_name_set(&exchange->goal.name, question->name);
-    dns_query_init(&exchange->goal.query, question);
+    exchange->plan =
+        (struct dns_query_plan){.timeout = options->timeout,
+                                .deadline = now + options->timeout,
+                                .longest_first_wait = clock_min(options->longest_first_wait, turn),
+                                .tcp_only = options->tcp_only};
+    dns_name_set(&exchange->plan.name, question->name);
+    dns_query_init(&exchange->plan.query, question);
     proceed(exchange, now);
     return exchange;
 }
@@ -120,8 +124,9 @@ static void accept_reply(struct dns_exchange *exchange, struct dns_attempt *winn
          attempt < exchange->attempts + exchange->count; attempt++) {
         if (attempt < winner && attempt->state != ATTEMPT_UNUSED &&
             attempt->failure != DNS_OVERLOADED) {
-            attempt->server->failures += attempt->state == ATTEMPT_RUNNING;
-            dns_server_missed(attempt->server, dns_name_span(&exchange->goal.name));
+            if (attempt->state == ATTEMPT_RUNNING)
+                attempt->server->failures++;
+            dns_server_missed(attempt->server, dns_name_span(&exchange->plan.name));
         }
         dns_attempt_close(attempt);
         dns_attempt_init(attempt, attempt->server);
@@ -130,7 +135,7 @@ static void accept_reply(struct dns_exchange *exchange, struct dns_attempt *winn
         exchange->answer = reply->answer;
         return;
     }
-    exchange->goal.query = reply->next;
+    exchange->plan.query = reply->next;
     start_attempt(exchange, winner, now);
     proceed(exchange, now);
 }
@@ -146,13 +151,13 @@ size_t dns_exchange_advance(struct dns_exchange *exchange, const struct pollfd *
         struct dns_attempt *attempt = &exchange->attempts[i];
         const size_t own = dns_attempt_watch(attempt, unused);
         struct dns_reply reply;
-        if (dns_attempt_advance(attempt, fds, &exchange->goal, now, &reply)) {
+        if (dns_attempt_advance(attempt, fds, &exchange->plan, now, &reply)) {
             accept_reply(exchange, attempt, &reply, now);
             return watched;
         }
         fds += own;
     }
-    if (now >= exchange->goal.deadline)
+    if (now >= exchange->plan.deadline)
         give_up(exchange);
     else if (due)
         proceed(exchange, now);

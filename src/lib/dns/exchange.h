@@ -1,7 +1,10 @@
 /*
- * One question, put to the servers in turn until one answers or the timeout ends it. Each server
- * gets its first try before any gets a second, and one that was asked earlier may still answer
- * first. For the I/O thread only; it never blocks.
+ * An exchange puts one question to the servers in turn, until a server answers or the timeout
+ * passes. Each server gets its first try before any server gets a second. A server that was asked
+ * earlier may still answer first.
+ *
+ * An exchange holds a reference to each of its servers. If no server answers, the exchange's answer
+ * is a failure. Only the I/O thread may use an exchange. No function blocks.
  */
 #ifndef SPFGATE_DNS_EXCHANGE_H
 #define SPFGATE_DNS_EXCHANGE_H
@@ -12,23 +15,27 @@ enum { DNS_EXCHANGE_SOCKETS = DNS_MAX_SERVERS * DNS_ATTEMPT_SOCKETS };
 
 struct dns_exchange_options {
     usec_t timeout;
-    usec_t longest_first_wait; /* may be NEVER */
+    usec_t longest_first_wait; /* NEVER means that the caller sets no limit. */
     bool tcp_only;
 };
 
 struct dns_exchange {
-    struct dns_answer *answer; /* set when it is over; the owner takes this reference */
+    /* NULL until the exchange is over. The exchange's owner then takes this reference. */
+    struct dns_answer *answer;
     usec_t next_timer;
 
     /* The rest is private. */
-    struct dns_goal goal;
+    struct dns_query_plan plan;
     usec_t next_server_at;
-    struct dns_attempt *latest; /* to be started */
+    struct dns_attempt *latest; /* The attempt that was started last. */
     size_t count;
     struct dns_attempt attempts[];
 };
 
-/* Servers are tried in order, those that are down only if all are. NULL without memory. */
+/*
+ * The servers are tried in order. A server that is down is tried only if all the servers are down.
+ * Returns NULL if memory runs out.
+ */
 struct dns_exchange *dns_exchange_start(const struct dns_question *question,
                                         struct dns_server *const *servers, size_t server_count,
                                         const struct dns_exchange_options *options, usec_t now);
@@ -36,7 +43,10 @@ void dns_exchange_free(struct dns_exchange *exchange);
 
 /* Writes at most DNS_EXCHANGE_SOCKETS entries, and returns their count. */
 size_t dns_exchange_watch(const struct dns_exchange *exchange, struct pollfd *fds);
-/* Takes the same entries after poll(), and returns their count. Also runs the timer. */
+/*
+ * After poll(), takes the entries that dns_exchange_watch() wrote, and returns their count. It also
+ * does the work that is due at `next_timer`.
+ */
 size_t dns_exchange_advance(struct dns_exchange *exchange, const struct pollfd *fds, usec_t now);
 
 #endif

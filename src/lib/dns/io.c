@@ -13,7 +13,7 @@ enum { OWN_FDS = 2, FIRST_CAPACITY = 16, STARTS_PER_TURN = 64 };
 
 struct job {
     struct dns_exchange *exchange;
-    struct dns_request *request; /* NULL for a probe, whose answer nobody wants */
+    struct dns_request *request; /* NULL for a probe, whose answer nobody wants. */
 };
 
 struct dns_io {
@@ -27,7 +27,8 @@ struct dns_io {
     struct job *jobs;
     size_t job_count;
     size_t capacity;
-    struct pollfd *fds; /* OWN_FDS, and DNS_EXCHANGE_SOCKETS for each job there is room for */
+    /* Room for OWN_FDS entries, plus DNS_EXCHANGE_SOCKETS entries for each of `capacity` jobs. */
+    struct pollfd *fds;
 };
 
 static bool make_room(struct dns_io *io)
@@ -61,8 +62,8 @@ static void finish(struct dns_io *io, struct dns_request *request, struct dns_an
     dns_resolver_finish(io->resolver, request, answer, now);
 }
 
-/* Returns whether the job is over, and then frees it. */
-static bool reap(struct dns_io *io, struct job job, usec_t now)
+/* If the job is over, delivers its answer and frees it. Returns whether the job was over. */
+static bool finish_if_over(struct dns_io *io, struct job job, usec_t now)
 {
     struct dns_answer *answer = job.exchange->answer;
     if (answer == NULL)
@@ -85,12 +86,15 @@ static void start_job(struct dns_io *io, struct dns_request *request,
         job.exchange = dns_exchange_start(question, servers, count, &options, now);
     if (job.exchange == NULL)
         finish(io, request, dns_answer_failure(DNS_OVERLOADED), now);
-    else if (!reap(io, job, now))
+    else if (!finish_if_over(io, job, now))
         io->jobs[io->job_count++] = job;
 }
 
-/* Sends a copy of the question to servers that are down, now and then, to learn when they are back.
- * If all are down, the first gets the question itself. */
+/*
+ * Now and then, sends a copy of the question to the servers that are down, to learn when they are
+ * back. If all the servers are down, the first server needs no copy, because it gets the question
+ * itself.
+ */
 static void probe(struct dns_io *io, const struct dns_question *question, usec_t now)
 {
     const struct dns_serverlist *serverlist = &io->serverlist;
@@ -131,7 +135,10 @@ static void wait_for_events(struct dns_io *io, usec_t until)
         count += dns_exchange_watch(io->jobs[i].exchange, io->fds + count);
         until = clock_min(until, io->jobs[i].exchange->next_timer);
     }
-    /* Without kernel memory poll() fails at once; pause, and let the timers end the jobs. */
+    /*
+     * Without kernel memory, poll() fails at once. The pause prevents a busy loop, and the timers
+     * still end the jobs.
+     */
     if (poll(io->fds, (nfds_t)count, clock_poll_timeout(until, clock_now())) < 0 && errno != EINTR)
         clock_sleep(10 * MILLISECOND);
     for (size_t i = 0; i < OWN_FDS; i++)
@@ -146,7 +153,7 @@ static void advance_jobs(struct dns_io *io, usec_t now)
     size_t kept = 0;
     for (size_t i = 0; i < io->job_count; i++) {
         fds += dns_exchange_advance(io->jobs[i].exchange, fds, now);
-        if (!reap(io, io->jobs[i], now))
+        if (!finish_if_over(io, io->jobs[i], now))
             io->jobs[kept++] = io->jobs[i];
     }
     io->job_count = kept;
@@ -163,7 +170,7 @@ static void *run(void *argument)
     }
     for (size_t i = 0; i < io->job_count; i++) {
         io->jobs[i].exchange->answer = dns_answer_failure(DNS_OUT_OF_TIME);
-        reap(io, io->jobs[i], clock_now());
+        finish_if_over(io, io->jobs[i], clock_now());
     }
     return NULL;
 }

@@ -8,7 +8,7 @@
 #include <string.h>
 
 enum {
-    EDNS_SIZE = 1232, /* fits every path without fragments */
+    EDNS_SIZE = 1232, /* A packet of this size fits every path without fragments. */
     FLAG_RESPONSE = 0x8000,
     FLAG_OPCODE = 0x7800,
     FLAG_TRUNCATED = 0x0200,
@@ -17,14 +17,16 @@ enum {
     FLAG_RCODE = 0x000f,
     SOA_NUMBERS_BEFORE_MINIMUM = 16,
     MAX_DECODED = 1 << 17,
-    /* Of an MX or PTR answer, whose names may be 16 times as large once decompressed. SPF uses ten.
+    /*
+     * The most hosts that are kept from an MX or PTR answer. Names may be 16 times as large once
+     * they are decompressed, and SPF uses only ten hosts.
      */
     MAX_HOSTS = 100,
 };
 
 enum section { ANSWER, AUTHORITY, ADDITIONAL, SECTION_COUNT };
 
-/* Its first error sticks; reads after that give zeros. */
+/* A position in a packet. After the first error, `broken` stays set and every read gives zeros. */
 struct cursor {
     struct span packet;
     size_t at;
@@ -44,7 +46,7 @@ struct sections {
     struct cursor answers;
     uint32_t counts[SECTION_COUNT];
     uint32_t rcode;
-    bool lame; /* the server neither recurses nor has the zone */
+    bool lame; /* The server neither recurses nor has the zone. */
     bool has_soa;
     bool has_ns;
     uint32_t negative_ttl;
@@ -52,8 +54,10 @@ struct sections {
 
 static uint32_t lower_ttl(uint32_t a, uint32_t b)
 {
-    /* RFC 8767 section 4: a TTL with its top bit set is a large one, not 0 as it once was. Every
-     * minimum here starts from INT32_MAX. */
+    /*
+     * RFC 8767 section 4: a TTL with its top bit set counts as large, not as 0 as it once did.
+     * Every minimum in this file starts from INT32_MAX, which caps such a TTL.
+     */
     return a < b ? a : b;
 }
 
@@ -85,7 +89,7 @@ static void take_name(struct cursor *cursor, struct dns_wire_name *name)
                      cursor->at > cursor->packet.len || ldns_rdf_size(decoded) > DNS_WIRE_NAME_MAX;
     if (!cursor->broken) {
         name->len = (uint8_t)ldns_rdf_size(decoded);
-        /* A length byte is below 'A', so folding leaves it alone. */
+        /* A length byte is below 'A', so the change to lower case leaves it alone. */
         for (size_t i = 0; i < name->len; i++)
             name->bytes[i] = (uint8_t)to_lower((char)ldns_rdf_data(decoded)[i]);
     } else {
@@ -167,7 +171,10 @@ bool dns_rdata_decode(struct span packet, struct span rdata, enum dns_type type,
 
 void dns_query_init(struct dns_query *query, const struct dns_question *question)
 {
-    /* Not ldns_dname_new_frm_str(), which would read backslashes in macro output as escapes. */
+    /*
+     * ldns_dname_new_frm_str() is not used, because it would read backslashes in macro output as
+     * escapes.
+     */
     struct span rest = span_head(question->name, DNS_NAME_MAX);
     size_t len = 0;
     *query = (struct dns_query){.type = question->type, .ttl = INT32_MAX};
@@ -200,7 +207,7 @@ bool dns_query_encode(const struct dns_query *query, uint16_t id, bool edns, str
     return encoded && !out->overflow;
 }
 
-/* RFC 2308: the lower of the SOA's own TTL and its last field. */
+/* RFC 2308: the negative TTL is the lower of the SOA's own TTL and the SOA's last field. */
 static bool read_soa(struct span packet, const struct record *soa, struct sections *sections)
 {
     struct cursor cursor = cursor_on(packet, soa->rdata);
@@ -234,7 +241,7 @@ static bool read_sections(struct cursor cursor, struct sections *sections)
     return at_end(&cursor) || sections->counts[ANSWER] > 0 || sections->has_soa;
 }
 
-/* The keyed hashes of the records taken so far, in an open table that is never full. */
+/* The keyed hashes of the records taken so far, in an open-addressing table that is never full. */
 struct record_set {
     uint64_t *hashes;
     size_t size;
@@ -249,7 +256,8 @@ static bool record_set_add(struct record_set *set, struct span record)
         slot = (slot + 1) % set->size;
     const bool is_new = set->hashes[slot] == 0;
     set->hashes[slot] = hash;
-    set->count += is_new;
+    if (is_new)
+        set->count++;
     return is_new;
 }
 
@@ -336,13 +344,14 @@ static void read_answer(const struct sections *sections, const struct dns_query 
     free(taken.hashes);
 
     const bool denied = no_name || sections->has_soa;
-    /* Records for other names or types do not show that ours is absent. */
-    const bool beside_the_point = sections->counts[ANSWER] > 0 && end->cnames == query->cnames;
+    /* Records for other names or types do not show that the record we asked for is absent. */
+    const bool only_unrelated_records =
+        sections->counts[ANSWER] > 0 && end->cnames == query->cnames;
 
     if (hop == HOP_ALIAS)
         answer(reply, dns_answer_failure(DNS_CNAME_LOOP));
     else if (hop == HOP_MALFORMED || records.overflow || (hop == HOP_RECORDS && no_name) ||
-             (hop == HOP_NOTHING && !denied && beside_the_point))
+             (hop == HOP_NOTHING && !denied && only_unrelated_records))
         fail(reply, DNS_MALFORMED);
     else if (hop == HOP_RECORDS)
         answer(reply, dns_answer_new(DNS_FOUND, end->ttl, strbuf_span(&records)));

@@ -1,8 +1,11 @@
 /*
- * DNS messages on the wire. Nothing here keeps state, and no reply is trusted.
+ * Encodes DNS queries and decodes replies. No reply is trusted: a damaged reply is reported as a
+ * failure or as unrelated. Packets are borrowed. The functions keep no state, so they are safe from
+ * any thread.
  *
- * ldns builds queries and decodes names. The walk over records is ours: ldns_wire2pkt() needs
- * memory quadratic in the size of a TXT record, and accepts records with missing fields.
+ * ldns builds the queries and decodes names. This module reads the records itself, because
+ * ldns_wire2pkt() needs memory quadratic in the size of a TXT record, and accepts records with
+ * missing fields.
  */
 #ifndef SPFGATE_DNS_MESSAGE_H
 #define SPFGATE_DNS_MESSAGE_H
@@ -11,7 +14,7 @@
 
 enum { DNS_WIRE_NAME_MAX = 255, DNS_QUERY_MAX = 288, DNS_MAX_CNAMES = 16 };
 
-/* Uncompressed and in lower case. */
+/* A name in wire form, uncompressed and in lower case. */
 struct dns_wire_name {
     uint8_t len;
     uint8_t bytes[DNS_WIRE_NAME_MAX];
@@ -20,34 +23,34 @@ struct dns_wire_name {
 struct dns_query {
     struct dns_wire_name name;
     enum dns_type type;
-    unsigned cnames; /* followed on the way to this name */
-    uint32_t ttl;    /* the lowest among those */
+    unsigned cnames; /* The number of CNAMEs followed on the way to this name. */
+    uint32_t ttl;    /* The lowest TTL among the CNAMEs that were followed. */
 };
 
 enum dns_reply_kind {
-    REPLY_UNRELATED, /* not a reply to this query: ignore it */
-    REPLY_TRUNCATED, /* ask over TCP */
-    REPLY_FAILURE,   /* this server cannot help */
-    REPLY_ALIAS,     /* a CNAME chain that ends in a name to ask for */
+    REPLY_UNRELATED, /* The packet is not a reply to this query. Ignore it. */
+    REPLY_TRUNCATED, /* The reply did not fit. Ask over TCP. */
+    REPLY_FAILURE,   /* This server cannot help. */
+    REPLY_ALIAS,     /* The reply is a CNAME chain that ends in a name to ask for. */
     REPLY_ANSWER,
 };
 
 struct dns_reply {
     enum dns_reply_kind kind;
-    enum dns_status failure;   /* for REPLY_FAILURE */
-    struct dns_query next;     /* for REPLY_ALIAS */
-    struct dns_answer *answer; /* for REPLY_ANSWER; the caller releases it */
+    enum dns_status failure;   /* The cause of a REPLY_FAILURE. */
+    struct dns_query next;     /* The query to send after a REPLY_ALIAS. */
+    struct dns_answer *answer; /* The answer of a REPLY_ANSWER. The caller releases it. */
 };
 
 void dns_query_init(struct dns_query *query, const struct dns_question *question);
-/* Adds at most DNS_QUERY_MAX bytes. Fails without memory. */
+/* Adds at most DNS_QUERY_MAX bytes. Fails if memory runs out. */
 bool dns_query_encode(const struct dns_query *query, uint16_t id, bool edns, struct strbuf *out);
 void dns_reply_decode(struct span packet, const struct dns_query *query, uint16_t id,
                       struct dns_reply *reply);
 
 /*
- * Adds the record whose data is `rdata` in the form of answer.h; a CNAME is kept like a PTR.
- * `rdata` lies within `packet`. Fails if it is malformed.
+ * Decodes one record's data, and adds it to `records` in the form that answer.h describes. A CNAME
+ * is kept like a PTR. `rdata` must lie within `packet`. Fails if the data is malformed.
  */
 bool dns_rdata_decode(struct span packet, struct span rdata, enum dns_type type,
                       struct strbuf *records);

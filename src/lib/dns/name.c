@@ -21,7 +21,7 @@ bool dns_name_set(struct dns_name *name, struct span text)
         return invalid(name);
     for (size_t i = 0; i < text.len; i++) {
         const char c = text.ptr[i];
-        if (c == '\0' || label == (c == '.' ? 0 : DNS_LABEL_MAX))
+        if (c == '\0' || (c == '.' && label == 0) || (c != '.' && label == DNS_LABEL_MAX))
             return invalid(name);
         label = c == '.' ? 0 : label + 1;
         name->text[i] = to_lower(c);
@@ -43,7 +43,10 @@ bool dns_name_set_idn(struct dns_name *name, struct span text)
     strbuf_add(&unicode, text);
     if (unicode.overflow || span_has(text, '\0'))
         return invalid(name);
-    /* IDNA 2008 first; some registered names, such as symbols, exist only under the older rules. */
+    /*
+     * IDNA 2008 is tried first. Some registered names, such as names with symbols, exist only under
+     * the older rules.
+     */
     const uint8_t *input = (const uint8_t *)storage;
     if (idn2_lookup_u8(input, &ascii, IDN2_NFC_INPUT | IDN2_NONTRANSITIONAL) != IDN2_OK &&
         idn2_lookup_u8(input, &ascii, IDN2_NFC_INPUT | IDN2_TRANSITIONAL) != IDN2_OK)
@@ -90,5 +93,7 @@ struct span dns_name_registered(struct span name)
         longer = name;
         name = dns_name_parent(name);
     }
-    return dns_name_parent(name).len == 2 && span_find(name, '.') <= 3 ? longer : name;
+    /* A short label under a country code, as in co.uk, is taken for a public suffix. */
+    const bool is_public_suffix = dns_name_parent(name).len == 2 && span_find(name, '.') <= 3;
+    return is_public_suffix ? longer : name;
 }

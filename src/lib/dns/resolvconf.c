@@ -46,12 +46,14 @@ struct dns_resolv_conf dns_resolv_conf_parse(struct span text, struct span more_
     struct dns_addresses *servers = &conf.servers;
     while (text.len > 0) {
         struct span line = span_cut(&text, '\n');
-        if (take_keyword(&line, "options"))
+        if (take_keyword(&line, "options")) {
             conf.use_vc |= has_use_vc(line);
-        else if (servers->count < GLIBC_MAX_SERVERS && take_keyword(&line, "nameserver"))
-            servers->count += parse_server(span_word(&line), &servers->items[servers->count]);
+        } else if (servers->count < GLIBC_MAX_SERVERS && take_keyword(&line, "nameserver")) {
+            if (parse_server(span_word(&line), &servers->items[servers->count]))
+                servers->count++;
+        }
     }
-    if (servers->count == 0)
-        servers->count = endpoint_from_host(&servers->items[0], SPAN("127.0.0.1"), DNS_PORT);
+    if (servers->count == 0 && endpoint_from_host(&servers->items[0], SPAN("127.0.0.1"), DNS_PORT))
+        servers->count = 1;
     return conf;
 }

@@ -10,10 +10,11 @@
 
 enum {
     REQUEST_BUCKETS = 1024,
-    RESERVED_SHARE = 4, /* a quarter of limits.questions is kept for needed questions */
+    RESERVED_SHARE = 4, /* A quarter of limits.questions is kept for needed questions. */
     HELD_BYTES = 8 << 20,
-    USUAL_HELD_BYTES = 16 << 10, /* for one waiter; real policies need less */
-    SUBSCRIPTION_OVERHEAD = 128, /* what a session keeps beside a subscription and its name */
+    /* The usual allowance of one waiter. Real SPF records need less. */
+    USUAL_HELD_BYTES = 16 << 10,
+    SUBSCRIPTION_OVERHEAD = 128, /* What a session keeps beside a subscription and its name. */
 };
 
 struct dns_request {
@@ -34,7 +35,7 @@ struct dns_resolver {
     dns_txt_parser *parse_txt;
     int wakeup[2];
 
-    pthread_mutex_t lock; /* guards the rest, and every subscription and waiter */
+    pthread_mutex_t lock; /* Guards the fields that follow, and every subscription and waiter. */
     struct dns_limits limits;
     struct dns_resolver_stats stats;
     bool wakeup_due;
@@ -98,7 +99,7 @@ struct dns_resolver_stats dns_resolver_stats(struct dns_resolver *resolver)
     return stats;
 }
 
-/* Half of the room is kept for active waiters of the usual size. */
+/* Half of HELD_BYTES is kept for waiters that are not parked and hold no more than is usual. */
 static bool may_hold(const struct dns_resolver *resolver, const struct dns_waiter *waiter,
                      size_t more)
 {
@@ -138,7 +139,8 @@ static struct dns_request *start_request(struct dns_resolver *resolver, const st
 {
     const struct span name = ask->question->name;
     if (!may_ask(resolver, ask)) {
-        resolver->stats.refused_questions += ask->need == DNS_NEEDED;
+        if (ask->need == DNS_NEEDED)
+            resolver->stats.refused_questions++;
         return NULL;
     }
     struct dns_request *request = calloc(1, sizeof *request + name.len);
@@ -176,7 +178,8 @@ bool dns_resolver_ask(struct dns_resolver *resolver, const struct dns_ask *ask,
     pthread_mutex_lock(&resolver->lock);
     const bool has_room = subscription == NULL || may_hold(resolver, subscription->waiter, bytes);
     struct dns_request *request = has_room ? join_or_start(resolver, ask) : NULL;
-    resolver->stats.exhausted += !has_room && ask->need == DNS_NEEDED;
+    if (!has_room && ask->need == DNS_NEEDED)
+        resolver->stats.exhausted++;
     if (request != NULL && subscription != NULL) {
         hold(resolver, subscription->waiter, bytes);
         subscription->asked_at = request->asked_at;
@@ -220,7 +223,7 @@ bool dns_resolver_set_parked(struct dns_resolver *resolver, struct dns_waiter *w
     return within_bounds;
 }
 
-/* A question has a share only among those who need one. */
+/* Only waiters that are limited to a client's share count against a question's share. */
 static uint64_t question_holder(const struct dns_waiter *waiter, uint64_t question_hash)
 {
     return waiter->client != 0 ? question_hash : 0;
@@ -240,16 +243,19 @@ static void leave_place(struct dns_resolver *resolver, struct dns_waiter *waiter
 bool dns_resolver_begin_waiting(struct dns_resolver *resolver, struct dns_waiter *waiter,
                                 uint64_t question_hash)
 {
-    const uint64_t question = question_holder(waiter, question_hash |= 1);
+    question_hash |= 1; /* In waits_for, 0 means that the waiter has no place. */
+    const uint64_t question = question_holder(waiter, question_hash);
     const bool had_place = waiter->waits_for != 0;
     if (waiter->waits_for == question_hash)
         return true;
     pthread_mutex_lock(&resolver->lock);
     leave_place(resolver, waiter);
     const unsigned room = free_places(resolver->limits.waiting, resolver->stats.waiting);
-    const bool admitted = (had_place || (room > 0 && dns_shares_allow(&resolver->waiting_by_client,
-                                                                      waiter->client, room))) &&
-                          dns_shares_allow(&resolver->waiting_by_question, question, room);
+    const bool client_may_wait =
+        had_place ||
+        (room > 0 && dns_shares_allow(&resolver->waiting_by_client, waiter->client, room));
+    const bool admitted =
+        client_may_wait && dns_shares_allow(&resolver->waiting_by_question, question, room);
     if (admitted) {
         resolver->stats.waiting++;
         dns_shares_take(&resolver->waiting_by_client, waiter->client);
@@ -275,7 +281,7 @@ void dns_resolver_wait(struct dns_resolver *resolver, struct dns_waiter *waiter,
 {
     pthread_cond_t wake;
     if (!clock_cond_init(&wake)) {
-        clock_sleep(10 * MILLISECOND); /* the caller then looks again */
+        clock_sleep(10 * MILLISECOND); /* The caller then looks for answers again. */
         return;
     }
     pthread_mutex_lock(&resolver->lock);
@@ -337,7 +343,10 @@ void dns_resolver_finish(struct dns_resolver *resolver, struct dns_request *requ
         dns_answer_release(answer);
         answer = dns_answer_failure(DNS_OVERLOADED);
     }
-    /* Into the cache first: a reader then finds either the entry or the request. */
+    /*
+     * The answer is cached before the request is removed, so that a reader always finds either the
+     * cache entry or the request.
+     */
     dns_cache_store(resolver->cache, &request->question, answer, now);
 
     pthread_mutex_lock(&resolver->lock);
@@ -345,7 +354,8 @@ void dns_resolver_finish(struct dns_resolver *resolver, struct dns_request *requ
     assert(resolver->stats.questions > 0);
     resolver->stats.questions--;
     dns_shares_return(&resolver->questions_by_client, request->client);
-    resolver->stats.exhausted += answer->status == DNS_OVERLOADED;
+    if (answer->status == DNS_OVERLOADED)
+        resolver->stats.exhausted++;
     for (struct dns_subscription *subscription = LIST_FIRST(&request->subscriptions);
          subscription != NULL; subscription = LIST_NEXT(subscription, link))
         deliver(resolver, subscription, answer);

@@ -51,7 +51,9 @@ void *segment_alloc(struct segment_queue *queue, size_t size, size_t usual_size,
     const size_t needed = sizeof **segment + size;
     struct segment *chosen = queue->open;
     if (chosen == NULL || chosen->used + needed > chosen->size) {
-        /* A large block gets a segment of its own, so that the open one is not left half empty. */
+        /*
+         * A large block gets a segment of its own, so that the open segment is not left half empty.
+         */
         const bool large = needed > usual_size / 4 && needed > page_size();
         chosen = new_segment(queue, large || needed > usual_size ? needed : usual_size);
         if (chosen == NULL)

@@ -34,12 +34,12 @@ void dns_server_release(struct dns_server *server)
         free(server);
 }
 
-static void log_about(const struct dns_server *server, enum log_level level, const char *news)
+static void log_about(const struct dns_server *server, enum log_level level, const char *event)
 {
     char storage[80];
     struct strbuf address = STRBUF_ON(storage);
     endpoint_format(&address, &server->address);
-    log_message(level, "name server %s %s", storage, news);
+    log_message(level, "name server %s %s", storage, event);
 }
 
 static void set_health(struct dns_server *server, enum dns_health health)
@@ -52,12 +52,12 @@ static void set_health(struct dns_server *server, enum dns_health health)
 
 void dns_server_answered(struct dns_server *server, usec_t reply_time)
 {
-    server->reply_times[server->replies++ % DNS_PACE_SAMPLES] = reply_time;
+    server->reply_times[server->replies++ % DNS_REPLY_TIME_SAMPLES] = reply_time;
     server->reply_time += reply_time;
     set_health(server, SERVER_UP);
 }
 
-/* The last two labels stand for the domain, so that its many names count once. */
+/* The last two labels stand for the domain, so that all the names in one domain count once. */
 static uint64_t domain_hash(struct span name)
 {
     while (span_has(dns_name_parent(name), '.'))
@@ -90,19 +90,22 @@ bool dns_server_wants_probe(struct dns_server *server, usec_t now)
 }
 
 /*
- * A resolver answers from its cache at once, and otherwise takes far longer. A mean and variance,
- * as in TCP, would sink to the pace of the hits and repeat every miss, so this goes by the second
- * slowest of the latest replies.
+ * The wait is based on the second slowest of the latest replies. A resolver answers from its cache
+ * at once, and otherwise takes far longer. A mean and variance, as in TCP, would sink to the reply
+ * time of the cache hits. The query would then be repeated for every cache miss.
  */
 usec_t dns_server_usual_wait(const struct dns_server *server, usec_t timeout)
 {
     usec_t slowest = 0;
     usec_t second = 0;
-    for (size_t i = 0; i < DNS_PACE_SAMPLES; i++) {
+    for (size_t i = 0; i < DNS_REPLY_TIME_SAMPLES; i++) {
         second = clock_max(second, clock_min(slowest, server->reply_times[i]));
         slowest = clock_max(slowest, server->reply_times[i]);
     }
-    /* Until the pace is known it is 400 ms, and it is never under 50, at the default timeout. */
+    /*
+     * At the default timeout, the wait is at least 400 ms until enough replies are known. After
+     * that it is at least 50 ms.
+     */
     const bool known = server->replies >= SAMPLES_FOR_AN_OUTLIER;
     const usec_t wait = known ? clock_max(second * 3 / 2, timeout / 100)
                               : clock_max(slowest * 3 / 2, timeout * 2 / 25);
@@ -128,7 +131,10 @@ void dns_server_path_failed(struct dns_server *server, enum dns_path path, struc
     struct dns_path_record *record = &server->paths[path];
     const enum dns_transport transport = path == PATH_UDP ? TRANSPORT_TCP : TRANSPORT_PLAIN;
     const uint64_t domain = domain_hash(name);
-    /* A lost packet or the domain itself may be at fault, so it then takes a second domain. */
+    /*
+     * If the path has worked before or the error is SERVFAIL, a lost packet or the domain itself
+     * may be at fault. The path is then blamed only after it fails for a second domain.
+     */
     if ((record->has_worked || how == DNS_SERVER_FAILURE) &&
         (record->failed_domain == 0 || record->failed_domain == domain)) {
         record->failed_domain = domain;

@@ -1,9 +1,13 @@
 /*
- * One name server: its address, its health, its pace, the transport that works, and its counters.
+ * One name server: its address, its health, its reply times, the transport that works, and its
+ * counters.
  *
- * Silence alone proves nothing against a server, since the domain may be at fault. Only a closed
- * port counts against it, or a question that it missed and another server then answered.
- * Servers belong to the I/O thread; others may read the atomic fields of one that is in use.
+ * Silence alone proves nothing against a server, because the domain may be at fault. Only two
+ * things count against a server: a closed port, and a question that it missed and another server
+ * then answered.
+ *
+ * A server counts its references, and only dns_server_new() can fail. Servers belong to the I/O
+ * thread. Other threads may read the atomic fields of a server that is in use.
  */
 #ifndef SPFGATE_DNS_SERVER_H
 #define SPFGATE_DNS_SERVER_H
@@ -12,28 +16,33 @@
 #include "lib/util/clock.h"
 #include "lib/util/endpoint.h"
 
-enum { DNS_MAX_SERVERS = 8, DNS_PORT = 53, DNS_PACE_SAMPLES = 64 };
+enum { DNS_MAX_SERVERS = 8, DNS_PORT = 53, DNS_REPLY_TIME_SAMPLES = 64 };
 
 enum dns_health {
     SERVER_UP,
-    SERVER_SUSPECT, /* it has missed one domain: still asked first, but not waited for long */
-    SERVER_DOWN,    /* only probed now and then, unless all are down */
+    /* The server has missed one domain. It keeps its turn, but is not waited for long. */
+    SERVER_SUSPECT,
+    SERVER_DOWN, /* The server is only probed now and then, unless all servers are down. */
 };
 
-/* From the best to the most modest. */
+/* The transports, from the first choice to the last resort. */
 enum dns_transport { TRANSPORT_EDNS, TRANSPORT_PLAIN, TRANSPORT_TCP };
 
-/* What may get through to the server and back. Each implies those before it. */
+/*
+ * The kinds of packet that may get through to the server and back. If one kind gets through, every
+ * earlier kind in this list gets through too.
+ */
 enum dns_path {
     PATH_UDP,
     PATH_EDNS,
-    PATH_LARGE, /* a UDP reply of more than 512 bytes */
+    PATH_LARGE, /* A UDP reply of more than 512 bytes. */
     PATH_COUNT,
 };
 
 struct dns_path_record {
     bool has_worked;
-    uint64_t failed_domain; /* a hash; 0 if it has not failed since it last worked */
+    /* A hash of the domain that failed, or 0 if the path has not failed since it last worked. */
+    uint64_t failed_domain;
 };
 
 struct dns_addresses {
@@ -45,41 +54,47 @@ struct dns_server {
     struct endpoint address;
     unsigned references;
     _Atomic enum dns_health health;
-    uint64_t missed_domain; /* a hash of the domain */
+    uint64_t missed_domain; /* A hash of the domain that made the server suspect. */
     usec_t next_probe;
 
-    usec_t reply_times[DNS_PACE_SAMPLES]; /* of the latest replies */
+    usec_t reply_times[DNS_REPLY_TIME_SAMPLES]; /* The reply times of the latest replies. */
     struct dns_path_record paths[PATH_COUNT];
     enum dns_transport transport;
     usec_t transport_until;
-    unsigned tcp_trials;  /* see attempt.c */
-    size_t partial_bytes; /* see channel.c */
+    unsigned tcp_trials;  /* Open TCP connections that test whether UDP is at fault (attempt.c). */
+    size_t partial_bytes; /* The bytes held for unfinished TCP replies (channel.c). */
 
     atomic_uint_fast64_t queries;
     atomic_uint_fast64_t failures;
     atomic_uint_fast64_t replies;
-    atomic_int_fast64_t reply_time; /* summed over the replies */
+    atomic_int_fast64_t reply_time; /* The sum of all reply times. */
 };
 
-/* Returns one reference; NULL without memory. */
+/* The caller gets one reference. Returns NULL if memory runs out. */
 struct dns_server *dns_server_new(const struct endpoint *address);
 struct dns_server *dns_server_hold(struct dns_server *server);
 void dns_server_release(struct dns_server *server);
 
 void dns_server_answered(struct dns_server *server, usec_t reply_time);
-/* It did not answer `name`, and another server did. */
+/* Notes that this server did not answer a question about `name`, and that another server did. */
 void dns_server_missed(struct dns_server *server, struct span name);
 void dns_server_unreachable(struct dns_server *server);
-/* True at most once in an interval, for a server that is down. */
+/* Whether the server is down and due for a probe. Returns true at most once a second. */
 bool dns_server_wants_probe(struct dns_server *server, usec_t now);
 
-/* How long to wait for a reply before the query is taken for lost. `timeout` is the question's. */
+/*
+ * How long to wait for a reply before the query is taken for lost. `timeout` is the time limit of
+ * the whole question.
+ */
 usec_t dns_server_usual_wait(const struct dns_server *server, usec_t timeout);
 
-/* The transport to begin with. */
+/* Returns the transport for the first try of a question. */
 enum dns_transport dns_server_transport(const struct dns_server *server, usec_t now);
 void dns_server_path_worked(struct dns_server *server, enum dns_path path);
-/* `name` met `how` over `path`, and was then answered over a more modest transport. */
+/*
+ * Notes that a query for `name` over `path` failed with the status `how`, and that a fallback
+ * transport then got the answer.
+ */
 void dns_server_path_failed(struct dns_server *server, enum dns_path path, struct span name,
                             enum dns_status how, usec_t now);
 void dns_server_forget_transport(struct dns_server *server);

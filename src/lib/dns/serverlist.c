@@ -8,7 +8,7 @@
 #include <stdlib.h>
 
 enum { MAX_RESOLV_CONF = 1 << 20 };
-#define LOOK_INTERVAL SECOND
+#define CHECK_INTERVAL SECOND
 
 const char *const dns_transport_setting_names[] = {"auto", "tcp"};
 
@@ -94,7 +94,7 @@ static void follow_resolv_conf(struct dns_serverlist *serverlist, bool forced)
     const bool installed = (read || serverlist->count == 0) && install(serverlist, &conf.servers);
     if (installed)
         serverlist->use_vc = conf.use_vc;
-    /* No file has this size, so the next look reads the file again. */
+    /* No file has this size, so the next check reads the file again. */
     serverlist->file_seen = read && installed ? file : (struct stat){.st_size = -1};
 }
 
@@ -103,14 +103,14 @@ void dns_serverlist_update(struct dns_serverlist *serverlist, usec_t now)
     struct dns_options options;
     pthread_mutex_lock(&serverlist->lock);
     const bool changed = serverlist->options_changed;
-    const bool due = changed || now >= serverlist->next_look;
+    const bool due = changed || now >= serverlist->next_check;
     if (due)
         options = serverlist->options;
     serverlist->options_changed = false;
     pthread_mutex_unlock(&serverlist->lock);
     if (!due)
         return;
-    serverlist->next_look = now + LOOK_INTERVAL;
+    serverlist->next_check = now + CHECK_INTERVAL;
     if (options.servers.count > 0)
         install(serverlist, &options.servers);
     else

@@ -1,9 +1,12 @@
 /*
- * The name servers in use: those configured, or else those of resolv.conf, which is watched for
- * changes. A server that stays on the serverlist keeps its health and counters.
+ * The name servers in use. They are the configured servers, or else the servers in resolv.conf,
+ * which is watched for changes.
  *
- * dns_serverlist_update() and the `servers` that it leaves are for the I/O thread. The other
- * functions are safe from any thread.
+ * The list holds a reference to each server. A server that stays on the list keeps its health and
+ * its counters. If an update fails, the old servers stay.
+ *
+ * Only the I/O thread may call dns_serverlist_update() and read `servers`. The other functions are
+ * safe from any thread.
  */
 #ifndef SPFGATE_DNS_SERVERLIST_H
 #define SPFGATE_DNS_SERVERLIST_H
@@ -19,9 +22,9 @@ enum dns_transport_setting { DNS_USE_ANY, DNS_USE_TCP, DNS_USE_COUNT };
 extern const char *const dns_transport_setting_names[DNS_USE_COUNT];
 
 struct dns_options {
-    struct dns_addresses servers; /* none: those of resolv.conf */
-    usec_t timeout;               /* for one question, retries included */
-    unsigned transport;           /* enum dns_transport_setting */
+    struct dns_addresses servers; /* If the list is empty, the servers in resolv.conf are used. */
+    usec_t timeout;               /* The time limit for one question, including retries. */
+    unsigned transport;           /* An enum dns_transport_setting. */
 };
 
 struct dns_server_stats {
@@ -42,9 +45,10 @@ struct dns_serverlist {
     /* The rest is private. */
     const char *resolv_conf;
     struct stat file_seen;
-    bool use_vc; /* of resolv.conf, while its servers are in use */
-    usec_t next_look;
-    pthread_mutex_t lock; /* guards what follows, and changes to `servers` */
+    /* The use-vc option of resolv.conf. It applies while that file's servers are used. */
+    bool use_vc;
+    usec_t next_check;
+    pthread_mutex_t lock; /* Guards the fields that follow, and changes to `servers`. */
     struct dns_options options;
     bool options_changed;
 };
@@ -53,7 +57,7 @@ struct dns_serverlist {
 void dns_serverlist_init(struct dns_serverlist *serverlist, const char *resolv_conf);
 void dns_serverlist_free(struct dns_serverlist *serverlist);
 void dns_serverlist_configure(struct dns_serverlist *serverlist, const struct dns_options *options);
-/* Applies new options or a changed file. If that fails for now, the old servers stay. */
+/* Applies new options or a changed resolv.conf. After a failure, a later call tries again. */
 void dns_serverlist_update(struct dns_serverlist *serverlist, usec_t now);
 size_t dns_serverlist_stats(struct dns_serverlist *serverlist,
                             struct dns_server_stats stats[DNS_MAX_SERVERS]);

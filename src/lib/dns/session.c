@@ -6,9 +6,11 @@
 #include <string.h>
 
 enum {
-    /* Once an expired answer has had to serve, DNS is in trouble, and the next waits this many
-     * times less. */
-    HURRY_FACTOR = 5,
+    /*
+     * Once a session has had to use an expired answer, DNS is in trouble. The session then divides
+     * its wait before the next expired answer by this number.
+     */
+    STALE_WAIT_DIVISOR = 5,
     NO_BUDGET = -1,
     PRESET = -2,
 };
@@ -18,19 +20,25 @@ struct dns_pin {
     struct dns_pin *next;
     struct dns_question question;
     struct dns_subscription subscription;
-    int budget; /* that it is charged to while it has only been asked ahead; or NO_BUDGET, PRESET */
+    /*
+     * The budget that the question is charged to while it has only been asked ahead. Otherwise
+     * NO_BUDGET, or PRESET for an answer from dns_session_preset().
+     */
+    int budget;
     char name[];
 };
 
 /* One run of a step. */
-struct pass {
+struct step_run {
     struct dns_session *session;
     enum dns_need urgency;
     usec_t now;
     usec_t stale_after;
-    const struct dns_answer *give_up; /* if set, this failure is given for each missing answer */
-    usec_t look_again;                /* when an expired answer may serve */
-    uint64_t first_missing;           /* the hash of the first needed question without an answer */
+    /* If not NULL, this failure stands in for each missing answer. */
+    const struct dns_answer *forced_failure;
+    usec_t stale_due; /* The earliest time at which an expired answer may be used. */
+    /* The hash of the first needed question that has no answer. */
+    uint64_t first_missing;
     unsigned hits;
     unsigned misses;
     bool asked;
@@ -38,7 +46,7 @@ struct pass {
 
 /* One lookup by a step. */
 struct lookup {
-    struct pass *pass;
+    struct step_run *run;
     const struct dns_source *source;
     const struct dns_question *question;
     uint64_t hash;
@@ -87,8 +95,10 @@ void dns_session_park(struct dns_session *session)
         drop_pins(session);
 }
 
-/* An answer that came meanwhile and was not held may since have been evicted. Without its pin, it
- * is then asked for again. */
+/*
+ * An answer that arrived while the session was parked may be only in the cache, and may since have
+ * been evicted. Dropping its pin lets the session ask the question again.
+ */
 static void unpark(struct dns_session *session)
 {
     if (!session->waiter.parked)
@@ -142,14 +152,15 @@ static unsigned count_charged(const struct dns_session *session, int budget)
     unsigned count = 0;
     for (size_t i = 0; i < DNS_PIN_BUCKETS; i++)
         for (const struct dns_pin *pin = session->pins[i]; pin != NULL; pin = pin->next)
-            count += pin->budget == budget;
+            if (pin->budget == budget)
+                count++;
     return count;
 }
 
 static struct dns_cached find_cached(const struct lookup *lookup, enum dns_need need)
 {
-    return dns_cache_find(dns_resolver_cache(lookup->pass->session->resolver), lookup->question,
-                          lookup->hash, need, lookup->pass->now);
+    return dns_cache_find(dns_resolver_cache(lookup->run->session->resolver), lookup->question,
+                          lookup->hash, need, lookup->run->now);
 }
 
 static bool may_serve_stale(const struct dns_cached *cached)
@@ -158,14 +169,14 @@ static bool may_serve_stale(const struct dns_cached *cached)
 }
 
 /* Returns `answer`, which may be NULL, and notes what the step's result then rests on. */
-static const struct dns_answer *give(const struct lookup *lookup, const struct dns_answer *answer,
-                                     bool stale)
+static const struct dns_answer *note_answer(const struct lookup *lookup,
+                                            const struct dns_answer *answer, bool stale)
 {
-    struct dns_basis *const bases[] = {&lookup->pass->session->basis, lookup->source->basis};
+    struct dns_basis *const bases[] = {&lookup->run->session->basis, lookup->source->basis};
     if (lookup->need != DNS_NEEDED)
         return answer;
-    if (answer == NULL && lookup->pass->first_missing == 0)
-        lookup->pass->first_missing = lookup->hash;
+    if (answer == NULL && lookup->run->first_missing == 0)
+        lookup->run->first_missing = lookup->hash;
     for (size_t i = 0; answer != NULL && i < COUNT_OF(bases); i++) {
         bases[i]->stale |= stale;
         bases[i]->overloaded |= answer->status == DNS_OVERLOADED;
@@ -173,30 +184,31 @@ static const struct dns_answer *give(const struct lookup *lookup, const struct d
     return answer;
 }
 
-/* No fresh answer is to be had: the expired one serves, or else the failure. */
+/* No fresh answer can be had. Returns the expired answer if it may be used, or else `failure`. */
 static const struct dns_answer *fall_back(const struct lookup *lookup,
                                           const struct dns_answer *failure)
 {
     const struct dns_cached cached = find_cached(lookup, DNS_HINT);
-    return may_serve_stale(&cached) ? give(lookup, cached.answer, true)
-                                    : give(lookup, failure, false);
+    return may_serve_stale(&cached) ? note_answer(lookup, cached.answer, true)
+                                    : note_answer(lookup, failure, false);
 }
 
 static const struct dns_answer *while_pending(const struct lookup *lookup, usec_t asked_at)
 {
-    struct pass *pass = lookup->pass;
-    if (pass->give_up != NULL)
-        return fall_back(lookup, pass->give_up);
+    struct step_run *run = lookup->run;
+    if (run->forced_failure != NULL)
+        return fall_back(lookup, run->forced_failure);
     const struct dns_cached cached = find_cached(lookup, DNS_HINT);
     if (!may_serve_stale(&cached) || lookup->source->insists_on_fresh || lookup->need != DNS_NEEDED)
-        return give(lookup, NULL, false);
-    const usec_t due = asked_at + pass->stale_after / (pass->session->hurried ? HURRY_FACTOR : 1);
-    if (pass->now < due) {
-        pass->look_again = clock_min(pass->look_again, due);
-        return give(lookup, NULL, false);
+        return note_answer(lookup, NULL, false);
+    const usec_t due =
+        asked_at + run->stale_after / (run->session->used_stale_answer ? STALE_WAIT_DIVISOR : 1);
+    if (run->now < due) {
+        run->stale_due = clock_min(run->stale_due, due);
+        return note_answer(lookup, NULL, false);
     }
-    pass->session->hurried = true;
-    return give(lookup, cached.answer, true);
+    run->session->used_stale_answer = true;
+    return note_answer(lookup, cached.answer, true);
 }
 
 static const struct dns_answer *from_pin(const struct lookup *lookup, struct dns_pin *pin)
@@ -204,31 +216,34 @@ static const struct dns_answer *from_pin(const struct lookup *lookup, struct dns
     const enum dns_delivery delivery = pin->subscription.delivery;
     if (lookup->need == DNS_NEEDED && pin->budget != PRESET) {
         pin->budget = NO_BUDGET;
-        dns_cache_mark_needed(dns_resolver_cache(lookup->pass->session->resolver), lookup->question,
+        dns_cache_mark_needed(dns_resolver_cache(lookup->run->session->resolver), lookup->question,
                               lookup->hash);
     }
     if (delivery == DELIVERY_PENDING)
         return while_pending(lookup, pin->subscription.asked_at);
-    /* What the cache has is the answer that came or a later one, even if its TTL was 0. */
+    /* The cache has the answer that arrived or a later one. It is used even if its TTL was 0. */
     const struct dns_answer *answer =
         delivery == DELIVERY_HELD ? pin->subscription.answer : find_cached(lookup, DNS_HINT).answer;
     if (answer == NULL)
-        return give(lookup, dns_answer_failure(DNS_OVERLOADED), false);
-    return dns_failed(answer) ? fall_back(lookup, answer) : give(lookup, answer, false);
+        return note_answer(lookup, dns_answer_failure(DNS_OVERLOADED), false);
+    return dns_failed(answer) ? fall_back(lookup, answer) : note_answer(lookup, answer, false);
 }
 
 static struct dns_pin *ask(const struct lookup *lookup, const struct dns_cached *cached)
 {
-    struct pass *pass = lookup->pass;
-    struct dns_session *session = pass->session;
+    struct step_run *run = lookup->run;
+    struct dns_session *session = run->session;
     const int budget =
         lookup->need == DNS_AHEAD && !cached->was_needed ? (int)lookup->source->budget : NO_BUDGET;
-    /* One lost packet must not let the expired answer serve. */
+    /*
+     * A lost query is sent again early, so that one lost packet does not cause the expired answer
+     * to be used.
+     */
     const struct dns_ask ask = {.question = lookup->question,
-                                .need = lookup->need == DNS_AHEAD ? DNS_AHEAD : pass->urgency,
-                                .now = pass->now,
+                                .need = lookup->need == DNS_AHEAD ? DNS_AHEAD : run->urgency,
+                                .now = run->now,
                                 .resend_within =
-                                    may_serve_stale(cached) ? pass->stale_after * 2 / 5 : 0,
+                                    may_serve_stale(cached) ? run->stale_after * 2 / 5 : 0,
                                 .client = session->waiter.client};
     if (budget != NO_BUDGET && count_charged(session, budget) >= DNS_AHEAD_BUDGET)
         return NULL;
@@ -239,30 +254,30 @@ static struct dns_pin *ask(const struct lookup *lookup, const struct dns_cached 
     }
     keep_pin(session, pin, lookup->hash);
     session->queries++;
-    pass->misses++;
-    pass->asked = true;
+    run->misses++;
+    run->asked = true;
     return pin;
 }
 
 static const struct dns_answer *from_cache(const struct lookup *lookup)
 {
-    struct pass *pass = lookup->pass;
+    struct step_run *run = lookup->run;
     const struct dns_cached cached = find_cached(lookup, lookup->need);
     if (cached.freshness == CACHE_REFRESH) {
-        const struct dns_ask refresh = {lookup->question, DNS_AHEAD, pass->now, 0, 0};
-        pass->asked |= dns_resolver_ask(pass->session->resolver, &refresh, NULL);
+        const struct dns_ask refresh = {lookup->question, DNS_AHEAD, run->now, 0, 0};
+        run->asked |= dns_resolver_ask(run->session->resolver, &refresh, NULL);
     }
     if (cached.freshness == CACHE_FRESH || cached.freshness == CACHE_REFRESH ||
         cached.freshness == CACHE_FAILING) {
-        pass->hits++;
-        return give(lookup, cached.answer, cached.freshness == CACHE_FAILING);
+        run->hits++;
+        return note_answer(lookup, cached.answer, cached.freshness == CACHE_FAILING);
     }
-    if (pass->give_up != NULL)
-        return fall_back(lookup, pass->give_up);
+    if (run->forced_failure != NULL)
+        return fall_back(lookup, run->forced_failure);
     const struct dns_pin *pin = ask(lookup, &cached);
     if (pin != NULL)
         return while_pending(lookup, pin->subscription.asked_at);
-    if (lookup->need == DNS_AHEAD || pass->urgency == DNS_AHEAD)
+    if (lookup->need == DNS_AHEAD || run->urgency == DNS_AHEAD)
         return NULL;
     return fall_back(lookup, dns_answer_failure(DNS_OVERLOADED));
 }
@@ -270,9 +285,9 @@ static const struct dns_answer *from_cache(const struct lookup *lookup)
 static const struct dns_answer *look_up(const struct dns_source *source,
                                         const struct dns_question *question, enum dns_need need)
 {
-    struct pass *pass = source->context;
-    const struct lookup lookup = {pass, source, question, dns_question_hash(question), need};
-    struct dns_pin *pin = pass->session->pins[lookup.hash % DNS_PIN_BUCKETS];
+    struct step_run *run = source->context;
+    const struct lookup lookup = {run, source, question, dns_question_hash(question), need};
+    struct dns_pin *pin = run->session->pins[lookup.hash % DNS_PIN_BUCKETS];
     if (need == DNS_HINT)
         return find_cached(&lookup, need).answer;
     while (pin != NULL && !dns_question_equal(&pin->question, question))
@@ -280,17 +295,17 @@ static const struct dns_answer *look_up(const struct dns_source *source,
     return pin != NULL ? from_pin(&lookup, pin) : from_cache(&lookup);
 }
 
-static bool run_pass(struct pass *pass, dns_step *step, void *context)
+static bool run_step(struct step_run *run, dns_step *step, void *context)
 {
-    struct dns_session *session = pass->session;
-    const struct dns_source source = {.lookup = look_up, .context = pass, .basis = &session->basis};
+    struct dns_session *session = run->session;
+    const struct dns_source source = {.lookup = look_up, .context = run, .basis = &session->basis};
     unpark(session);
     struct dns_cache_reader *reader = dns_cache_enter(dns_resolver_cache(session->resolver));
-    pass->look_again = NEVER;
+    run->stale_due = NEVER;
     const bool complete = step(context, &source);
     /* An incomplete step finds the same answers again, so its hits are not counted yet. */
-    dns_cache_leave(reader, complete ? pass->hits : 0, pass->misses);
-    if (pass->asked)
+    dns_cache_leave(reader, complete ? run->hits : 0, run->misses);
+    if (run->asked)
         dns_resolver_send(session->resolver);
     return complete;
 }
@@ -298,40 +313,40 @@ static bool run_pass(struct pass *pass, dns_step *step, void *context)
 bool dns_session_try(struct dns_session *session, dns_step *step, void *context,
                      enum dns_need urgency, usec_t stale_after, usec_t now)
 {
-    struct pass pass = {
+    struct step_run run = {
         .session = session, .urgency = urgency, .now = now, .stale_after = stale_after};
-    return run_pass(&pass, step, context);
+    return run_step(&run, step, context);
 }
 
-static bool may_wait(const struct pass *pass, const struct dns_timeouts *timeouts)
+static bool may_wait(const struct step_run *run, const struct dns_timeouts *timeouts)
 {
-    struct dns_session *session = pass->session;
+    struct dns_session *session = run->session;
     const bool first_wait = session->waiter.waits_for == 0;
-    /* An overloaded session is deferred whatever else comes, so it waits no longer. */
+    /* An overloaded session's mail is deferred whatever else arrives, so waiting is useless. */
     return !session->basis.overloaded &&
-           dns_resolver_begin_waiting(session->resolver, &session->waiter, pass->first_missing) &&
+           dns_resolver_begin_waiting(session->resolver, &session->waiter, run->first_missing) &&
            (!first_wait || timeouts->before_wait == NULL || timeouts->before_wait());
 }
 
 void dns_session_run(struct dns_session *session, dns_step *step, void *context,
                      const struct dns_timeouts *timeouts)
 {
-    const struct dns_answer *give_up = NULL;
+    const struct dns_answer *forced_failure = NULL;
     for (;;) {
-        struct pass pass = {.session = session,
-                            .urgency = DNS_NEEDED,
-                            .now = clock_now(),
-                            .stale_after = timeouts->stale_after};
-        if (give_up == NULL && pass.now >= timeouts->deadline)
-            give_up = dns_answer_failure(DNS_OUT_OF_TIME);
-        pass.give_up = give_up;
-        if (run_pass(&pass, step, context) || give_up != NULL)
+        struct step_run run = {.session = session,
+                               .urgency = DNS_NEEDED,
+                               .now = clock_now(),
+                               .stale_after = timeouts->stale_after};
+        if (forced_failure == NULL && run.now >= timeouts->deadline)
+            forced_failure = dns_answer_failure(DNS_OUT_OF_TIME);
+        run.forced_failure = forced_failure;
+        if (run_step(&run, step, context) || forced_failure != NULL)
             break;
-        if (may_wait(&pass, timeouts))
+        if (may_wait(&run, timeouts))
             dns_resolver_wait(session->resolver, &session->waiter,
-                              clock_min(timeouts->deadline, pass.look_again));
+                              clock_min(timeouts->deadline, run.stale_due));
         else
-            give_up = dns_answer_failure(DNS_OVERLOADED);
+            forced_failure = dns_answer_failure(DNS_OVERLOADED);
     }
     dns_resolver_end_waiting(session->resolver, &session->waiter);
 }

@@ -3,7 +3,7 @@
 #include <assert.h>
 #include <stddef.h>
 
-/* However small the limit, a holder may have this many of the places that are free. */
+/* However small the limit, a holder may take this many places, as long as they are free. */
 enum { SMALLEST_SHARE = 4 };
 
 static size_t column(uint64_t holder, unsigned row)

@@ -1,10 +1,10 @@
 /*
  * Keeps one holder, such as a client, from taking all the places under a limit. A holder gets
- * another place only while it has fewer than are still free. Alone it thus gets half of them, a
- * second holder half of the rest, and so on, and a newcomer finds one.
+ * another place only while it has fewer places than are still free. A single holder thus gets half
+ * of the places, and a second holder gets half of the rest. A newcomer still finds a place.
  *
- * Holders are known by a keyed hash, and counted in fixed memory. Start zeroed. One thread at a
- * time.
+ * Holders are known by a keyed hash. They are counted in fixed memory, so nothing is allocated and
+ * nothing fails. Start with a zeroed struct. Only one thread at a time may use the struct.
  */
 #ifndef SPFGATE_DNS_SHARE_H
 #define SPFGATE_DNS_SHARE_H
@@ -15,7 +15,7 @@
 enum { SHARE_COUNTERS = 4096 };
 
 struct dns_shares {
-    /* Each holder adds to one counter in each row. Two holders rarely meet in both. */
+    /* Each holder adds to one counter in each row. Two holders rarely share both counters. */
     uint32_t counts[2][SHARE_COUNTERS];
 };
 

@@ -11,22 +11,22 @@ enum {
     NEGATIVE_TTL = 300,
 };
 
-/* One record, or with type 0 the bare fact that a name exists. */
+/* One record. A node of type 0 is no record, and only says that its name exists. */
 struct node {
     struct span name;
     unsigned type;
     uint32_t ttl;
     size_t order;
-    struct span data;   /* in wire form */
-    struct span record; /* as dns_records_add() frames it */
+    struct span data;   /* The record's data in wire form. */
+    struct span record; /* The decoded record, as dns_records_add() frames it. */
 };
 
 struct dns_zone {
     struct arena arena;
-    struct node *nodes; /* sorted by name */
+    struct node *nodes; /* Sorted by name. */
     size_t count;
     bool has_dname;
-    bool has_short_names; /* of one label, which cannot be meant as whole */
+    bool has_short_names; /* Some owner name has only one label, so it cannot be fully qualified. */
 };
 
 static void add_node(struct dns_zone *zone, struct node node)
@@ -49,7 +49,7 @@ static const char *add_record(void *context, const struct zonefile_record *given
         return "there is no telling which domain this is; put a line such as \"$ORIGIN "
                "example.com.\" first";
     if (!dns_name_from_wire(&name, given->owner))
-        return NULL; /* nobody can ask for it */
+        return NULL; /* No question can name this owner. */
     struct strbuf record = strbuf_growing((size_t)2 * UINT16_MAX);
     const bool is_valid =
         given->data.len == 0 ||
@@ -62,45 +62,52 @@ static const char *add_record(void *context, const struct zonefile_record *given
     add_node(zone, node);
     zone->has_short_names |= !span_has(node.name, '.') && given->data.len > 0;
     zone->has_dname |= given->type == DNS_DNAME;
-    for (struct span above = dns_name_parent(node.name); above.len > 0;
-         above = dns_name_parent(above))
-        add_node(zone, (struct node){.name = above});
+    for (struct span ancestor = dns_name_parent(node.name); ancestor.len > 0;
+         ancestor = dns_name_parent(ancestor))
+        add_node(zone, (struct node){.name = ancestor});
     return is_valid ? NULL : "the record's data is not valid for its type";
 }
 
-static int compare_sets(const struct node *a, const struct node *b)
+static int compare_name_and_type(const struct node *a, const struct node *b)
 {
     const int order = span_compare(a->name, b->name);
-    return order != 0 ? order : (a->type < b->type) - (a->type > b->type);
+    if (order != 0 || a->type == b->type)
+        return order;
+    /* Types descend, so that a name's records come before its node of type 0. */
+    return a->type > b->type ? -1 : 1;
 }
 
-static int compare_places(const void *left, const void *right)
+static int compare_in_file_order(const void *left, const void *right)
 {
     const struct node *a = left;
     const struct node *b = right;
-    const int order = compare_sets(a, b);
-    return order != 0 ? order : (a->order > b->order) - (a->order < b->order);
+    const int order = compare_name_and_type(a, b);
+    if (order != 0 || a->order == b->order)
+        return order;
+    return a->order < b->order ? -1 : 1;
 }
 
 static int compare_data(const void *left, const void *right)
 {
     const struct node *a = left;
     const struct node *b = right;
-    const int order = compare_sets(a, b) != 0 ? compare_sets(a, b) : span_compare(a->data, b->data);
-    return order != 0 ? order : compare_places(a, b);
+    int order = compare_name_and_type(a, b);
+    if (order == 0)
+        order = span_compare(a->data, b->data);
+    return order != 0 ? order : compare_in_file_order(a, b);
 }
 
-/* A repeated record counts once. The others keep the order of the file. */
+/* A repeated record counts once. The remaining records keep the order of the file. */
 static void sort_nodes(struct dns_zone *zone)
 {
     size_t kept = 0;
     qsort(zone->nodes, zone->count, sizeof *zone->nodes, compare_data);
     for (size_t i = 1; i < zone->count; i++)
-        if (compare_sets(&zone->nodes[kept], &zone->nodes[i]) != 0 ||
+        if (compare_name_and_type(&zone->nodes[kept], &zone->nodes[i]) != 0 ||
             !span_equal(zone->nodes[kept].data, zone->nodes[i].data))
             zone->nodes[++kept] = zone->nodes[i];
     zone->count = kept + 1;
-    qsort(zone->nodes, zone->count, sizeof *zone->nodes, compare_places);
+    qsort(zone->nodes, zone->count, sizeof *zone->nodes, compare_in_file_order);
 }
 
 static struct dns_zone *parse_from(const char *name, struct span text, struct span origin,
@@ -154,7 +161,7 @@ void dns_zone_free(struct dns_zone *zone)
     free(zone);
 }
 
-/* The first node of that name, or NULL. */
+/* Returns the first node that has the name, or NULL. */
 static const struct node *find_name(const struct dns_zone *zone, struct span name)
 {
     size_t low = 0;
@@ -184,13 +191,16 @@ static const struct node *find_name_or_wildcard(const struct dns_zone *zone, str
     return find_name(zone, strbuf_span(&wildcard));
 }
 
-/* If a name above has a DNAME, puts its target in that name's place (RFC 6672). */
+/*
+ * If an ancestor of `name` has a DNAME, replaces that ancestor with the DNAME's target (RFC 6672).
+ * Returns whether the name changed.
+ */
 static bool follow_dname(const struct dns_zone *zone, struct span *name, struct dns_name *storage)
 {
-    for (struct span above = dns_name_parent(*name); zone->has_dname && above.len > 0;
-         above = dns_name_parent(above)) {
-        for (const struct node *node = find_name(zone, above);
-             node != NULL && node < zone->nodes + zone->count && span_equal(node->name, above);
+    for (struct span ancestor = dns_name_parent(*name); zone->has_dname && ancestor.len > 0;
+         ancestor = dns_name_parent(ancestor)) {
+        for (const struct node *node = find_name(zone, ancestor);
+             node != NULL && node < zone->nodes + zone->count && span_equal(node->name, ancestor);
              node++) {
             char text[2 * DNS_NAME_MAX + 1];
             struct strbuf renamed = STRBUF_ON(text);
@@ -198,7 +208,7 @@ static bool follow_dname(const struct dns_zone *zone, struct span *name, struct 
             struct span target;
             if (node->type != DNS_DNAME || !dns_records_next(&record, &target))
                 continue;
-            strbuf_add(&renamed, span_head(*name, name->len - above.len));
+            strbuf_add(&renamed, span_head(*name, name->len - ancestor.len));
             strbuf_add(&renamed, target);
             dns_name_set(storage, strbuf_span(&renamed));
             *name = dns_name_span(storage);
@@ -213,7 +223,7 @@ struct collected {
     uint32_t ttl;
 };
 
-/* Collects the records of one name, and returns its CNAME if it has none of the type. */
+/* Collects one name's records of `type`. If there are none, returns the name's CNAME or NULL. */
 static const struct node *collect(const struct dns_zone *zone, const struct node *first,
                                   enum dns_type type, struct collected *found)
 {

@@ -10,15 +10,15 @@ enum { DEFAULT_TTL = 3600, MAX_GENERATED = 1 << 20, MAX_GENERATED_TEXT = 1024 };
 struct parser {
     struct span rest;
     unsigned line;
-    unsigned depth; /* of parentheses */
+    unsigned depth; /* The number of open parentheses. */
     const char *mistake;
     struct dns_wire_name origin;
-    struct dns_wire_name owner; /* of the last record; empty before the first */
+    struct dns_wire_name owner; /* The owner of the last record. Empty before the first. */
     uint32_t default_ttl;
     bool has_ttl_line;
     unsigned generated;
     struct strbuf data;
-    zonefile_taker *take;
+    zonefile_record_handler *on_record;
     void *context;
 };
 
@@ -28,26 +28,32 @@ static bool fail(struct parser *parser, const char *mistake)
     return false;
 }
 
-/* Fails at the end of the entry, which is a line end outside parentheses. */
+/* Returns false at the end of the entry. An entry ends at a line end outside parentheses. */
 static bool skip_to_word(struct parser *parser)
 {
     for (; parser->rest.len > 0; parser->rest = span_skip(parser->rest, 1)) {
         if (parser->rest.ptr[0] == ';')
             parser->rest = span_skip(parser->rest, span_find(parser->rest, '\n'));
-        const char c = (parser->rest.len > 0 ? parser->rest.ptr : "\n")[0];
+        char c = '\n';
+        if (parser->rest.len > 0)
+            c = parser->rest.ptr[0];
         if (c == '\n' && parser->depth == 0)
             return false;
         if (c == ')' && parser->depth == 0)
             return fail(parser, "a closing parenthesis has no opening one");
         if (!is_space(c) && c != '(' && c != ')')
             return true;
-        parser->line += c == '\n' && parser->rest.len > 1;
-        parser->depth += (unsigned)((c == '(') - (c == ')'));
+        if (c == '\n' && parser->rest.len > 1)
+            parser->line++;
+        if (c == '(')
+            parser->depth++;
+        else if (c == ')')
+            parser->depth--;
     }
     return parser->depth > 0 && fail(parser, "a parenthesis is never closed");
 }
 
-/* The word is without its quotes, and keeps its escapes. */
+/* Takes the next word. The word loses its quotes but keeps its escapes. */
 static bool next_word(struct parser *parser, struct span *word)
 {
     if (parser->mistake != NULL || !skip_to_word(parser))
@@ -84,8 +90,9 @@ static bool parse_name(struct parser *parser, struct span text, struct dns_wire_
     char storage[DNS_WIRE_NAME_MAX + 1];
     struct strbuf wire = STRBUF_ON(storage);
     bool is_absolute = span_is(text, ".");
-    for (text = is_absolute || span_is(text, "@") ? SPAN("") : text;
-         text.len > 0 && !wire.overflow;) {
+    if (is_absolute || span_is(text, "@"))
+        text = SPAN("");
+    while (text.len > 0 && !wire.overflow) {
         const size_t start = wire.len;
         strbuf_addc(&wire, 0);
         while (text.len > 0 && text.ptr[0] != '.')
@@ -149,7 +156,7 @@ static void add_strings(struct parser *parser, struct span word)
     } while (next_word(parser, &word));
 }
 
-/* RFC 3597: a length, and then hexadecimal digits. */
+/* RFC 3597: generic data is a length and then hexadecimal digits. */
 static bool add_generic_data(struct parser *parser)
 {
     struct span word;
@@ -171,7 +178,8 @@ static bool add_data(struct parser *parser, unsigned type, struct span word)
     struct dns_wire_name name;
     struct ip address;
     uint64_t preference;
-    if (span_is(word, "\\#") && word.ptr[-1] != '"') /* the type comes before it */
+    /* The type precedes the word, so ptr[-1] is valid. */
+    if (span_is(word, "\\#") && word.ptr[-1] != '"')
         return add_generic_data(parser);
     if (type == DNS_TXT || type == DNS_SPF) {
         add_strings(parser, word);
@@ -211,7 +219,20 @@ static void read_data(struct parser *parser, struct zonefile_record record)
     record.owner = span_of_name(&parser->owner);
     record.data = strbuf_span(&parser->data);
     if (parser->mistake == NULL)
-        parser->mistake = parser->take(parser->context, &record);
+        parser->mistake = parser->on_record(parser->context, &record);
+}
+
+/* Adds the nibbles of `value`, lowest first, with dots between. The dots count towards `width`. */
+static void add_nibbles(struct strbuf *out, uint64_t value, uint64_t width)
+{
+    for (uint64_t written = 0; written == 0 || written < width || value > 0; written++) {
+        if (written % 2 == 1) {
+            strbuf_addc(out, '.');
+        } else {
+            strbuf_addc(out, "0123456789abcdef"[value & 0xf]);
+            value >>= 4;
+        }
+    }
 }
 
 /* `form` is OFFSET[,WIDTH[,BASE]]. */
@@ -233,12 +254,8 @@ static void add_counter(struct parser *parser, struct strbuf *out, uint64_t coun
         strbuf_addf(out, span_is(form, "o") ? "%0*llo" : "%0*llu", (int)width, value);
     } else if (to_lower(form.ptr[0]) == 'x') {
         strbuf_addf(out, span_is(form, "x") ? "%0*llx" : "%0*llX", (int)width, value);
-    } else { /* nibbles, lowest first, with dots that count towards the width */
-        for (uint64_t written = 0; written == 0 || written < width || value > 0;
-             value >>= written++ % 2 == 0 ? 4 : 0)
-            strbuf_add(out, written % 2 == 1
-                                ? SPAN(".")
-                                : span_head(span_skip(SPAN("0123456789abcdef"), value & 0xf), 1));
+    } else {
+        add_nibbles(out, value, width);
     }
 }
 
@@ -252,7 +269,8 @@ static struct span substitute(struct parser *parser, struct span text, uint64_t 
             add_counter(parser, out, counter,
                         span_take(&text, "{") ? span_cut(&text, '}') : SPAN("0"));
         } else {
-            text = span_skip(text, span_starts(text, "\\\""));
+            if (span_starts(text, "\\\""))
+                text = span_skip(text, 1);
             strbuf_add(out, span_head(text, 1));
             text = span_skip(text, 1);
         }
@@ -333,14 +351,14 @@ static void read_entry(struct parser *parser)
         read_data(parser, record);
 }
 
-const char *zonefile_read(struct span text, struct span origin, zonefile_taker *take, void *context,
-                          unsigned *line)
+const char *zonefile_read(struct span text, struct span origin, zonefile_record_handler *on_record,
+                          void *context, unsigned *line)
 {
     struct parser parser = {.rest = text,
                             .origin.len = 1,
                             .default_ttl = DEFAULT_TTL,
                             .data = strbuf_growing(UINT16_MAX),
-                            .take = take,
+                            .on_record = on_record,
                             .context = context};
     if (origin.len > 0)
         parse_name(&parser, origin, &parser.origin);
