@@ -7,7 +7,7 @@
 #include <assert.h>
 #include <stdlib.h>
 
-/* A lenient check parses records anew, so these bound its cost. */
+/* A lenient check parses records again each time, so these limits bound its cost. */
 enum { LENIENT_RECORDS = 4, LENIENT_RECORD_SIZE = 4096 };
 
 static void enter_term(struct frame *frame, const struct spf_term *term)
@@ -22,7 +22,7 @@ static void enter_term(struct frame *frame, const struct spf_term *term)
     }
 }
 
-/* Section 6.2: whatever goes wrong here just leaves the fail without an explanation. */
+/* Section 6.2: if anything goes wrong here, the result stays fail and has no explanation. */
 static void explain(const struct frame *frame)
 {
     struct walk *walk = frame->walk;
@@ -30,7 +30,7 @@ static void explain(const struct frame *frame)
     struct dns_name name;
     struct span text;
     if (exp->spec_end - exp->spec_start > SPF_MAX_DOMAIN_SPEC ||
-        walk_lacks_ascii_local_part(walk, exp) || !walk_can_expand(frame, exp->uses) ||
+        walk_lacks_ascii_local_part(walk, exp) || !walk_prepare_macros(frame, exp->uses) ||
         spf_macro_expand_name(spf_term_spec(frame->record, exp), &walk->values, &name) !=
             EXPANSION_OK)
         return;
@@ -40,14 +40,14 @@ static void explain(const struct frame *frame)
     struct span records = answer->records;
     dns_records_next(&records, &text);
     const struct spf_macro_scan scan = spf_macro_scan(text, MACRO_IN_EXPLANATION);
-    if (scan.valid && walk_can_expand(frame, scan.uses)) {
+    if (scan.valid && walk_prepare_macros(frame, scan.uses)) {
         spf_macro_expand(text, &walk->values, walk->request->explanation);
         strbuf_mark_cut(walk->request->explanation);
     }
 }
 
 /* Section 4.6.2: the current term has matched, so its qualifier is the result. */
-static enum spf_result decide(const struct frame *frame)
+static enum spf_result result_of_match(const struct frame *frame)
 {
     struct walk *walk = frame->walk;
     const enum spf_result result = frame->term->qualifier;
@@ -66,7 +66,7 @@ static enum spf_result decide(const struct frame *frame)
 }
 
 /* Section 4.7: no term has matched. */
-static enum spf_result by_default(const struct frame *frame)
+static enum spf_result default_result(const struct frame *frame)
 {
     struct spf_outcome *outcome = frame->walk->outcome;
     if (!frame->included)
@@ -80,16 +80,16 @@ static void leave_term(const struct frame *frame, enum spf_step_outcome outcome)
         frame->step->outcome = outcome;
 }
 
-/* Section 6.1. */
+/* Section 6.1: no mechanism has matched, so the redirect's target gives the result. */
 static enum spf_result follow_redirect(struct frame *frame)
 {
     struct dns_name target;
     enter_term(frame, frame->record->redirect);
     const enum match ready = walk_find_target(frame, &target);
     if (ready == NO_MATCH)
-        return by_default(frame);
+        return default_result(frame);
     const enum spf_result result =
-        ready == MATCH ? walk_descend(frame, dns_name_span(&target)) : frame->walk->error;
+        ready == MATCH ? walk_check_target(frame, dns_name_span(&target)) : frame->walk->error;
     leave_term(frame, is_error(result) ? STEP_ERROR : STEP_FOLLOWED);
     return result;
 }
@@ -106,9 +106,9 @@ static enum spf_result check_terms(struct frame *frame)
         if (match == NO_MATCH)
             continue;
         leave_term(frame, match == MATCH ? STEP_MATCH : STEP_ERROR);
-        return match == MATCH ? decide(frame) : frame->walk->error;
+        return match == MATCH ? result_of_match(frame) : frame->walk->error;
     }
-    return record->redirect != NULL ? follow_redirect(frame) : by_default(frame);
+    return record->redirect != NULL ? follow_redirect(frame) : default_result(frame);
 }
 
 /* Sections 4.5 and 4.6: several records, or a syntax error anywhere in one, are a permerror. */
@@ -144,22 +144,23 @@ static struct spf_step *enter_record(struct frame *frame)
     return frame->step;
 }
 
-/* Gives the first pass or error among the answer's records, or else the last result. */
+/* Tries each SPF record in the answer. Returns the first pass or error, or else the last result. */
 static enum spf_result check_leniently(struct frame *frame, const struct dns_answer *answer)
 {
     struct spf_step *const step = frame->step;
     enum spf_result result = SPF_NEUTRAL;
     unsigned tried = 0;
     struct span text;
-    for (struct span rest = answer->records; result != SPF_PASS && !is_error(result) &&
-                                             tried < LENIENT_RECORDS &&
-                                             dns_records_next(&rest, &text);) {
+    struct span rest = answer->records;
+    while (result != SPF_PASS && !is_error(result) && tried < LENIENT_RECORDS &&
+           dns_records_next(&rest, &text)) {
         if (!spf_is_record(text) || text.len > LENIENT_RECORD_SIZE)
             continue;
         struct spf_record *record = spf_record_parse_leniently(text);
         frame->record = record;
         frame->term = NULL;
-        frame->step = tried++ == 0 ? step : enter_record(frame);
+        frame->step = tried == 0 ? step : enter_record(frame);
+        tried++;
         struct spf_step *const own_step = frame->step;
         if (record == NULL)
             walk_fail(frame, SPF_TEMPERROR, "out of memory");
@@ -171,7 +172,7 @@ static enum spf_result check_leniently(struct frame *frame, const struct dns_ans
     return result;
 }
 
-/* Section 4.4: a DNS failure is a temperror, and a name without a record gives none. */
+/* Section 4.4: a DNS failure is a temperror, and a name without a record has the result none. */
 static enum spf_result fetch_and_check(struct frame *frame)
 {
     if (frame->record != NULL)
@@ -237,7 +238,7 @@ bool spf_check(const struct spf_request *request, const struct dns_source *sourc
 
     if (valid) {
         outcome->result = walk_domain(&frame);
-    } else { /* section 4.3 */
+    } else { /* Section 4.3: a malformed domain has the result none. */
         outcome->result = SPF_NONE;
         enter_record(&frame);
         walk_note(&frame, "not a domain name that can have a record");

@@ -1,11 +1,14 @@
 /*
- * check_host() of RFC 7208. The outcome depends only on the request and the DNS answers at hand.
- * Safe from any thread.
+ * check_host() of RFC 7208. The outcome depends only on the request and on the DNS answers at hand.
+ * The caller owns the request and the outcome. A failure is reported as the result temperror or
+ * permerror. Checks are safe from any thread.
  *
- * It never waits. At the first missing answer it walks on, only to name further questions as
- * DNS_AHEAD, and reports that it is incomplete. It then goes by the expired answer, or without one
- * as if the term had not matched. A complete run has used DNS_NEEDED answers alone, strictly from
- * left to right.
+ * A check never waits. When an answer is missing, the check reports that it is incomplete. It still
+ * goes on through the record, but only to name further questions as DNS_AHEAD. In place of the
+ * missing answer it uses an expired answer. If there is no expired answer, it goes on as if the
+ * term had not matched.
+ *
+ * A complete check has used only DNS_NEEDED answers, strictly from left to right.
  */
 #ifndef SPFGATE_SPF_CHECK_H
 #define SPFGATE_SPF_CHECK_H
@@ -17,35 +20,40 @@ enum { SPF_MAX_LOOKUPS = 10, SPF_MAX_VOIDS = 2 };
 
 struct spf_request {
     struct ip client;
-    struct span local_part; /* empty means postmaster */
-    struct span domain;     /* in A-labels; one that is not valid gives none */
+    struct span local_part; /* An empty local part means postmaster. */
+    struct span domain;     /* In A-labels. An invalid domain has the result none. */
     struct span helo;
     struct span receiver;
     int64_t time;
     unsigned max_lookups;
     unsigned max_voids;
-    /* Not the RFC's: passes over bad terms and includes without a record, and tries each of several
-     * records until one passes. */
+    /*
+     * A lenient check departs from the RFC. It skips invalid terms. It also skips an include whose
+     * target has no record. If a name has several records, it tries each record until one passes.
+     */
     bool lenient;
-    const struct spf_record *record; /* if not NULL, it is evaluated instead of the domain's */
-    struct strbuf *explanation;      /* if not NULL, it is set to the exp= text of a fail */
-    struct spf_trace *trace;         /* if not NULL, it is set to the steps */
+    /* If not NULL, this record is evaluated instead of the domain's own record. */
+    const struct spf_record *record;
+    /* If not NULL, this buffer receives the exp= text of a fail. */
+    struct strbuf *explanation;
+    struct spf_trace *trace; /* If not NULL, this trace receives the steps of the check. */
 };
 
-/* Its text is printable ASCII; where it had to be cut, it shows three dots. */
+/* The outcome's text is printable ASCII. Three dots show where text had to be cut. */
 struct spf_outcome {
     enum spf_result result;
     bool offers_explanation;
-    bool ptr_failed; /* DNS failed on the client's name, and the result might otherwise differ */
-    bool wide;       /* a pass by all, or by a network wider than /8 (/16 in IPv6) */
+    /* DNS failed while finding the client's name. With working DNS, the result might differ. */
+    bool ptr_failed;
+    bool wide; /* The pass came from `all`, or from a network wider than /8 (/16 in IPv6). */
     unsigned lookups;
     unsigned voids;
-    char
-        mechanism[128]; /* the term that gave the result, "default", or empty for none and errors */
-    char problem[400];  /* for errors: the record, the term and the cause */
+    /* The term that gave the result, or "default". Empty for the result none and for errors. */
+    char mechanism[128];
+    char problem[400]; /* After an error: the record, the term and the cause. */
 };
 
-/* Returns false if an answer is missing; `outcome` then means nothing. */
+/* Returns false if a DNS answer is missing. `outcome` then means nothing. */
 bool spf_check(const struct spf_request *request, const struct dns_source *source,
                struct spf_outcome *outcome);
 

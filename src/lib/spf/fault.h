@@ -1,20 +1,21 @@
 /*
- * Puts a record's syntax errors into words. All functions are pure.
+ * Puts a record's syntax errors into words. Text is added to the caller's strbuf or returned as a
+ * constant. All functions are pure, so they are safe from any thread.
  */
 #ifndef SPFGATE_SPF_FAULT_H
 #define SPFGATE_SPF_FAULT_H
 
 #include "lib/spf/record.h"
 
-/* `term` is a TERM_INVALID. The text is printable ASCII. */
+/* Adds the cause of the error in printable ASCII. `term` must be a TERM_INVALID. */
 void spf_fault_describe(struct strbuf *out, const struct spf_record *record,
                         const struct spf_term *term);
-/* In general words; tools/domain/mend.h has the exact ones. */
+/* Returns general advice on fixing the term. tools/domain/mend.h gives the exact correction. */
 const char *spf_fault_cure(const struct spf_term *term);
 
 /*
- * For text that is no SPF record but was plainly meant as one, adds what is in the way, such as
- * "it starts with a space".
+ * Returns whether the text is not an SPF record but was plainly meant as one. In that case it adds
+ * the reason to `out`, such as "it starts with a space".
  */
 bool spf_fault_near_miss(struct strbuf *out, struct span text);
 

@@ -10,7 +10,7 @@ enum {
 };
 
 struct macro {
-    struct span literal; /* for %%, %_ and %- */
+    struct span literal; /* The text that %%, %_ or %- stands for. */
     char letter;
     bool url_escaped;
     bool reversed;
@@ -20,7 +20,9 @@ struct macro {
 
 /*
  * macro-expand = ( "%{" macro-letter transformers *delimiter "}" ) / "%%" / "%_" / "%-"
- * `rest` starts with the percent sign. Leaves it after the macro, or on failure at the bad byte.
+ *
+ * `rest` must start with the percent sign. On success, `rest` is left after the macro. On failure,
+ * it is left at the bad byte.
  */
 static bool take_macro(struct span *rest, enum spf_macro_place place, struct macro *macro)
 {
@@ -30,7 +32,12 @@ static bool take_macro(struct span *rest, enum spf_macro_place place, struct mac
         return false;
     *rest = span_skip(*rest, 2);
     if (kind != '{') {
-        macro->literal = kind == '%' ? SPAN("%") : (kind == '_' ? SPAN(" ") : SPAN("%20"));
+        if (kind == '%')
+            macro->literal = SPAN("%");
+        else if (kind == '_')
+            macro->literal = SPAN(" ");
+        else
+            macro->literal = SPAN("%20");
         return true;
     }
     if (rest->len == 0 ||
@@ -42,7 +49,7 @@ static bool take_macro(struct span *rest, enum spf_macro_place place, struct mac
 
     const struct span digits = span_head(*rest, span_run(*rest, is_digit));
     uint64_t parts;
-    if (span_to_number(digits, UINT16_MAX, &parts)) /* a larger number means all parts */
+    if (span_to_number(digits, UINT16_MAX, &parts)) /* A larger number means all parts. */
         macro->parts = (size_t)parts;
     if (macro->parts == 0)
         return false;
@@ -88,11 +95,11 @@ struct spf_macro_scan spf_macro_scan(struct span text, enum spf_macro_place plac
     return scan;
 }
 
-/* One expansion. */
+/* The state of one expansion. */
 struct expander {
     const struct spf_macro_values *values;
-    size_t tail;          /* only this many bytes at the end of a macro's value are needed */
-    struct strbuf sender; /* made at the first %{s} */
+    size_t tail;          /* How many bytes at the end of a macro's value are needed. */
+    struct strbuf sender; /* The sender's address, built at the first %{s}. */
 };
 
 static struct span value_of(char letter, struct expander *expander, struct strbuf *scratch)
@@ -137,7 +144,10 @@ static bool splits(const struct macro *macro, char c)
     return (uint8_t)c < sizeof macro->splits_at && macro->splits_at[(uint8_t)c];
 }
 
-/* The parts that a number, as in %{d2}, keeps: the rightmost, or with "r" the leftmost. */
+/*
+ * Returns the parts that a number keeps, as in %{d2}. They are the rightmost parts, or the leftmost
+ * parts if the macro has "r".
+ */
 static struct span kept_parts(const struct macro *macro, struct span value)
 {
     size_t parts = 0;
@@ -167,7 +177,7 @@ static void add_forward(struct strbuf *out, const struct macro *macro, struct sp
 static void add_reversed(struct strbuf *out, const struct macro *macro, struct span text,
                          size_t tail)
 {
-    /* The first parts come last, so the tail is made of those. */
+    /* Reversal puts the first parts last, so only the first parts are needed for the tail. */
     for (size_t len = tail; len < text.len; len++)
         if (splits(macro, text.ptr[len]))
             text.len = len;
@@ -186,7 +196,10 @@ static void add_macro(struct strbuf *out, const struct macro *macro, struct expa
     char storage[80];
     struct strbuf scratch = STRBUF_ON(storage);
     const struct span value = kept_parts(macro, value_of(macro->letter, expander, &scratch));
-    (macro->reversed ? add_reversed : add_forward)(out, macro, value, expander->tail);
+    if (macro->reversed)
+        add_reversed(out, macro, value, expander->tail);
+    else
+        add_forward(out, macro, value, expander->tail);
     out->overflow |= expander->sender.overflow;
 }
 
@@ -214,7 +227,7 @@ void spf_macro_expand(struct span text, const struct spf_macro_values *values, s
     strbuf_free(&expander.sender);
 }
 
-/* Where the last run of percent signs starts. No macro straddles that place. */
+/* Returns where the last run of percent signs starts. No macro crosses that position. */
 static size_t last_piece(struct span spec)
 {
     size_t start = span_find_last(spec, '%');
@@ -234,7 +247,7 @@ enum spf_expansion spf_macro_expand_name(struct span spec, const struct spf_macr
     char sender[SENDER_STORAGE];
     struct expander expander = {values, sizeof tail, strbuf_new(sender, sizeof sender, MAX_PIECE)};
     size_t room = sizeof tail;
-    /* From right to left, so that what truncation would drop is never made. */
+    /* Expanding from right to left avoids building the text that truncation would drop. */
     while (spec.len > 0 && room > 0 && !piece.overflow) {
         const size_t start = last_piece(spec);
         strbuf_rewind(&piece, 0);
@@ -249,7 +262,7 @@ enum spf_expansion spf_macro_expand_name(struct span spec, const struct spf_macr
     strbuf_free(&expander.sender);
 
     struct span text = {tail + room, sizeof tail - room};
-    const size_t longest = (size_t)DNS_NAME_MAX + span_ends(text, ".");
+    const size_t longest = span_ends(text, ".") ? DNS_NAME_MAX + 1 : DNS_NAME_MAX;
     while (text.len > longest)
         text = dns_name_parent(text);
     const bool valid = dns_name_set(name, text);

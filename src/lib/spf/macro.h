@@ -1,5 +1,7 @@
 /*
- * The macro language of RFC 7208 section 7. All functions are pure.
+ * Checks and expands the macros of RFC 7208 section 7. All text is borrowed, and output goes into
+ * the caller's buffers. The functions report invalid text and lack of memory in their results, or
+ * in the buffer's `overflow` flag. All functions are pure, so they are safe from any thread.
  */
 #ifndef SPFGATE_SPF_MACRO_H
 #define SPFGATE_SPF_MACRO_H
@@ -7,19 +9,19 @@
 #include "lib/dns/name.h"
 #include "lib/util/ip.h"
 
-/* Far above real use, these bound the time that a sender's record can cost. */
+/* These limits bound the time that a sender's record can cost. Real records stay far below them. */
 enum { SPF_MAX_DOMAIN_SPEC = 1000, SPF_MAX_EXPLANATION = 4000 };
 
 enum spf_macro_place {
     MACRO_IN_DOMAIN,
-    MACRO_IN_MODIFIER, /* an unknown one */
+    MACRO_IN_MODIFIER, /* The value of an unknown modifier. */
     MACRO_IN_EXPLANATION,
 };
 
-/* Bits for what a macro string draws on. */
+/* Bits that tell which values a macro string uses. */
 enum {
     USES_MACRO = 1,
-    USES_SENDER = 2, /* anything but %{d}: the value differs from message to message */
+    USES_SENDER = 2, /* Any letter but d. The value differs from message to message. */
     USES_LOCAL_PART = 4,
     USES_CLIENT_NAME = 8,
 };
@@ -27,7 +29,7 @@ enum {
 struct spf_macro_scan {
     bool valid;
     unsigned uses;
-    size_t stop; /* if valid, the end of the last macro; otherwise the first bad byte */
+    size_t stop; /* In valid text, the end of the last macro. Otherwise the first bad byte. */
 };
 
 struct spf_macro_values {
@@ -49,8 +51,8 @@ void spf_macro_expand(struct span text, const struct spf_macro_values *values, s
 enum spf_expansion { EXPANSION_OK, EXPANSION_INVALID, EXPANSION_NO_MEMORY };
 
 /*
- * Expands a valid domain-spec, dropping labels from the left until it fits. What would be
- * dropped is not made.
+ * Expands a valid domain-spec, dropping labels from the left until it fits. The labels that would
+ * be dropped are never built.
  */
 enum spf_expansion spf_macro_expand_name(struct span spec, const struct spf_macro_values *values,
                                          struct dns_name *name);

@@ -1,4 +1,4 @@
-/* Whether one term matches the client. */
+/* Tests whether one term matches the client. */
 #include "lib/spf/ptr.h"
 #include "lib/spf/walk.h"
 #include "lib/util/escape.h"
@@ -35,7 +35,7 @@ static enum match count_void(const struct frame *frame, enum dns_type type)
 
 static enum match from_ptr_status(const struct frame *frame, enum spf_ptr_status status)
 {
-    frame->walk->incomplete |= status == PTR_MISSING;
+    frame->walk->incomplete |= status == PTR_PENDING;
     frame->walk->outcome->ptr_failed |= status == PTR_FAILED;
     if (status == PTR_OUT_OF_TIME)
         return walk_fail(frame, SPF_TEMPERROR,
@@ -43,8 +43,8 @@ static enum match from_ptr_status(const struct frame *frame, enum spf_ptr_status
     return status == PTR_FOUND ? MATCH : NO_MATCH;
 }
 
-/* Sets the values of %{d} and, if `uses` has it, of %{p} (section 7.3). */
-static enum spf_ptr_status prepare_macros(const struct frame *frame, unsigned uses)
+/* Sets the value of %{d}. Also sets the value of %{p} if `uses` calls for it (section 7.3). */
+static enum spf_ptr_status set_macro_values(const struct frame *frame, unsigned uses)
 {
     struct walk *walk = frame->walk;
     walk->values.domain = frame->domain;
@@ -53,7 +53,7 @@ static enum spf_ptr_status prepare_macros(const struct frame *frame, unsigned us
         return PTR_NOT_FOUND;
     const enum spf_ptr_status status = spf_ptr_find(walk->source, &walk->request->client,
                                                     frame->domain, true, &walk->values.client_name);
-    walk->incomplete |= status == PTR_MISSING;
+    walk->incomplete |= status == PTR_PENDING;
     return status;
 }
 
@@ -63,7 +63,10 @@ bool walk_lacks_ascii_local_part(const struct walk *walk, const struct spf_term 
     return (term->uses & USES_LOCAL_PART) != 0 && !span_all(walk->values.local_part, is_ascii);
 }
 
-/* Section 4.8. MATCH means that `target` is set; it is empty if the expansion is no valid name. */
+/*
+ * Section 4.8: expands the term's domain-spec. MATCH means that `target` is set. `target` is empty
+ * if the expansion is not a valid name.
+ */
 static enum match expand_macros(const struct frame *frame, struct dns_name *target)
 {
     struct walk *walk = frame->walk;
@@ -75,13 +78,13 @@ static enum match expand_macros(const struct frame *frame, struct dns_name *targ
         walk_note(frame, "the local part is not ASCII");
         return NO_MATCH;
     }
-    /* Section 4.6.4 counts the PTR lookup behind %{p}; all its uses share that one. */
+    /* Section 4.6.4 counts the PTR lookup behind %{p}. All uses of %{p} share one lookup. */
     if ((term->uses & USES_CLIENT_NAME) != 0 && !walk->client_name_counted) {
         walk->client_name_counted = true;
         if (!count_lookup(frame))
             return FAILED;
     }
-    if (from_ptr_status(frame, prepare_macros(frame, term->uses)) == FAILED)
+    if (from_ptr_status(frame, set_macro_values(frame, term->uses)) == FAILED)
         return FAILED;
     if (walk->incomplete)
         return NO_MATCH;
@@ -105,7 +108,8 @@ enum match walk_find_target(const struct frame *frame, struct dns_name *target)
         if (expanded != MATCH)
             return expanded;
     } else if (!dns_name_set(target, spec.len > 0 ? spec : frame->domain)) {
-        spf_macro_expand_name(spec, &frame->walk->values, target); /* it may fit once truncated */
+        /* The name may fit once it is truncated. */
+        spf_macro_expand_name(spec, &frame->walk->values, target);
     }
     if (frame->step != NULL)
         frame->step->domain =
@@ -113,7 +117,10 @@ enum match walk_find_target(const struct frame *frame, struct dns_name *target)
     return MATCH;
 }
 
-/* A term's own query, which may be void. MATCH means that `answer` has records. */
+/*
+ * Makes the term's own query, which can count as a void lookup. MATCH means that `answer` has
+ * records.
+ */
 static enum match query(const struct frame *frame, enum dns_type type, struct span name,
                         const struct dns_answer **answer)
 {
@@ -180,7 +187,7 @@ static enum match match_ptr(const struct frame *frame, struct span target)
 }
 
 /* Sections 5.2 and 6.1: the target of an include or a redirect must have a record. */
-enum spf_result walk_descend(const struct frame *frame, struct span target)
+enum spf_result walk_check_target(const struct frame *frame, struct span target)
 {
     struct frame inner = {.walk = frame->walk,
                           .parent = frame,
@@ -202,13 +209,13 @@ enum spf_result walk_descend(const struct frame *frame, struct span target)
 /* Section 5.2: only a pass matches, and errors end the whole check. */
 static enum match match_include(const struct frame *frame, struct span target)
 {
-    const enum spf_result result = walk_descend(frame, target);
+    const enum spf_result result = walk_check_target(frame, target);
     if (is_error(result))
         return FAILED;
     return result == SPF_PASS ? MATCH : NO_MATCH;
 }
 
-/* Section 5.7: the query is for A, also if the client uses IPv6. */
+/* Section 5.7: the query is for A, even if the client uses IPv6. */
 static enum match match_exists(const struct frame *frame, struct span target)
 {
     const struct dns_answer *answer;
@@ -233,21 +240,25 @@ static enum match match_by_dns(const struct frame *frame)
         return match_a(frame, target);
     if (frame->term->kind == TERM_MX)
         return match_mx(frame, target);
-    if (frame->walk->incomplete) /* ptr and exists are never asked ahead */
+    if (frame->walk->incomplete) /* The questions of ptr and exists are never asked ahead. */
         return NO_MATCH;
-    return frame->term->kind == TERM_PTR ? match_ptr(frame, target) : match_exists(frame, target);
+    if (frame->term->kind == TERM_PTR)
+        return match_ptr(frame, target);
+    return match_exists(frame, target);
 }
 
 enum match walk_match(const struct frame *frame)
 {
     const struct spf_term *term = frame->term;
-    if (term->kind == TERM_IP4 || term->kind == TERM_IP6) /* section 5.6 */
+    if (term->kind == TERM_IP4 || term->kind == TERM_IP6) /* Section 5.6. */
         return ip_in_network(&frame->walk->request->client, &term->network) ? MATCH : NO_MATCH;
-    return term->kind == TERM_ALL ? MATCH /* section 5.1 */ : match_by_dns(frame);
+    if (term->kind == TERM_ALL) /* Section 5.1. */
+        return MATCH;
+    return match_by_dns(frame);
 }
 
-bool walk_can_expand(const struct frame *frame, unsigned uses)
+bool walk_prepare_macros(const struct frame *frame, unsigned uses)
 {
-    const enum spf_ptr_status status = prepare_macros(frame, uses);
-    return status != PTR_MISSING && status != PTR_OUT_OF_TIME;
+    const enum spf_ptr_status status = set_macro_values(frame, uses);
+    return status != PTR_PENDING && status != PTR_OUT_OF_TIME;
 }

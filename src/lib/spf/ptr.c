@@ -42,7 +42,7 @@ static enum spf_ptr_status validate(const struct dns_source *source, const struc
     const struct dns_answer *answer =
         dns_lookup(source, spf_address_type(client), name, DNS_NEEDED);
     if (answer == NULL)
-        return PTR_MISSING;
+        return PTR_PENDING;
     if (dns_failed_locally(answer))
         return PTR_OUT_OF_TIME;
     if (dns_failed(answer))
@@ -56,7 +56,7 @@ enum spf_ptr_status spf_ptr_find(const struct dns_source *source, const struct i
 {
     const struct dns_answer *answer = lookup_names(source, client);
     if (answer == NULL)
-        return PTR_MISSING;
+        return PTR_PENDING;
     if (dns_failed_locally(answer))
         return PTR_OUT_OF_TIME;
     if (answer->count == 0)

@@ -50,12 +50,13 @@ static bool parse_domain_spec(const struct parser *parser, struct span spec)
         return fail(parser, FAULT_MACRO, spec.ptr + scan.stop);
     struct span ending = span_skip(spec, scan.stop);
     if (ending.len > 0) {
-        ending.len -= span_ends(ending, ".");
+        if (span_ends(ending, "."))
+            ending.len--;
         const size_t dot = span_find_last(ending, '.');
         const struct span top = dot < ending.len ? span_skip(ending, dot + 1) : ending;
-        const size_t sound = span_run(top, is_label_character);
+        const size_t valid_len = span_run(top, is_label_character);
         if (dot == ending.len || !is_top_label(top))
-            return fail(parser, FAULT_DOMAIN, top.ptr + (sound < top.len ? sound : 0));
+            return fail(parser, FAULT_DOMAIN, top.ptr + (valid_len < top.len ? valid_len : 0));
     }
     parser->term->uses = (uint8_t)scan.uses;
     parser->term->spec_start = offset_of(parser, spec.ptr);
@@ -102,9 +103,9 @@ static bool parse_network(const struct parser *parser, struct span rest, enum ip
         return fail(parser, FAULT_ADDRESS, rest.ptr);
     struct span tail = span_skip(rest, span_find(rest, '/'));
     const struct span address = span_head(rest, rest.len - tail.len);
-    const size_t sound = span_run(address, is_address_character);
+    const size_t valid_len = span_run(address, is_address_character);
     if (!ip_parse_as(address, family, &network->address))
-        return fail(parser, FAULT_ADDRESS, rest.ptr + (sound < address.len ? sound : 0));
+        return fail(parser, FAULT_ADDRESS, rest.ptr + (valid_len < address.len ? valid_len : 0));
     return take_prefix(parser, &tail, "/", (uint8_t)ip_bits(&network->address), &network->prefix) &&
            (tail.len == 0 || fail(parser, FAULT_PREFIX, tail.ptr));
 }
@@ -116,8 +117,11 @@ static bool parse_directive(const struct parser *parser, struct span text)
         [SPF_PASS] = "+", [SPF_FAIL] = "-", [SPF_SOFTFAIL] = "~", [SPF_NEUTRAL] = "?"};
     struct spf_term *term = parser->term;
     const int qualifier = span_index_nocase(span_head(text, 1), qualifiers, COUNT_OF(qualifiers));
-    text = span_skip(text, qualifier >= 0);
-    term->qualifier = (uint8_t)(qualifier >= 0 ? qualifier : SPF_PASS);
+    term->qualifier = SPF_PASS;
+    if (qualifier >= 0) {
+        term->qualifier = (uint8_t)qualifier;
+        text = span_skip(text, 1);
+    }
 
     const struct span name = span_head(text, span_run(text, is_alnum));
     struct span rest = span_skip(text, name.len);
@@ -182,7 +186,7 @@ static void parse_term(const struct parser *parser, struct span text)
         parse_directive(parser, text);
 }
 
-/* Only a space separates terms; other white space is a mistake within one. */
+/* Only a space separates terms. Any other white space is a mistake within a term. */
 static bool next_term(struct span *rest, struct span *text)
 {
     do
@@ -229,7 +233,9 @@ struct spf_record *spf_record_parse_leniently(struct span text)
         return NULL;
     struct spf_term *terms = (struct spf_term *)(record + 1);
     record->invalid = NULL;
-    /* A term whose qualifier may lie in the mistake before it must pass nobody. */
+    /*
+     * The mistake before a term may hold that term's qualifier. Such a term must not give a pass.
+     */
     for (size_t i = 1; i < record->count; i++)
         if (terms[i - 1].kind == TERM_INVALID && terms[i].qualifier == SPF_PASS &&
             may_qualify(spf_term_text(record, &terms[i - 1]), &terms[i]))
@@ -237,37 +243,48 @@ struct spf_record *spf_record_parse_leniently(struct span text)
     return record;
 }
 
-/* A record as an answer holds it: without pointers, since the cache moves answers. */
+/* A record as a DNS answer stores it. It holds no pointers, because the cache moves answers. */
 struct stored_record {
-    uint32_t text_offset; /* within the answer's records */
+    uint32_t text_offset; /* The offset of the text within the answer's records. */
     uint16_t text_len;
     uint16_t count;
     bool is_one_of_several;
-    struct spf_term terms[]; /* the invalid term alone; or the mechanisms, then redirect and exp */
+    /*
+     * An invalid record keeps only its first invalid term. A valid record keeps its mechanisms,
+     * then redirect, and then exp.
+     */
+    struct spf_term terms[];
 };
 
-/* Copies the terms that a check can reach, unless `kept` is NULL, and returns their count. */
+/* Appends `term` to the `count` terms in `kept`, unless `kept` is NULL. Returns the new count. */
+static size_t keep_term(struct spf_term *kept, size_t count, const struct spf_term *term)
+{
+    if (kept != NULL)
+        kept[count] = *term;
+    return count + 1;
+}
+
+/* Counts the terms that a check can reach. Also copies them to `kept`, unless `kept` is NULL. */
 static size_t copy_reachable_terms(const struct spf_record *record, struct spf_term *kept)
 {
-    const struct spf_term *const extras[] = {record->invalid, record->redirect, record->exp};
+    if (record->invalid != NULL)
+        return keep_term(kept, 0, record->invalid);
     size_t count = 0;
     unsigned lookups = 0;
-    bool reachable = record->invalid == NULL;
+    bool reachable = true;
     for (size_t i = 0; reachable && i < record->count; i++) {
         const struct spf_term *term = &record->terms[i];
         if (!spf_term_is_mechanism(term))
             continue;
-        if (kept != NULL)
-            kept[count] = *term;
-        count++;
-        lookups += spf_term_asks_dns(term);
+        count = keep_term(kept, count, term);
+        if (spf_term_asks_dns(term))
+            lookups++;
         reachable = term->kind != TERM_ALL && lookups <= SPF_LOOKUPS_CEILING;
     }
-    for (size_t i = 0; i < (record->invalid != NULL ? 1 : COUNT_OF(extras)); i++) {
-        if (extras[i] != NULL && kept != NULL)
-            kept[count] = *extras[i];
-        count += extras[i] != NULL;
-    }
+    if (record->redirect != NULL)
+        count = keep_term(kept, count, record->redirect);
+    if (record->exp != NULL)
+        count = keep_term(kept, count, record->exp);
     return count;
 }
 
@@ -347,7 +364,8 @@ struct span spf_term_spec(const struct spf_record *record, const struct spf_term
 
 struct span spf_without_qualifier(struct span text)
 {
-    return span_skip(text, text.len > 0 && is_one_of(text.ptr[0], "+-~?"));
+    const bool has_qualifier = text.len > 0 && is_one_of(text.ptr[0], "+-~?");
+    return has_qualifier ? span_skip(text, 1) : text;
 }
 
 bool spf_term_is_mechanism(const struct spf_term *term)
@@ -357,11 +375,12 @@ bool spf_term_is_mechanism(const struct spf_term *term)
 
 bool spf_term_is_wide(const struct spf_term *term, enum ip_family family)
 {
-    const unsigned usual = family == IP_V4 ? 8 : 16;
+    const unsigned shortest_usual_prefix = family == IP_V4 ? 8 : 16;
     if (term->kind == TERM_IP4 || term->kind == TERM_IP6)
-        return term->network.address.family == family && term->network.prefix < usual;
+        return term->network.address.family == family &&
+               term->network.prefix < shortest_usual_prefix;
     if (term->kind == TERM_A || term->kind == TERM_MX)
-        return term->prefixes[family] < usual;
+        return term->prefixes[family] < shortest_usual_prefix;
     return term->kind == TERM_ALL;
 }
 

@@ -1,5 +1,5 @@
 /*
- * The seven results of RFC 7208 section 2.6.
+ * The seven results of RFC 7208 section 2.6, and their names. The names are constants.
  */
 #ifndef SPFGATE_SPF_RESULT_H
 #define SPFGATE_SPF_RESULT_H

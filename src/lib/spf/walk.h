@@ -1,7 +1,10 @@
 /*
- * Private to spf/: the state of one check, shared by its parts. check.c goes through records,
- * mechanism.c tests one term, and walk.c asks DNS and words errors. Section numbers in these files
- * are those of RFC 7208.
+ * The state of one check, shared by the files of lib/spf/ and private to them. check.c goes through
+ * records. mechanism.c tests one term. walk.c asks DNS and puts errors into words. Section numbers
+ * in these files refer to RFC 7208.
+ *
+ * The state lives on the stack of spf_check(), so only one thread sees it. A function that returns
+ * FAILED has put the error in walk.error and the problem in the outcome.
  */
 #ifndef SPFGATE_SPF_WALK_H
 #define SPFGATE_SPF_WALK_H
@@ -16,7 +19,7 @@ struct walk {
     struct spf_outcome *outcome;
     struct spf_macro_values values;
     enum spf_result error;
-    bool incomplete; /* an answer was missing, so the rest of the walk only asks ahead */
+    bool incomplete; /* An answer was missing, so the rest of the walk only asks ahead. */
     bool client_name_counted;
 };
 
@@ -26,11 +29,15 @@ struct frame {
     const struct frame *parent;
     struct span domain;
     unsigned depth;
-    bool included; /* its result goes to an include, not to the caller */
+    bool included; /* The record's result goes to an include, not to the caller. */
     const struct spf_record *record;
-    struct spf_record published; /* what `record` points to, unless the request gave one */
+    /*
+     * The record from DNS. `record` points here, unless the request gave a record or the check
+     * parsed one leniently.
+     */
+    struct spf_record published;
     const struct spf_term *term;
-    struct spf_step *step; /* NULL unless tracing */
+    struct spf_step *step; /* NULL unless the check is traced. */
 };
 
 static inline bool is_error(enum spf_result result)
@@ -42,24 +49,32 @@ static inline bool is_error(enum spf_result result)
 
 /* Adds a remark to the trace. */
 void walk_note(const struct frame *frame, const char *format, ...) PRINTF_LIKE(2, 3);
-/* These set the problem: the term, the record that holds it, and the cause. They return FAILED. */
+/*
+ * walk_fail() and walk_fail_lookup() set the outcome's problem, which names the term, the record
+ * that holds the term, and the cause. Both return FAILED.
+ */
 enum match walk_fail(const struct frame *frame, enum spf_result error, const char *format, ...)
     PRINTF_LIKE(3, 4);
 enum match walk_fail_lookup(const struct frame *frame, enum dns_type type, struct span name,
                             const struct dns_answer *answer);
-/* For a missing answer this gives the expired one, or NULL, to show the way ahead. */
+/*
+ * Returns the answer. If the answer is missing, marks the walk as incomplete and returns the
+ * expired answer, or NULL. The expired answer only shows which questions to ask ahead.
+ */
 const struct dns_answer *walk_ask(struct walk *walk, enum dns_type type, struct span name);
 
 /* mechanism.c */
 
 enum match walk_match(const struct frame *frame);
-/* Counts the term as a lookup. MATCH means that `target` is set; it is empty for an invalid name.
+/*
+ * Counts the term as a lookup, and finds the name that it refers to. MATCH means that `target` is
+ * set. `target` is empty if the name is invalid.
  */
 enum match walk_find_target(const struct frame *frame, struct dns_name *target);
-/* The result of the record at the target of an include or a redirect. */
-enum spf_result walk_descend(const struct frame *frame, struct span target);
-/* Readies the values of the macros in `uses`. Fails if the client's name is not at hand. */
-bool walk_can_expand(const struct frame *frame, unsigned uses);
+/* Evaluates the record at the target of an include or a redirect, and returns its result. */
+enum spf_result walk_check_target(const struct frame *frame, struct span target);
+/* Sets the values of the macros in `uses`. Fails if the client's name is needed and not at hand. */
+bool walk_prepare_macros(const struct frame *frame, unsigned uses);
 bool walk_lacks_ascii_local_part(const struct walk *walk, const struct spf_term *term);
 
 /* check.c */
