@@ -5,21 +5,19 @@
 const char *const config_identity_names[] = {"mail_from", "helo"};
 const char *const config_action_names[] = {"accept", "tag", "quarantine", "defer", "reject"};
 
-static unsigned count_uses(const struct policy *policy, enum action action)
-{
-    unsigned count = 0;
-    for (size_t identity = 0; identity < IDENTITY_COUNT; identity++)
-        for (size_t result = 0; result < POLICY_CASES; result++)
-            count += policy->actions[identity][result] == action;
-    return count;
-}
-
 bool config_policy_uses(const struct policy *policy, enum action action)
 {
-    return count_uses(policy, action) > 0;
+    for (size_t identity = 0; identity < IDENTITY_COUNT; identity++)
+        for (size_t result = 0; result < POLICY_CASES; result++)
+            if (policy->actions[identity][result] == action)
+                return true;
+    return false;
 }
 
 bool config_policy_accepts_everything(const struct policy *policy)
 {
-    return count_uses(policy, ACTION_ACCEPT) + count_uses(policy, ACTION_UNSET) == sizeof *policy;
+    for (enum action action = ACTION_TAG; action < ACTION_COUNT; action++)
+        if (config_policy_uses(policy, action))
+            return false;
+    return true;
 }

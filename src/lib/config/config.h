@@ -1,8 +1,8 @@
 /*
- * The configuration: spfgate.conf(5) as a struct.
+ * The configuration: spfgate.conf(5) as a struct. load.h creates one; nothing here can fail.
  *
- * A loaded configuration is immutable, owns all that it points to, and counts its references, so
- * any thread may hold one. Strings are never NULL.
+ * A loaded configuration is immutable and owns all that it points to. It counts its references, so
+ * any thread may hold one. Its strings are never NULL.
  */
 #ifndef SPFGATE_CONFIG_CONFIG_H
 #define SPFGATE_CONFIG_CONFIG_H
@@ -17,15 +17,15 @@
 struct reply_setting {
     unsigned code;
     const char *status;
-    const char *text; /* empty for the built-in sentence */
+    const char *text; /* Empty if the built-in sentence is to be sent. */
 };
 
-/* What the settings, taken together, need to see of a message. */
+/* The parts of a message that spfgate must see in order to apply the settings. */
 struct config_needs {
     bool recipient_rules;
     bool subjects;
     bool headers;
-    const char *macros; /* the MTA macros that rules test, each after a space */
+    const char *macros; /* The MTA macros that rules test, each after a space. */
 };
 
 enum private_clients { PRIVATE_CHECK, PRIVATE_DEFER };
@@ -33,7 +33,8 @@ enum private_clients { PRIVATE_CHECK, PRIVATE_DEFER };
 enum prepended_header { HEADER_RECEIVED_SPF, HEADER_AUTHENTICATION_RESULTS, HEADER_NONE };
 
 struct config {
-    struct endpoint socket; /* its size is 0 if it is not set; likewise postfix_policy.socket */
+    /* If socket or postfix_policy.socket is not set, the size of its endpoint is 0. */
+    struct endpoint socket;
     unsigned socket_mode;
     const char *socket_group;
     const char *user;
@@ -48,9 +49,9 @@ struct config {
     bool trust_authenticated;
     struct {
         struct list networks;
-        unsigned instead_of_reject; /* enum action */
+        unsigned instead_of_reject; /* An enum action. */
     } relay;
-    unsigned private_clients; /* enum private_clients */
+    unsigned private_clients; /* An enum private_clients. */
     const char *best_guess;
     bool recover_permerror;
     struct policy policy;
@@ -66,7 +67,7 @@ struct config {
     } quarantine;
     struct {
         struct endpoint socket;
-        unsigned header; /* enum prepended_header */
+        unsigned header; /* An enum prepended_header. */
         const char *on_pass;
     } postfix_policy;
     struct reply_setting replies[SPF_RESULT_COUNT];
@@ -92,8 +93,8 @@ struct config {
     struct dns_cache_options cache;
     struct log_options log;
 
-    /* Derived from the settings. */
-    struct spf_record *best_guess_record; /* NULL if there is none */
+    /* The next two fields are derived from the settings. */
+    struct spf_record *best_guess_record; /* NULL if best_guess is not set. */
     struct config_needs needs;
 
     atomic_uint references;
@@ -101,10 +102,12 @@ struct config {
 };
 
 const struct config *config_hold(const struct config *config);
-/* Accepts NULL. */
+/*
+ * Drops one reference, and frees the configuration with the last reference. `config` may be NULL.
+ */
 void config_release(const struct config *config);
 
-/* Whether any message can get that action, were it no dry run. */
+/* Whether any message can get `action`. The answer does not depend on dry_run. */
 bool config_uses(const struct config *config, enum action action);
 
 static inline bool config_has_relays(const struct config *config)

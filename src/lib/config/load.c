@@ -12,18 +12,21 @@ enum { MAX_FILE_SIZE = 16 << 20 };
 
 const char config_default_path[] = SPFGATE_CONFIG_FILE;
 
-static void lay_over(struct rule *rule, const struct policy *base)
+static void merge_rule_policy(struct rule *rule, const struct policy *top_level)
 {
     for (size_t identity = 0; identity < IDENTITY_COUNT; identity++) {
-        uint8_t *own = rule->overlay.actions[identity];
-        /* Where it says nothing, `config show` need not print it. */
-        if (own[POLICY_WIDE_PASS] == own[SPF_PASS] &&
-            base->actions[identity][POLICY_WIDE_PASS] == ACTION_UNSET)
-            own[POLICY_WIDE_PASS] = ACTION_UNSET;
+        uint8_t *overlay = rule->overlay.actions[identity];
+        /*
+         * Unless the top level sets wide_pass, a wide_pass action that equals the pass action
+         * changes nothing. Unset it, so that `config show` does not print it.
+         */
+        if (overlay[POLICY_WIDE_PASS] == overlay[SPF_PASS] &&
+            top_level->actions[identity][POLICY_WIDE_PASS] == ACTION_UNSET)
+            overlay[POLICY_WIDE_PASS] = ACTION_UNSET;
         for (size_t result = 0; result < POLICY_CASES; result++) {
             const uint8_t action = rule->overlay.actions[identity][result];
             rule->policy.actions[identity][result] =
-                action != ACTION_UNSET ? action : base->actions[identity][result];
+                action != ACTION_UNSET ? action : top_level->actions[identity][result];
         }
     }
 }
@@ -62,7 +65,7 @@ static void derive(struct reader *reader)
         endpoint_parse(&config->dns.servers.items[config->dns.servers.count++],
                        config->dns_servers.items[i], DNS_PORT);
     for (size_t i = 0; i < config->rules.count; i++)
-        lay_over(&config->rules.items[i], &config->policy);
+        merge_rule_policy(&config->rules.items[i], &config->policy);
     if (config->best_guess[0] != '\0') {
         config->best_guess_record = spf_record_parse(span_of(config->best_guess));
         config->arena.failed |= config->best_guess_record == NULL;
@@ -70,7 +73,10 @@ static void derive(struct reader *reader)
     derive_needs(reader);
 }
 
-/* Returns what could be read, errors or not; NULL if that is nothing. */
+/*
+ * Returns the configuration even if the text has errors. Returns NULL only if there is no memory
+ * for the defaults.
+ */
 static struct config *build(const struct config_source *source, struct span text,
                             struct config_report *report)
 {
@@ -107,7 +113,15 @@ static const char *path_of(const struct config_source *source)
     return source->path != NULL ? source->path : config_default_path;
 }
 
-/* With `raw` NULL, the text comes from the file. */
+/* If `raw` is NULL, the text comes from the file. An absent default file gives empty text. */
+static bool read_text(const struct config_source *source, const struct span *raw,
+                      struct strbuf *text, struct textfile_error *error)
+{
+    if (raw != NULL)
+        return textfile_decode(*raw, text, error);
+    return default_is_absent(source) || textfile_read(path_of(source), text, error);
+}
+
 static struct config *load(const struct config_source *source, const struct span *raw,
                            struct config_report *report)
 {
@@ -115,8 +129,7 @@ static struct config *load(const struct config_source *source, const struct span
     struct strbuf text = strbuf_growing(MAX_FILE_SIZE);
     struct config *config = NULL;
     *report = (struct config_report){.file = path_of(source)};
-    if (raw != NULL ? textfile_decode(*raw, &text, &error)
-                    : default_is_absent(source) || textfile_read(report->file, &text, &error))
+    if (read_text(source, raw, &text, &error))
         config = build(source, strbuf_span(&text), report);
     else
         config_report_error(report, error.line, "%s", error.cause);
@@ -124,8 +137,8 @@ static struct config *load(const struct config_source *source, const struct span
     return config;
 }
 
-static const struct config *unless_errors(const struct config *config,
-                                          const struct config_report *report)
+static const struct config *discard_if_errors(const struct config *config,
+                                              const struct config_report *report)
 {
     if (report->errors == 0)
         return config;
@@ -136,12 +149,12 @@ static const struct config *unless_errors(const struct config *config,
 const struct config *config_parse(const struct config_source *source, struct span text,
                                   struct config_report *report)
 {
-    return unless_errors(load(source, &text, report), report);
+    return discard_if_errors(load(source, &text, report), report);
 }
 
 const struct config *config_load(const struct config_source *source, struct config_report *report)
 {
-    return unless_errors(load(source, NULL, report), report);
+    return discard_if_errors(load(source, NULL, report), report);
 }
 
 void config_find_control_socket(const struct config_source *source, struct strbuf *path)

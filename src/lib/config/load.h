@@ -1,5 +1,7 @@
 /*
- * Reads a configuration from its file, and prints one. Safe from any thread.
+ * Reads a configuration from its file, and prints a configuration. Mistakes in the file go into a
+ * report, and are not printed or logged. The caller owns each configuration and report that it
+ * gets. Any thread may call these functions.
  */
 #ifndef SPFGATE_CONFIG_LOAD_H
 #define SPFGATE_CONFIG_LOAD_H
@@ -9,7 +11,8 @@
 
 /* Where a configuration comes from, and what the command line changes in it. */
 struct config_source {
-    const char *path; /* NULL: the default file, or the defaults if that is absent */
+    /* If `path` is NULL, the default file is read. If that file is absent, the defaults apply. */
+    const char *path;
     const struct endpoint *socket;
     bool dry_run;
 };
@@ -17,19 +20,23 @@ struct config_source {
 extern const char config_default_path[];
 
 /*
- * These return one reference, or NULL if there were errors. They start `report` afresh; the caller
- * frees it. For config_parse(), `text` is the file's raw bytes and source->path only names it.
+ * Both functions return one reference to the configuration, or NULL if there were errors. They
+ * initialize `report`, and the caller frees it. config_parse() takes the file's raw bytes as
+ * `text`. It uses source->path only in messages, and to find list files that have a relative path.
  */
 const struct config *config_load(const struct config_source *source, struct config_report *report);
 const struct config *config_parse(const struct config_source *source, struct span text,
                                   struct config_report *report);
 
-/* Adds control_socket as far as the file tells it, whatever else is wrong with the file. */
+/*
+ * Adds the value of control_socket to `path`, even if the file has mistakes elsewhere. Adds nothing
+ * if the file gives no valid value.
+ */
 void config_find_control_socket(const struct config_source *source, struct strbuf *path);
 
-/* Every setting, as a file that loads back to the same. */
+/* Adds every setting to `out`, as a file that loads back to the same configuration. */
 void config_show(struct strbuf *out, const struct config *config);
-/* The settings that only a restart can change, one "name = value" to a line. */
+/* Adds the settings that only a restart can change, one "name = value" to a line. */
 void config_show_fixed(struct strbuf *out, const struct config *config);
 
 #endif

@@ -1,4 +1,4 @@
-/* Reads values out of libconfig's tree, and words the complaints about them. */
+/* Reads values out of libconfig's tree, and writes the error messages about them. */
 #include "lib/config/reader.h"
 
 #include "lib/util/escape.h"
@@ -72,8 +72,13 @@ void config_add_choices(struct strbuf *out, struct span typed, const char *const
         strbuf_addf(out, "did you mean %s?", nearest);
         return;
     }
-    for (size_t i = 0; i < count; i++)
-        strbuf_addf(out, "%s%s", i == 0 ? "use " : (i + 1 < count ? ", " : " or "), known[i]);
+    for (size_t i = 0; i < count; i++) {
+        if (i == 0)
+            strbuf_adds(out, "use ");
+        else
+            strbuf_adds(out, i + 1 < count ? ", " : " or ");
+        strbuf_adds(out, known[i]);
+    }
 }
 
 void config_node_unknown(struct reader *reader, const config_setting_t *node, const char *what,
@@ -85,8 +90,8 @@ void config_node_unknown(struct reader *reader, const config_setting_t *node, co
     config_node_error(reader, node, "unknown %s; %s", what, storage);
 }
 
-/* libconfig refuses a repeated name only if its case is the same too. */
-static const config_setting_t *earlier_namesake(const config_setting_t *group, unsigned index)
+/* libconfig refuses a repeated name only if the case matches too, so this search ignores case. */
+static const config_setting_t *earlier_duplicate(const config_setting_t *group, unsigned index)
 {
     const struct span name = config_node_name(config_setting_get_elem(group, index));
     for (unsigned i = 0; i < index; i++)
@@ -99,7 +104,7 @@ const config_setting_t *config_node_next_member(struct reader *reader,
                                                 const config_setting_t *group, unsigned *index)
 {
     while (*index < (unsigned)config_setting_length(group)) {
-        const config_setting_t *earlier = earlier_namesake(group, *index);
+        const config_setting_t *earlier = earlier_duplicate(group, *index);
         const config_setting_t *member = config_setting_get_elem(group, (*index)++);
         if (earlier == NULL)
             return member;
@@ -126,7 +131,7 @@ bool config_node_read_flag(struct reader *reader, const config_setting_t *node, 
     return true;
 }
 
-static bool is_no_control(char c)
+static bool is_not_control(char c)
 {
     return !is_control(c);
 }
@@ -135,7 +140,7 @@ bool config_node_read_string(struct reader *reader, const config_setting_t *node
 {
     if (!config_node_is_string(node)) {
         config_node_wrong_type(reader, node, "a string in double quotes");
-    } else if (!span_all(span_trim(raw_text(node)), is_no_control) ||
+    } else if (!span_all(span_trim(raw_text(node)), is_not_control) ||
                span_has_any(raw_text(node), "\n\r\f")) {
         config_node_error(reader, node, "the string holds a control character; remove it");
     } else if (!utf8_valid(raw_text(node))) {

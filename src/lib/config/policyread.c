@@ -17,7 +17,7 @@ static void read_action(struct reader *reader, const config_setting_t *node, uin
         memset(actions, (int)action, count);
 }
 
-/* A single action stands for `count` cases. */
+/* If the node is a single action instead of a group, it sets the first `count` actions. */
 static void read_identity(struct reader *reader, const config_setting_t *node, uint8_t *actions,
                           size_t count)
 {
@@ -37,7 +37,10 @@ static void read_identity(struct reader *reader, const config_setting_t *node, u
 
 void config_policy_read(struct reader *reader, const config_setting_t *node, struct policy *policy)
 {
-    /* At the top level a single action leaves wide_pass unset, so that it follows a rule's pass. */
+    /*
+     * At the top level, a single action leaves wide_pass unset. A rule that sets an action for pass
+     * then decides a wide pass too.
+     */
     const size_t count = policy == &reader->config->policy ? SPF_RESULT_COUNT : POLICY_CASES;
     for (size_t identity = 0; identity < IDENTITY_COUNT; identity++)
         policy->actions[identity][POLICY_WIDE_PASS] = ACTION_UNSET;

@@ -30,7 +30,7 @@ static PRINTF_LIKE(4, 0) void add(struct config_report *report, unsigned line, b
     strbuf_adds(&raw, report->list_file != NULL ? report->list_file : report->file);
     if (shown_line > 0)
         strbuf_addf(&raw, ":%u", shown_line);
-    entry.place = keep_safe_copy(report, &raw);
+    entry.location = keep_safe_copy(report, &raw);
     strbuf_vaddf(&raw, format, args);
     entry.message = keep_safe_copy(report, &raw);
 
@@ -60,7 +60,7 @@ void config_report_warning(struct config_report *report, unsigned line, const ch
 
 void config_report_format_entry(struct strbuf *out, const struct report_entry *entry)
 {
-    strbuf_addf(out, "%s: %s: %s", entry->place, entry->is_error ? "error" : "warning",
+    strbuf_addf(out, "%s: %s: %s", entry->location, entry->is_error ? "error" : "warning",
                 entry->message);
 }
 
@@ -68,7 +68,7 @@ void config_report_log(const struct config_report *report)
 {
     for (const struct report_entry *entry = report->entries;
          entry < report->entries + report->count; entry++)
-        log_message(entry->is_error ? LEVEL_ERROR : LEVEL_WARNING, "%s: %s", entry->place,
+        log_message(entry->is_error ? LEVEL_ERROR : LEVEL_WARNING, "%s: %s", entry->location,
                     entry->message);
 }
 

@@ -1,6 +1,7 @@
 /*
- * The mistakes found in one reading of a configuration. A zeroed struct with `file` set is empty.
- * It owns its text. One thread at a time.
+ * Collects the mistakes found in one reading of a configuration. A zeroed struct with `file` set is
+ * an empty report. The report borrows `file`, and owns the text of its entries. A mistake that
+ * finds no room is counted but not kept. One thread at a time may use a report.
  */
 #ifndef SPFGATE_CONFIG_REPORT_H
 #define SPFGATE_CONFIG_REPORT_H
@@ -10,22 +11,22 @@
 enum { REPORT_MAX_ENTRIES = 100 };
 
 struct report_entry {
-    unsigned line; /* of the configuration file; it orders the entries */
+    unsigned line; /* The line in the configuration file. Entries are sorted by it. */
     bool is_error;
-    /* Both are safe for a terminal. */
-    const char *place;   /* "FILE:LINE" */
-    const char *message; /* "cause; cure" */
+    /* The location and the message are escaped, so they are safe to print on a terminal. */
+    const char *location; /* "FILE:LINE" */
+    const char *message;  /* "cause; cure" */
 };
 
 struct config_report {
     const char *file;
-    unsigned errors; /* these count past REPORT_MAX_ENTRIES */
+    unsigned errors; /* `errors` and `warnings` also count the mistakes that were not kept. */
     unsigned warnings;
     size_t count;
     struct report_entry entries[REPORT_MAX_ENTRIES];
     struct arena arena;
 
-    /* While these are set, entries name this place in a list file instead. */
+    /* While `list_file` is set, new entries give this file and line as their location. */
     const char *list_file;
     unsigned list_line;
 };
@@ -35,10 +36,10 @@ void config_report_error(struct config_report *report, unsigned line, const char
     PRINTF_LIKE(3, 4);
 void config_report_warning(struct config_report *report, unsigned line, const char *format, ...)
     PRINTF_LIKE(3, 4);
-/* "FILE:LINE: error: cause; cure" */
+/* Adds the entry in the form "FILE:LINE: error: cause; cure". */
 void config_report_format_entry(struct strbuf *out, const struct report_entry *entry);
 void config_report_log(const struct config_report *report);
-/* One line for each entry, and one for those left out. */
+/* Adds a line for each entry. If mistakes were not kept, a last line gives their number. */
 void config_report_format(struct strbuf *out, const struct config_report *report);
 void config_report_free(struct config_report *report);
 

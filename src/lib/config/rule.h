@@ -1,5 +1,6 @@
 /*
- * One rule of the configuration. Read-only once loaded; the configuration owns it.
+ * The rules of a configuration, and the conditions that a rule can have. The configuration owns its
+ * rules. They are read-only once loaded, so any thread may read them. Nothing here can fail.
  */
 #ifndef SPFGATE_CONFIG_RULE_H
 #define SPFGATE_CONFIG_RULE_H
@@ -7,7 +8,10 @@
 #include "lib/config/action.h"
 #include "lib/config/list/list.h"
 
-/* In the order of testing: those that need DNS come last, from CONDITION_HELO on. */
+/*
+ * Conditions are tested in this order. The conditions from CONDITION_HELO on need DNS, so they come
+ * last.
+ */
 enum condition {
     CONDITION_CLIENT,
     CONDITION_SENDER,
@@ -24,7 +28,7 @@ enum condition {
 
 struct condition_form {
     const char *name;
-    bool is_flag; /* true or false; otherwise a list */
+    bool is_flag; /* Whether the value is true or false, rather than a list. */
     enum list_kind kind;
 };
 
@@ -38,16 +42,16 @@ struct rule_condition {
 struct rule {
     const char *name;
     unsigned line;
-    const struct rule_condition *conditions[CONDITION_COUNT]; /* NULL if not given */
+    const struct rule_condition *conditions[CONDITION_COUNT]; /* NULL for a condition not given. */
 
     bool skip;
     bool has_policy;
-    struct policy overlay; /* only the actions that the rule names */
-    struct policy policy;  /* with the top-level actions filled in */
-    struct ip evaluate_as; /* IP_NONE if not given */
+    struct policy overlay; /* Only the actions that the rule names. */
+    struct policy policy;  /* The overlay, with the top-level actions filled in. */
+    struct ip evaluate_as; /* IP_NONE if the rule has no evaluate_as. */
 };
 
-/* These two accept NULL, for no rule. */
+/* rule_has_evaluate_as() and rule_name() accept NULL, which stands for no rule. */
 static inline bool rule_has_evaluate_as(const struct rule *rule)
 {
     return rule != NULL && rule->evaluate_as.family != IP_NONE;

@@ -5,7 +5,7 @@
 
 #define NAMED(name, field, kind, value) \
     .path = (name), .type = &config_##kind##_type, .offset = offsetof(struct config, field), \
-    .fallback = (value)
+    .default_text = (value)
 #define ROW(field, kind, value) NAMED(#field, field, kind, value)
 #define WORDS(names) .words = (names), .word_count = COUNT_OF(names)
 #define EMPTY "\"\""

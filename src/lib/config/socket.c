@@ -3,9 +3,14 @@
 static const char *parse_inet(struct endpoint *endpoint, struct span rest, bool v6)
 {
     const bool postfix_form = !span_has(rest, '@') && span_has(rest, ':');
-    struct span host = postfix_form ? span_head(rest, span_find_last(rest, ':')) : rest;
-    const struct span port_text =
-        postfix_form ? span_skip(rest, host.len + 1) : span_cut(&host, '@');
+    struct span host = rest;
+    struct span port_text;
+    if (postfix_form) {
+        host = span_head(rest, span_find_last(rest, ':'));
+        port_text = span_skip(rest, host.len + 1);
+    } else {
+        port_text = span_cut(&host, '@');
+    }
     uint16_t port;
     if (!endpoint_parse_port(port_text, &port))
         return "has no valid port; use 1 to 65535, as in inet:8893@127.0.0.1";

@@ -3,7 +3,10 @@
 const char *const config_placeholder_names[] = {"result", "identity", "domain",      "sender", "ip",
                                                 "helo",   "receiver", "explanation", "problem"};
 
-/* Takes the text up to the next placeholder and that too, with its braces. */
+/*
+ * Returns the text before the next placeholder, and sets `placeholder` to that placeholder with its
+ * braces. Both are taken off `rest`.
+ */
 static struct span take_literal(struct span *rest, struct span *placeholder)
 {
     const struct span literal = span_head(*rest, span_find(*rest, '{'));

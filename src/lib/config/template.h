@@ -1,5 +1,6 @@
 /*
- * Text with {placeholders}, for replies and tags. All functions are pure.
+ * Checks and expands text with {placeholders}, for replies and tags. The functions borrow the text
+ * and keep no state, so any thread may call them. An unknown placeholder expands to nothing.
  */
 #ifndef SPFGATE_CONFIG_TEMPLATE_H
 #define SPFGATE_CONFIG_TEMPLATE_H
@@ -21,7 +22,10 @@ enum placeholder {
 
 extern const char *const config_placeholder_names[PLACEHOLDER_COUNT];
 
-/* Finds the first brace that starts no known placeholder, and gives it with what it encloses. */
+/*
+ * Returns whether an opening brace starts no known placeholder. If so, `mistake` is the first such
+ * brace, with the text up to and including its closing brace.
+ */
 bool config_template_find_mistake(struct span text, struct span *mistake);
 bool config_template_uses(struct span text, enum placeholder wanted);
 /* Bytes of a value that are not printable ASCII become question marks. */

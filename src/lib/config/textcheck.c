@@ -1,4 +1,4 @@
-/* What the settings that are text must look like. Each `text` ends in NUL. */
+/* Checks the form of the text settings. The `text` that each check gets ends in NUL. */
 #include "lib/config/settings.h"
 
 #include "lib/config/template.h"
@@ -102,7 +102,10 @@ void config_check_mailbox(struct span text, struct strbuf *mistake)
 
 void config_check_restriction_class(struct span text, struct strbuf *mistake)
 {
-    /* Postfix takes these, and a number, for "accept, and look at no further restriction". */
+    /*
+     * To Postfix, each of these words means "accept, and look at no further restriction". A number
+     * means the same.
+     */
     static const char *const accepting[] = {"OK", "permit", "RELAY"};
     if (!dns_name_is_plain(text) || !is_alpha(text.ptr[0]) || text.len > DNS_LABEL_MAX)
         strbuf_addf(mistake,

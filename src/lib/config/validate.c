@@ -1,4 +1,7 @@
-/* The checks that span several settings, and warnings of what is legal but surely unmeant. */
+/*
+ * Makes the checks that span several settings, and warns of settings that are legal but surely not
+ * intended.
+ */
 #include "lib/config/settings.h"
 
 #include "lib/config/template.h"
@@ -6,7 +9,7 @@
 
 #include <sys/stat.h>
 
-#define MTA_TIMEOUT (30 * SECOND) /* Postfix's milter_command_timeout */
+#define MTA_TIMEOUT (30 * SECOND) /* Postfix's default milter_command_timeout. */
 enum { SMALL_CACHE = 64 << 10 };
 
 static void validate_replies(struct reader *reader)
@@ -17,10 +20,12 @@ static void validate_replies(struct reader *reader)
         const unsigned code_line = config_field_line(reader, &reply->code);
         const unsigned status_line = config_field_line(reader, &reply->status);
         const char class = (char)('0' + reply->code / 100);
-        if (reply->status[0] == class || config_field_is_wrong(reader, &reply->code) ||
-            config_field_is_wrong(reader, &reply->status))
+        if (reply->status[0] == class || config_field_has_error(reader, &reply->code) ||
+            config_field_has_error(reader, &reply->status))
             continue;
-        /* Where only one of the two is given, the other follows its class. */
+        /*
+         * If the file gives only the code or only the status, the other value takes the same class.
+         */
         if (status_line == 0)
             reply->status = arena_printf(&config->arena, "%c%s", class, reply->status + 1);
         else if (code_line == 0)
@@ -69,7 +74,7 @@ static void validate_policy(struct reader *reader, const struct policy *policy, 
                               "the tag action does nothing; set tag.subject or tag.header");
 }
 
-static bool takes_all_of(const struct rule *earlier, const struct rule *later)
+static bool matches_all_mail_of(const struct rule *earlier, const struct rule *later)
 {
     for (size_t i = 0; i < CONDITION_COUNT; i++) {
         const struct rule_condition *wide = earlier->conditions[i];
@@ -79,13 +84,16 @@ static bool takes_all_of(const struct rule *earlier, const struct rule *later)
              !config_list_covers(&wide->list, &narrow->list, config_condition_forms[i].kind)))
             return false;
     }
-    /* A rule with evaluate_as also gets trusted clients, which an earlier rule without it leaves.
+    /*
+     * A rule with evaluate_as also applies to trusted clients. An earlier rule without evaluate_as
+     * does not apply to them, so it leaves their mail to the later rule.
      */
     return rule_has_evaluate_as(earlier) || !rule_has_evaluate_as(later);
 }
 
-/* Adds why the rule can never match, if that is so. */
-static void find_obstacle(const struct config *config, const struct rule *rule, struct strbuf *why)
+/* If the rule can never match, this adds the reason to `why`. */
+static void explain_why_unmatchable(const struct config *config, const struct rule *rule,
+                                    struct strbuf *why)
 {
     const struct rule_condition *client = rule->conditions[CONDITION_CLIENT];
     const struct rule_condition *authenticated = rule->conditions[CONDITION_AUTHENTICATED];
@@ -109,7 +117,7 @@ static void find_obstacle(const struct config *config, const struct rule *rule, 
     }
     for (const struct rule *earlier = config->rules.items; earlier < rule && why->len == 0;
          earlier++)
-        if (takes_all_of(earlier, rule))
+        if (matches_all_mail_of(earlier, rule))
             strbuf_addf(why, "rule \"%s\" on line %u takes all its mail; move it above that one",
                         earlier->name, earlier->line);
 }
@@ -127,7 +135,7 @@ static void validate_rule(struct reader *reader, const struct rule *rule)
 {
     char storage[256];
     struct strbuf why = STRBUF_ON(storage);
-    find_obstacle(reader->config, rule, &why);
+    explain_why_unmatchable(reader->config, rule, &why);
     if (why.len > 0)
         config_report_warning(reader->report, rule->line, "rule \"%s\" can never match: %s",
                               rule->name, storage);
@@ -136,7 +144,9 @@ static void validate_rule(struct reader *reader, const struct rule *rule)
             reader->report, rule->line,
             "rule \"%s\" has no effect but to stop later rules; add skip, policy or evaluate_as",
             rule->name);
-    /* Not for a later rule: a final skip for everyone is how to check only what earlier rules name.
+    /*
+     * Only the first rule gets this warning. A last rule that skips everyone is the way to check
+     * only the mail that earlier rules match.
      */
     if (rule->skip && rule == reader->config->rules.items && matches_everyone(rule))
         config_report_warning(
@@ -162,12 +172,13 @@ static const char *parent_of(struct reader *reader, const char *path)
     return arena_copy(&reader->report->arena, system_directory_of(span_of(path))).ptr;
 }
 
-/* A missing directory is only a warning, since a service manager may make it at the start. */
+/* A missing directory is only a warning, since a service manager may create it at start-up. */
 static void validate_path(struct reader *reader, const void *field, const char *path)
 {
     const char *directory = parent_of(reader, path);
     if (field == &reader->config->control_socket)
-        directory = parent_of(reader, directory); /* the daemon makes the last one */
+        /* The daemon itself creates the directory that holds the control socket. */
+        directory = parent_of(reader, directory);
     if (is_directory(path))
         config_report_error(reader->report, config_field_line(reader, field),
                             "%s is a directory; name a file in it", path);
@@ -210,7 +221,7 @@ static void validate_values(struct reader *reader)
             "cache.size counts bytes, and this holds next to nothing; write, say, \"64M\"");
 }
 
-/* Release 1.0 loaded such a tag, so this is no error. */
+/* Release 1.0 accepted {explanation} in a tag, so this is a warning and not an error. */
 static void validate_tag(struct reader *reader, const char *name, const char *const *template)
 {
     if (config_template_uses(span_of(*template), PLACEHOLDER_EXPLANATION))
@@ -226,7 +237,7 @@ static void validate_front_ends(struct reader *reader)
     const unsigned line = config_field_line(reader, &config->postfix_policy.socket);
     if (config->postfix_policy.socket.size == 0) {
         if (config->socket.size == 0 &&
-            !config_field_is_wrong(reader, &config->postfix_policy.socket))
+            !config_field_has_error(reader, &config->postfix_policy.socket))
             config_report_error(
                 reader->report, config_field_line(reader, &config->socket),
                 "there is nothing to listen on; set socket or postfix_policy.socket");
@@ -236,7 +247,10 @@ static void validate_front_ends(struct reader *reader)
         config_report_error(reader->report, line,
                             "postfix_policy.socket is the same as socket; give it one of its own, "
                             "or set socket to \"\"");
-    /* Beside the milter, the default is no request: it may be meant for the milter alone. */
+    /*
+     * remove_forged is on by default. If the milter runs too, the default may be meant for the
+     * milter alone. In that case, warn only if the file sets remove_forged.
+     */
     if (config->headers.remove_forged &&
         (config->socket.size == 0 || config_field_line(reader, &config->headers.remove_forged) > 0))
         config_report_warning(reader->report, line,
@@ -275,7 +289,7 @@ void config_validate(struct reader *reader)
 {
     const struct config *config = reader->config;
     /* After an error, a list or a rule may lack what was meant to be in it. */
-    const bool rules_are_whole = reader->report->errors == 0;
+    const bool rules_are_complete = reader->report->errors == 0;
     validate_replies(reader);
     validate_reply_classes(reader);
     validate_values(reader);
@@ -284,6 +298,6 @@ void config_validate(struct reader *reader)
     validate_front_ends(reader);
     validate_paths(reader);
     validate_policy(reader, &config->policy, config_field_line(reader, &config->policy));
-    for (size_t i = 0; rules_are_whole && i < config->rules.count; i++)
+    for (size_t i = 0; rules_are_complete && i < config->rules.count; i++)
         validate_rule(reader, &config->rules.items[i]);
 }

@@ -1,4 +1,4 @@
-/* The kinds of value in the settings table. */
+/* Reads and prints each type of value in the settings table. */
 #include "lib/config/settings.h"
 
 #include "lib/config/socket.h"
@@ -12,12 +12,12 @@ struct unit {
     int64_t size;
 };
 
-/* Largest first, each list ending in its smallest. */
+/* The units of one kind of quantity. `units` is ordered from the largest to the smallest. */
 struct scale {
     const struct unit *units;
     size_t count;
-    int64_t bare; /* what a number without a unit counts */
-    const char *wanted;
+    int64_t default_unit; /* The unit of a number that is written without one. */
+    const char *expected_form;
 };
 
 static const struct unit time_units[] = {{"w", 604800 * SECOND}, {"d", 86400 * SECOND},
@@ -54,15 +54,20 @@ static bool take_decimal(struct span *rest, double *value)
 
 static int64_t unit_size(const struct scale *scale, struct span name)
 {
-    if (scale == &size_scale && span_ends_nocase(name, "b"))
-        name.len -= 1 + (size_t)(name.len == 3 && span_ends_nocase(name, "ib"));
+    /* A size may be written as "64M", "64MB" or "64MiB". */
+    if (scale == &size_scale) {
+        if (name.len == 3 && span_ends_nocase(name, "ib"))
+            name.len -= 2;
+        else if (span_ends_nocase(name, "b"))
+            name.len -= 1;
+    }
     for (size_t i = 0; i < scale->count; i++)
         if (span_is_nocase(name, scale->units[i].name))
             return scale->units[i].size;
     return 0;
 }
 
-/* One number, or several with units, as in "1h 30m". */
+/* Parses one number without a unit, or one or more numbers with units, as in "1h 30m". */
 static bool parse_quantity(struct span rest, const struct scale *scale, double *total)
 {
     bool first = true;
@@ -73,8 +78,11 @@ static bool parse_quantity(struct span rest, const struct scale *scale, double *
             return false;
         const struct span name = span_head(rest, span_run(rest, is_alpha));
         rest = span_trim(span_skip(rest, name.len));
-        const int64_t size =
-            name.len > 0 ? unit_size(scale, name) : (first && rest.len == 0) * scale->bare;
+        int64_t size = 0;
+        if (name.len > 0)
+            size = unit_size(scale, name);
+        else if (first && rest.len == 0)
+            size = scale->default_unit;
         if (size == 0)
             return false;
         *total += value * (double)size;
@@ -97,15 +105,15 @@ static bool read_quantity(struct reader *reader, const config_setting_t *node,
     const int64_t smallest = scale->units[scale->count - 1].size;
     double value;
     if (config_setting_type(node) == CONFIG_TYPE_FLOAT) {
-        value = config_setting_get_float(node) * (double)scale->bare;
+        value = config_setting_get_float(node) * (double)scale->default_unit;
     } else if (config_setting_is_number(node)) {
-        value = (double)config_setting_get_int64(node) * (double)scale->bare;
+        value = (double)config_setting_get_int64(node) * (double)scale->default_unit;
     } else if (!config_node_is_string(node)) {
-        config_node_wrong_type(reader, node, scale->wanted);
+        config_node_wrong_type(reader, node, scale->expected_form);
         return false;
     } else if (!parse_quantity(span_of(config_setting_get_string(node)), scale, &value)) {
         config_node_error(reader, node, "cannot read \"%s\"; write %s",
-                          SHOWN(span_of(config_setting_get_string(node))), scale->wanted);
+                          SHOWN(span_of(config_setting_get_string(node))), scale->expected_form);
         return false;
     }
     if (value >= (double)setting->min && value <= (double)setting->max) {
@@ -121,19 +129,20 @@ static bool read_quantity(struct reader *reader, const config_setting_t *node,
     return false;
 }
 
-#define READER(name) \
+/* These macros start the definitions of the two functions in a struct value_type. */
+#define DEFINE_READ_FUNCTION(name) \
     static void name(struct reader *reader, const config_setting_t *node, \
                      const struct setting *setting __attribute__((unused)), void *field)
-#define SHOWER(name) \
+#define DEFINE_SHOW_FUNCTION(name) \
     static void name(struct strbuf *out, const struct setting *setting __attribute__((unused)), \
                      const void *field)
 
-READER(read_duration)
+DEFINE_READ_FUNCTION(read_duration)
 {
     read_quantity(reader, node, setting, &time_scale, field);
 }
 
-SHOWER(show_duration)
+DEFINE_SHOW_FUNCTION(show_duration)
 {
     const usec_t duration = *(const usec_t *)field;
     if (duration < 60 * SECOND)
@@ -142,24 +151,24 @@ SHOWER(show_duration)
         add_quantity(out, duration, &time_scale);
 }
 
-READER(read_size)
+DEFINE_READ_FUNCTION(read_size)
 {
     int64_t size;
     if (read_quantity(reader, node, setting, &size_scale, &size))
         *(size_t *)field = (size_t)size;
 }
 
-SHOWER(show_size)
+DEFINE_SHOW_FUNCTION(show_size)
 {
     add_quantity(out, (int64_t) * (const size_t *)field, &size_scale);
 }
 
-READER(read_number)
+DEFINE_READ_FUNCTION(read_number)
 {
     char storage[80];
-    struct strbuf wanted = STRBUF_ON(storage);
+    struct strbuf expected_form = STRBUF_ON(storage);
     const long long number = config_setting_get_int64(node);
-    strbuf_addf(&wanted, "a whole number from %lld to %lld", (long long)setting->min,
+    strbuf_addf(&expected_form, "a whole number from %lld to %lld", (long long)setting->min,
                 (long long)setting->max);
     if (config_setting_type(node) != CONFIG_TYPE_INT64)
         config_node_wrong_type(reader, node, storage);
@@ -169,45 +178,45 @@ READER(read_number)
         *(unsigned *)field = (unsigned)number;
 }
 
-SHOWER(show_number)
+DEFINE_SHOW_FUNCTION(show_number)
 {
     strbuf_add_number(out, *(const unsigned *)field);
 }
 
-READER(read_mode)
+DEFINE_READ_FUNCTION(read_mode)
 {
-    static const char wanted[] = "three octal digits in quotes, as in \"0660\"";
+    static const char expected_form[] = "three octal digits in quotes, as in \"0660\"";
     struct span digits = span_of(config_setting_get_string(node));
     if (!config_node_is_string(node)) {
-        config_node_wrong_type(reader, node, wanted);
+        config_node_wrong_type(reader, node, expected_form);
         return;
     }
     if (digits.len == 4)
         span_take(&digits, "0");
     if (digits.len != 3 || !span_all(digits, is_digit) || span_has_any(digits, "89")) {
-        config_node_error(reader, node, "not a file mode; write %s", wanted);
+        config_node_error(reader, node, "not a file mode; write %s", expected_form);
         return;
     }
     *(unsigned *)field =
         (unsigned)((digits.ptr[0] - '0') << 6 | (digits.ptr[1] - '0') << 3 | (digits.ptr[2] - '0'));
 }
 
-SHOWER(show_mode)
+DEFINE_SHOW_FUNCTION(show_mode)
 {
     strbuf_addf(out, "\"%04o\"", *(const unsigned *)field);
 }
 
-READER(read_flag_value)
+DEFINE_READ_FUNCTION(read_flag_value)
 {
     config_node_read_flag(reader, node, field);
 }
 
-SHOWER(show_flag)
+DEFINE_SHOW_FUNCTION(show_flag)
 {
     strbuf_adds(out, *(const bool *)field ? "true" : "false");
 }
 
-READER(read_text)
+DEFINE_READ_FUNCTION(read_text)
 {
     char storage[768];
     struct strbuf mistake = STRBUF_ON(storage);
@@ -216,7 +225,7 @@ READER(read_text)
         return;
     const struct span text = arena_copy(&reader->config->arena, span_trim(span_of(written)));
     if (text.len == 0 && setting->required)
-        strbuf_addf(&mistake, "it may not be empty; leave it out to get %s", setting->fallback);
+        strbuf_addf(&mistake, "it may not be empty; leave it out to get %s", setting->default_text);
     if (text.len > 0 && setting->check != NULL)
         setting->check(text, &mistake);
     strbuf_mark_cut(&mistake);
@@ -226,22 +235,22 @@ READER(read_text)
         *(const char **)field = text.ptr;
 }
 
-SHOWER(show_text)
+DEFINE_SHOW_FUNCTION(show_text)
 {
     config_show_string(out, span_of(*(const char *const *)field));
 }
 
-READER(read_word_value)
+DEFINE_READ_FUNCTION(read_word_value)
 {
     config_node_read_word(reader, node, setting->words, setting->word_count, field);
 }
 
-SHOWER(show_word)
+DEFINE_SHOW_FUNCTION(show_word)
 {
     config_show_string(out, span_of(setting->words[*(const unsigned *)field]));
 }
 
-READER(read_socket)
+DEFINE_READ_FUNCTION(read_socket)
 {
     const char *text;
     struct endpoint endpoint;
@@ -255,7 +264,7 @@ READER(read_socket)
         *(struct endpoint *)field = endpoint;
 }
 
-SHOWER(show_socket)
+DEFINE_SHOW_FUNCTION(show_socket)
 {
     char storage[160];
     struct strbuf spec = STRBUF_ON(storage);
@@ -263,32 +272,32 @@ SHOWER(show_socket)
     config_show_string(out, strbuf_span(&spec));
 }
 
-READER(read_list_value)
+DEFINE_READ_FUNCTION(read_list_value)
 {
     config_list_read(reader, node, setting->list_kind, field);
 }
 
-SHOWER(show_list_value)
+DEFINE_SHOW_FUNCTION(show_list_value)
 {
     config_list_show(out, field);
 }
 
-READER(read_policy_value)
+DEFINE_READ_FUNCTION(read_policy_value)
 {
     config_policy_read(reader, node, field);
 }
 
-SHOWER(show_policy_value)
+DEFINE_SHOW_FUNCTION(show_policy_value)
 {
     config_policy_show(out, field, 0);
 }
 
-READER(read_rules_value)
+DEFINE_READ_FUNCTION(read_rules_value)
 {
     config_rules_read(reader, node, field);
 }
 
-SHOWER(show_rules_value)
+DEFINE_SHOW_FUNCTION(show_rules_value)
 {
     config_rules_show(out, field);
 }

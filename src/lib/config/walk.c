@@ -1,4 +1,4 @@
-/* Walks a file, or the defaults, against the settings table; and the table to print it. */
+/* Reads a file or the defaults by the settings table, and prints a configuration by that table. */
 #include "lib/config/settings.h"
 
 #include "lib/config/load.h"
@@ -15,12 +15,12 @@ static struct span last_name(struct span path)
     return span_has(path, '.') ? span_skip(path, span_find_last(path, '.') + 1) : path;
 }
 
-/* Whether `path` names a group that the row lies in. */
-static bool lies_in(const struct setting *setting, struct span path)
+/* Whether `path` names a group that contains the setting, at any depth. */
+static bool is_in_group(const struct setting *setting, struct span path)
 {
-    const struct span own = span_of(setting->path);
-    return own.len > path.len && own.ptr[path.len] == '.' &&
-           span_equal(span_head(own, path.len), path);
+    const struct span setting_path = span_of(setting->path);
+    return setting_path.len > path.len && setting_path.ptr[path.len] == '.' &&
+           span_equal(span_head(setting_path, path.len), path);
 }
 
 static void report_unknown_setting(struct reader *reader, const config_setting_t *node,
@@ -31,13 +31,13 @@ static void report_unknown_setting(struct reader *reader, const config_setting_t
         config_node_error(reader, node, CONFIG_MIGRATION_CAUSE "; %s", advice);
         return;
     }
-    /* The nearest name in this group, or else the same name in another. */
+    /* Suggest the most similar name in this group, or else the same name in another group. */
     struct arena names = {0};
     struct suggestion nearby = {.typed = config_node_name(node)};
     const char *elsewhere = NULL;
     for (const struct setting *row = config_table; row < config_table + config_table_rows; row++) {
         struct span rest = span_skip(span_of(row->path), group.len > 0 ? group.len + 1 : 0);
-        if (group.len == 0 || lies_in(row, group))
+        if (group.len == 0 || is_in_group(row, group))
             suggest_consider(&nearby, arena_copy(&names, span_cut(&rest, '.')).ptr);
         if (elsewhere == NULL &&
             span_equal_nocase(last_name(span_of(row->path)), config_node_name(node)))
@@ -57,15 +57,16 @@ static void read_row(struct reader *reader, const config_setting_t *node, const 
     row->type->read(reader, node, row, (char *)reader->config + row->offset);
 }
 
-static void read_group(struct reader *reader, const config_setting_t *group, struct span above);
+static void read_group(struct reader *reader, const config_setting_t *group,
+                       struct span group_path);
 
-static void read_member(struct reader *reader, const config_setting_t *node, struct span above)
+static void read_member(struct reader *reader, const config_setting_t *node, struct span group_path)
 {
     char storage[MAX_PATH];
     struct strbuf path = STRBUF_ON(storage);
     const struct span name = config_node_name(node);
-    strbuf_add(&path, above);
-    strbuf_adds(&path, above.len > 0 ? "." : "");
+    strbuf_add(&path, group_path);
+    strbuf_adds(&path, group_path.len > 0 ? "." : "");
     if (span_index_nocase(name, spf_result_names, SPF_RESULT_COUNT) >= 0)
         strbuf_add_lower(&path, name);
     else
@@ -75,23 +76,23 @@ static void read_member(struct reader *reader, const config_setting_t *node, str
             const unsigned errors = reader->report->errors;
             read_row(reader, node, &config_table[i]);
             reader->lines[i] = config_node_line(node);
-            reader->wrong[i] = reader->report->errors > errors;
+            reader->has_error[i] = reader->report->errors > errors;
             return;
         }
-        if (lies_in(&config_table[i], strbuf_span(&path))) {
+        if (is_in_group(&config_table[i], strbuf_span(&path))) {
             if (config_node_expect_group(reader, node))
                 read_group(reader, node, strbuf_span(&path));
             return;
         }
     }
-    report_unknown_setting(reader, node, above);
+    report_unknown_setting(reader, node, group_path);
 }
 
-static void read_group(struct reader *reader, const config_setting_t *group, struct span above)
+static void read_group(struct reader *reader, const config_setting_t *group, struct span group_path)
 {
     const config_setting_t *member;
     for (unsigned i = 0; (member = config_node_next_member(reader, group, &i)) != NULL;)
-        read_member(reader, member, above);
+        read_member(reader, member, group_path);
 }
 
 void config_table_read(struct reader *reader, struct span text)
@@ -108,7 +109,7 @@ void config_table_read_defaults(struct reader *reader)
     struct strbuf text = STRBUF_ON(storage);
     config_t tree;
     for (size_t i = 0; i < config_table_rows; i++)
-        strbuf_addf(&text, "row%zu = %s;\n", i, config_table[i].fallback);
+        strbuf_addf(&text, "row%zu = %s;\n", i, config_table[i].default_text);
     if (config_syntax_parse(strbuf_span(&text), &tree, reader->report) && !text.overflow)
         for (size_t i = 0; i < config_table_rows; i++)
             read_row(reader, config_setting_get_elem(config_root_setting(&tree), (unsigned)i),
@@ -131,9 +132,9 @@ unsigned config_field_line(const struct reader *reader, const void *field)
     return reader->lines[row_of(reader, field)];
 }
 
-bool config_field_is_wrong(const struct reader *reader, const void *field)
+bool config_field_has_error(const struct reader *reader, const void *field)
 {
-    return reader->wrong[row_of(reader, field)];
+    return reader->has_error[row_of(reader, field)];
 }
 
 static void show_value(struct strbuf *out, const struct config *config, const struct setting *row)
@@ -141,13 +142,18 @@ static void show_value(struct strbuf *out, const struct config *config, const st
     row->type->show(out, row, (const char *)config + row->offset);
 }
 
-/* Prints the rows of the group `above`, which start at `row`, and returns the row after them. */
+/*
+ * Prints the settings of the group `group_path`, which start at `row`. Returns the first row after
+ * the group.
+ */
 static const struct setting *show_group(struct strbuf *out, const struct config *config,
-                                        const struct setting *row, struct span above, int indent)
+                                        const struct setting *row, struct span group_path,
+                                        int indent)
 {
-    while (row < config_table + config_table_rows && (above.len == 0 || lies_in(row, above))) {
+    while (row < config_table + config_table_rows &&
+           (group_path.len == 0 || is_in_group(row, group_path))) {
         const struct span path = span_of(row->path);
-        struct span rest = span_skip(path, above.len > 0 ? above.len + 1 : 0);
+        struct span rest = span_skip(path, group_path.len > 0 ? group_path.len + 1 : 0);
         const struct span name = span_cut(&rest, '.');
         strbuf_addf(out, "%*s%.*s = ", indent, "", SPAN_ARG(name));
         if (rest.len == 0) {

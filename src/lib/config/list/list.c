@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-/* An address that is longer is in no list. */
+/* A mail address that is longer than this limit cannot be an entry of any list. */
 enum { MAX_ADDRESS = 1024 };
 
 const char *const config_dmarc_names[] = {"none", "quarantine", "reject", "absent"};

@@ -31,7 +31,7 @@ static bool is_among(struct span word, const char *words)
     return false;
 }
 
-/* Whether it can be meant as an entry, rather than as a note or the name of a column. */
+/* Whether the field can be meant as an entry, rather than as a note or the name of a column. */
 static bool looks_like_an_entry(struct span field, bool of_networks)
 {
     field = textfile_unquote(field);
@@ -48,7 +48,7 @@ const char *config_line_prepare(struct span *line, bool of_networks, bool *is_ac
     if (of_networks && span_take(&rest, "mynetworks") && span_starts(span_trim(rest), "="))
         *line = span_skip(span_trim(rest), 1);
     if (!of_networks && span_ends(*line, ">") && span_find(*line, '<') < span_find(*line, '@'))
-        *line = span_skip(*line, span_find(*line, '<')); /* after a display name */
+        *line = span_skip(*line, span_find(*line, '<')); /* Skip the display name. */
     rest = *line;
     textfile_next_field(&rest, &first);
     if (!textfile_next_field(&rest, &second))
@@ -93,9 +93,11 @@ static bool parse_first_parts(struct span text, struct ip_network *network)
     char storage[2 * IP_TEXT_SIZE];
     struct strbuf whole = STRBUF_ON(storage);
     const bool is_v6 = span_has(text, ':');
+    const char separator = is_v6 ? ':' : '.';
     unsigned parts = 1;
     for (size_t i = 0; i < text.len; i++)
-        parts += text.ptr[i] == (is_v6 ? ':' : '.');
+        if (text.ptr[i] == separator)
+            parts++;
     strbuf_add(&whole, text);
     for (unsigned i = parts; i < (is_v6 ? 8 : 4); i++)
         strbuf_adds(&whole, is_v6 ? ":0" : ".0");

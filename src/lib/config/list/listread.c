@@ -13,16 +13,20 @@
 
 enum { MAX_LIST_FILE = 64 << 20, MAX_ENTRY = 512, MAX_MACROS = 100 };
 
-struct filler {
+struct list_builder {
     struct reader *reader;
     const config_setting_t *node;
     struct list *list;
     enum list_kind kind;
-    struct ipset *excluded; /* by entries with "!", from those that follow them */
+    /* The networks of the "!" entries so far. They are left out of the entries that follow. */
+    struct ipset *excluded;
     bool is_access_key;
 };
 
-/* Each of these writes the entry's normal form, or returns what is wrong with it. */
+/*
+ * Each normalize function writes the entry's normal form to `out`. It returns what is wrong with
+ * the entry, or NULL.
+ */
 
 static const char *normalize_domain(struct span entry, struct strbuf *out)
 {
@@ -78,11 +82,12 @@ static const char *normalize_macro(struct span entry, struct strbuf *out)
     return NULL;
 }
 
-static const char *normalize(const struct filler *filler, struct span entry, struct strbuf *out)
+static const char *normalize(const struct list_builder *builder, struct span entry,
+                             struct strbuf *out)
 {
-    const size_t count = filler->list->count;
+    const size_t count = builder->list->count;
     struct endpoint server;
-    switch (filler->kind) {
+    switch (builder->kind) {
     case LIST_HOSTS:
         return normalize_host(entry, out);
     case LIST_DOMAINS:
@@ -105,96 +110,96 @@ static const char *normalize(const struct filler *filler, struct span entry, str
                    ? NULL
                    : "is not a name server's address; write ADDR, ADDR:PORT or [V6]:PORT";
     default:
-        return normalize_address(entry, filler->kind, out);
+        return normalize_address(entry, builder->kind, out);
     }
 }
 
-static const char *add_network(const struct filler *filler, struct span entry)
+static const char *add_network(const struct list_builder *builder, struct span entry)
 {
-    struct arena *arena = &filler->reader->config->arena;
+    struct arena *arena = &builder->reader->config->arena;
     const bool excludes = span_take(&entry, "!");
     struct ip_network network;
     struct ip_range range;
-    if (!config_line_parse_range(entry, filler->is_access_key, &range, &network))
+    if (!config_line_parse_range(entry, builder->is_access_key, &range, &network))
         return span_has(entry, '/') && !is_digit(entry.ptr[entry.len - 1])
                    ? "is no network; for a file or a Postfix table, write file:PATH"
                    : "is not an address or network; write one such as 192.0.2.0/24 or "
                      "2001:db8::/32";
     if (network.address.family != IP_NONE && !ip_equal(&range.first, &network.address))
-        config_report_warning(filler->reader->report, config_node_line(filler->node),
+        config_report_warning(builder->reader->report, config_node_line(builder->node),
                               "%s has host bits set, and stands for all of %s/%u", SHOWN(entry),
                               IP_TEXT(&range.first), network.prefix);
-    for (size_t i = 0; excludes && i < filler->list->networks.count; i++)
-        if (ipset_covers(&(struct ipset){&filler->list->networks.ranges[i], 1},
+    for (size_t i = 0; excludes && i < builder->list->networks.count; i++)
+        if (ipset_covers(&(struct ipset){&builder->list->networks.ranges[i], 1},
                          &(struct ipset){&range, 1}))
             return "comes after a network that holds it, and so excludes nothing; move it up";
     if (excludes)
-        ipset_merge(filler->excluded, arena, &(struct ipset){&range, 1}, NULL);
+        ipset_merge(builder->excluded, arena, &(struct ipset){&range, 1}, NULL);
     else
-        ipset_add_range(&filler->list->networks, arena, range, filler->excluded);
+        ipset_add_range(&builder->list->networks, arena, range, builder->excluded);
     return NULL;
 }
 
-static void warn_of_odd_address(const struct filler *filler, struct span item)
+static void warn_of_odd_address(const struct list_builder *builder, struct span item)
 {
     if (!span_has_any(item, ".@<"))
-        config_report_warning(filler->reader->report, config_node_line(filler->node),
+        config_report_warning(builder->reader->report, config_node_line(builder->node),
                               "\"%s\" is read as a domain; for the local part, write \"%s@\"",
                               SHOWN(item), SHOWN(item));
     if (span_has(item, ':'))
         config_report_warning(
-            filler->reader->report, config_node_line(filler->node),
+            builder->reader->report, config_node_line(builder->node),
             "the text before the colon in \"%s\" is read as part of the address; remove it",
             SHOWN(item));
     if (span_has(item, '*'))
-        config_report_warning(filler->reader->report, config_node_line(filler->node),
+        config_report_warning(builder->reader->report, config_node_line(builder->node),
                               "the * in \"%s\" is no wildcard; list the addresses, or their domain",
                               SHOWN(item));
 }
 
-static void add_entry(const struct filler *filler, struct span entry)
+static void add_entry(const struct list_builder *builder, struct span entry)
 {
     char storage[MAX_ENTRY];
     struct strbuf item = STRBUF_ON(storage);
     const char *mistake;
     if (!utf8_valid(entry))
         mistake = "is not UTF-8; save the file as UTF-8";
-    else if (filler->kind == LIST_NETWORKS)
-        mistake = add_network(filler, entry);
+    else if (builder->kind == LIST_NETWORKS)
+        mistake = add_network(builder, entry);
     else
-        mistake = normalize(filler, entry, &item);
-    if (mistake == NULL && (filler->kind == LIST_SENDERS || filler->kind == LIST_RECIPIENTS))
-        warn_of_odd_address(filler, strbuf_span(&item));
+        mistake = normalize(builder, entry, &item);
+    if (mistake == NULL && (builder->kind == LIST_SENDERS || builder->kind == LIST_RECIPIENTS))
+        warn_of_odd_address(builder, strbuf_span(&item));
     if (mistake != NULL || item.overflow)
-        config_node_error(filler->reader, filler->node, "\"%s\" %s", SHOWN(entry),
+        config_node_error(builder->reader, builder->node, "\"%s\" %s", SHOWN(entry),
                           mistake != NULL ? mistake : "is too long");
     else if (item.len > 0)
-        arena_append_copy(&filler->reader->config->arena, &filler->list->items,
-                          &filler->list->count, strbuf_span(&item));
+        arena_append_copy(&builder->reader->config->arena, &builder->list->items,
+                          &builder->list->count, strbuf_span(&item));
 }
 
-static void add_line(const struct filler *filler, struct span line)
+static void add_line(const struct list_builder *builder, struct span line)
 {
-    struct filler of_line = *filler;
+    struct list_builder line_builder = *builder;
     struct span entry;
-    if (filler->kind == LIST_MACROS || !utf8_valid(line)) {
-        add_entry(filler, textfile_unquote(line));
+    if (builder->kind == LIST_MACROS || !utf8_valid(line)) {
+        add_entry(builder, textfile_unquote(line));
         return;
     }
-    const char *mistake =
-        config_list_may_be_long(filler->kind) || filler->kind == LIST_DOMAINS
-            ? config_line_prepare(&line, filler->kind == LIST_NETWORKS, &of_line.is_access_key)
-            : NULL;
+    const char *mistake = NULL;
+    if (config_list_may_be_long(builder->kind) || builder->kind == LIST_DOMAINS)
+        mistake =
+            config_line_prepare(&line, builder->kind == LIST_NETWORKS, &line_builder.is_access_key);
     if (mistake != NULL)
-        config_node_error(filler->reader, filler->node, "\"%s\" %s", SHOWN(line), mistake);
+        config_node_error(builder->reader, builder->node, "\"%s\" %s", SHOWN(line), mistake);
     while (mistake == NULL && textfile_next_field(&line, &entry))
         if ((entry = textfile_unquote(entry)).len > 0)
-            add_entry(&of_line, entry);
+            add_entry(&line_builder, entry);
 }
 
-static void add_file(const struct filler *filler, const char *path)
+static void add_file(const struct list_builder *builder, const char *path)
 {
-    struct config_report *report = filler->reader->report;
+    struct config_report *report = builder->reader->report;
     struct textfile_error error;
     struct strbuf text = strbuf_growing(MAX_LIST_FILE);
     if (textfile_read(path, &text, &error)) {
@@ -204,14 +209,14 @@ static void add_file(const struct filler *filler, const char *path)
             const struct span entry = config_line_content(span_cut(&rest, '\n'));
             report->list_line++;
             if (entry.len > 0)
-                add_line(filler, entry);
+                add_line(builder, entry);
         }
     } else if (error.line > 0) {
         report->list_file = path;
         report->list_line = error.line;
-        config_node_error(filler->reader, filler->node, "%s", error.cause);
+        config_node_error(builder->reader, builder->node, "%s", error.cause);
     } else {
-        config_node_error(filler->reader, filler->node, "%s: %s", path, error.cause);
+        config_node_error(builder->reader, builder->node, "%s: %s", path, error.cause);
     }
     report->list_file = NULL;
     strbuf_free(&text);
@@ -225,22 +230,25 @@ struct shared_file {
 };
 
 /* Reads the file only if no list of this kind has named it before. */
-static void add_shared_file(const struct filler *filler, const char *path)
+static void add_shared_file(const struct list_builder *builder, const char *path)
 {
-    struct reader *reader = filler->reader;
+    struct reader *reader = builder->reader;
     struct arena *arena = &reader->config->arena;
-    struct list *list = filler->list;
+    struct list *list = builder->list;
     struct shared_file *file = reader->shared_files;
-    while (file != NULL && (file->kind != filler->kind || strcmp(file->path, path) != 0))
+    while (file != NULL && (file->kind != builder->kind || strcmp(file->path, path) != 0))
         file = file->next;
     if (file == NULL && (file = arena_alloc(arena, sizeof *file)) != NULL) {
         *file =
-            (struct shared_file){.next = reader->shared_files, .path = path, .kind = filler->kind};
+            (struct shared_file){.next = reader->shared_files, .path = path, .kind = builder->kind};
         reader->shared_files = file;
-        add_file(&(struct filler){reader, filler->node, &file->entries, filler->kind,
-                                  &(struct ipset){0}, false},
-                 path);
-        config_list_seal(&file->entries, filler->kind);
+        const struct list_builder file_builder = {.reader = reader,
+                                                  .node = builder->node,
+                                                  .list = &file->entries,
+                                                  .kind = builder->kind,
+                                                  .excluded = &(struct ipset){0}};
+        add_file(&file_builder, path);
+        config_list_seal(&file->entries, builder->kind);
     }
     const struct list **files =
         arena_extend(arena, list->files, list->file_count, sizeof(const struct list *));
@@ -250,51 +258,61 @@ static void add_shared_file(const struct filler *filler, const char *path)
     }
 }
 
-/* "file:PATH", with a relative path taken from the configuration's directory. */
+/*
+ * Returns the entry "file:PATH". A relative path is resolved from the directory of the
+ * configuration file.
+ */
 static struct span absolute_file_entry(struct reader *reader, struct span path)
 {
     struct arena *arena = &reader->config->arena;
-    const struct span above = system_directory_of(span_of(reader->report->file));
+    const struct span config_directory = system_directory_of(span_of(reader->report->file));
     if (span_starts(path, "/"))
         return span_of(arena_printf(arena, "file:%.*s", SPAN_ARG(path)));
-    char *directory = realpath(arena_copy(arena, above).ptr, NULL);
+    char *directory = realpath(arena_copy(arena, config_directory).ptr, NULL);
     const char *entry =
         arena_printf(arena, "file:%s/%.*s", directory != NULL ? directory : ".", SPAN_ARG(path));
     free(directory);
     return span_of(entry);
 }
 
-static void read_element(struct filler filler, const config_setting_t *node)
+static void read_element(struct list_builder builder, const config_setting_t *node)
 {
     const char *text;
-    filler.node = node;
-    if (!config_node_read_string(filler.reader, node, &text))
+    builder.node = node;
+    if (!config_node_read_string(builder.reader, node, &text))
         return;
     struct span entry = textfile_trim(span_of(text));
     if (entry.len == 0)
         return;
     if (span_take_nocase(&entry, "file:")) {
-        entry = absolute_file_entry(filler.reader, span_trim(entry));
+        entry = absolute_file_entry(builder.reader, span_trim(entry));
         const char *path = span_skip(entry, SPAN("file:").len).ptr;
-        const bool is_shared = config_list_may_be_long(filler.kind) && filler.excluded->count == 0;
-        (is_shared ? add_shared_file : add_file)(&filler, path);
+        /* An earlier "!" entry applies to the file too, so this list needs its own copy. */
+        const bool is_shared =
+            config_list_may_be_long(builder.kind) && builder.excluded->count == 0;
+        if (is_shared)
+            add_shared_file(&builder, path);
+        else
+            add_file(&builder, path);
     } else {
-        add_line(&filler, entry);
+        add_line(&builder, entry);
     }
-    arena_append_copy(&filler.reader->config->arena, &filler.list->written,
-                      &filler.list->written_count, entry);
+    arena_append_copy(&builder.reader->config->arena, &builder.list->written,
+                      &builder.list->written_count, entry);
 }
 
 void config_list_read(struct reader *reader, const config_setting_t *node, enum list_kind kind,
                       struct list *list)
 {
-    const struct filler filler = {
+    const struct list_builder builder = {
         .reader = reader, .list = list, .kind = kind, .excluded = &(struct ipset){0}};
     *list = (struct list){0};
-    if (!config_setting_is_list(node))
-        read_element(filler, node);
-    for (int i = 0; config_setting_is_list(node) && i < config_setting_length(node); i++)
-        read_element(filler, config_setting_get_elem(node, (unsigned)i));
+    if (config_setting_is_list(node)) {
+        for (int i = 0; i < config_setting_length(node); i++)
+            read_element(builder, config_setting_get_elem(node, (unsigned)i));
+    } else {
+        read_element(builder, node);
+    }
     config_list_seal(list, kind);
 }
 

@@ -106,7 +106,7 @@ void config_diagnose_order(struct lexer *lexer)
         diagnose_name(lexer);
 }
 
-/* The lexer is at a name. Fails it if the same group has had that name already. */
+/* The lexer's token must be a name. Fails the lexer if the name came earlier in the same group. */
 static void diagnose_repetition(struct lexer *lexer)
 {
     char storage[MAX_PATH];
@@ -129,7 +129,7 @@ void config_diagnose_text(struct span text, unsigned line, const char *error,
     struct lexer lexer;
     config_lexer_start(&lexer, text, NULL);
     for (bool more = true; more && !lexer.failed;) {
-        /* What the lexer itself finds has been reported by the guard. */
+        /* syntax.c has already reported the mistakes that the lexer itself finds. */
         lexer.report = NULL;
         more = config_lexer_next(&lexer);
         lexer.report = report;

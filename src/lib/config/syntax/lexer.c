@@ -29,7 +29,8 @@ void config_lexer_fail(struct lexer *lexer, unsigned line, const char *format, .
 static void skip(struct lexer *lexer, size_t count)
 {
     for (size_t i = 0; i < count && i < lexer->rest.len; i++)
-        lexer->line += lexer->rest.ptr[i] == '\n';
+        if (lexer->rest.ptr[i] == '\n')
+            lexer->line++;
     lexer->rest = span_skip(lexer->rest, count);
 }
 
@@ -43,7 +44,10 @@ static struct span rest_of_line(const struct lexer *lexer)
     return span_head(lexer->rest, span_find(lexer->rest, '\n'));
 }
 
-/* Passing over such a semicolon would bring to life a setting that was meant to be off. */
+/*
+ * Some file formats start a comment with a semicolon. Skipping such a semicolon as a separator
+ * would turn on a setting that was meant to be commented out.
+ */
 static bool is_semicolon_comment(const struct lexer *lexer)
 {
     if (!span_starts(lexer->rest, ";") || config_lexer_in_list(lexer))
@@ -70,9 +74,11 @@ static void skip_block_comment(struct lexer *lexer)
 
 static void skip_to_token(struct lexer *lexer)
 {
-    for (bool starts_line = lexer->previous.line == 0;;) {
+    bool starts_line = lexer->previous.line == 0;
+    for (;;) {
         if (textfile_blank(lexer->rest) > 0) {
-            starts_line |= lexer->rest.ptr[0] == '\n';
+            if (lexer->rest.ptr[0] == '\n')
+                starts_line = true;
             skip(lexer, textfile_blank(lexer->rest));
         } else if (span_take(&lexer->rest, "/*")) {
             skip_block_comment(lexer);
@@ -96,7 +102,8 @@ static size_t string_length(struct lexer *lexer, bool is_value)
     for (size_t i = 1; i < text.len && text.ptr[i] != '\n'; i++) {
         if (text.ptr[i] == '"')
             return i + 1;
-        i += text.ptr[i] == '\\' && span_has_any(span_head(span_skip(text, i + 1), 1), "\\\"");
+        if (text.ptr[i] == '\\' && i + 1 < text.len && is_one_of(text.ptr[i + 1], "\\\""))
+            i++;
     }
     config_lexer_fail(lexer, lexer->line, "%s",
                       is_value
@@ -118,20 +125,28 @@ static bool is_literal(struct span word)
 {
     if (span_is_nocase(word, "true") || span_is_nocase(word, "false"))
         return true;
-    struct span fraction = span_skip(word, span_starts(word, "-") || span_starts(word, "+"));
+    struct span fraction = word;
+    if (span_starts(word, "-") || span_starts(word, "+"))
+        fraction = span_skip(word, 1);
     const struct span whole = span_cut(&fraction, '.');
     return whole.len + fraction.len > 0 && whole.len + fraction.len <= MAX_DIGITS &&
            span_all(whole, is_digit) && span_all(fraction, is_digit) &&
            !(whole.len > 1 && whole.ptr[0] == '0');
 }
 
+static const char *unquoted_value_ends(const struct lexer *lexer)
+{
+    if (config_lexer_in_list(lexer))
+        return "\n;#,})]";
+    return lexer->depth > 0 ? "\n;#,}" : "\n;#";
+}
+
 static struct token value_without_quotes(const struct lexer *lexer)
 {
     const struct span word = span_head(lexer->rest, word_length(lexer->rest, ";,})]"));
-    const char *ends = lexer->depth > 0 ? "\n;#,}" : "\n;#";
     if (is_literal(word))
         return (struct token){TOKEN_LITERAL, word, lexer->line};
-    const size_t len = span_find_any(lexer->rest, config_lexer_in_list(lexer) ? "\n;#,})]" : ends);
+    const size_t len = span_find_any(lexer->rest, unquoted_value_ends(lexer));
     return (struct token){TOKEN_UNQUOTED, textfile_trim(span_head(lexer->rest, len)), lexer->line};
 }
 
@@ -160,7 +175,14 @@ static struct token next_token(struct lexer *lexer)
 
 static char closer_of(const struct bracket *bracket)
 {
-    return "})]"[span_find(SPAN("{(["), bracket->open.text.ptr[0])];
+    switch (bracket->open.text.ptr[0]) {
+    case '{':
+        return '}';
+    case '(':
+        return ')';
+    default:
+        return ']';
+    }
 }
 
 static void check_brackets(struct lexer *lexer)

@@ -1,7 +1,9 @@
 /*
- * Private to config/: cuts a configuration's text into tokens, and knows which brackets are open.
- * It does not judge their order. After an unclosed quote, comment or bracket the rest of the text
- * has no meaning, so it reports that and gives no more tokens. One thread at a time.
+ * Private to config/: cuts a configuration's text into tokens, and tracks which brackets are open.
+ * The lexer does not check the order of the tokens. It borrows the text, and allocates nothing.
+ *
+ * After an unclosed quote, comment or bracket, the rest of the text has no meaning. The lexer then
+ * reports the mistake and gives no more tokens. One thread at a time may use a lexer.
  */
 #ifndef SPFGATE_CONFIG_SYNTAX_LEXER_H
 #define SPFGATE_CONFIG_SYNTAX_LEXER_H
@@ -12,10 +14,10 @@ enum { CONFIG_MAX_DEPTH = 16 };
 
 enum token_kind {
     TOKEN_END,
-    TOKEN_NAME,     /* unquoted text where no value can stand */
-    TOKEN_LITERAL,  /* true, false or a plain decimal number */
-    TOKEN_UNQUOTED, /* any other value without quotes, with what follows it on its line */
-    TOKEN_STRING,   /* with its quotes */
+    TOKEN_NAME,     /* Unquoted text where no value can stand. */
+    TOKEN_LITERAL,  /* The word true or false, or a plain decimal number. */
+    TOKEN_UNQUOTED, /* An unquoted value that is no literal. It may hold several words. */
+    TOKEN_STRING,   /* A string, with its quotes. */
     TOKEN_ASSIGN,
     TOKEN_SEPARATOR,
     TOKEN_OPEN,
@@ -30,30 +32,33 @@ struct token {
 
 /* The inside of a pair of brackets, or of the file. */
 struct bracket {
-    struct token open; /* "{" for the file */
-    struct span body;  /* the text from there to the end of the file */
-    struct span name;  /* of the latest setting in it */
-    unsigned names;    /* how many settings it has so far */
+    struct token open; /* The opening bracket. The file counts as opened by "{". */
+    struct span body;  /* The text from after the bracket to the end of the file. */
+    struct span name;  /* The name of the latest setting inside the brackets. */
+    unsigned names;    /* The number of settings inside the brackets so far. */
 };
 
 struct lexer {
-    struct config_report *report; /* may be NULL */
+    struct config_report *report; /* NULL if mistakes are not to be reported. */
     struct span rest;
     unsigned line;
     bool failed;
 
     struct token token;
     struct token previous;
-    /* Around `token`. An opening bracket lies outside its pair, and a closing one inside. */
+    /*
+     * The pairs of brackets that enclose `token`, outermost first. An opening bracket counts as
+     * outside its pair, and a closing bracket counts as inside.
+     */
     struct bracket brackets[CONFIG_MAX_DEPTH + 1];
     unsigned depth;
 };
 
-/* `text` is as textfile.h gives it, and is borrowed. */
+/* The lexer borrows `text`, which must have been decoded by lib/util/textfile.h. */
 void config_lexer_start(struct lexer *lexer, struct span text, struct config_report *report);
 /* Moves to the next token. Returns false at the end, and after a failure. */
 bool config_lexer_next(struct lexer *lexer);
-/* Reports an error, and ends the text. */
+/* Reports an error, unless the lexer has failed already. The lexer then gives no more tokens. */
 void config_lexer_fail(struct lexer *lexer, unsigned line, const char *format, ...)
     PRINTF_LIKE(3, 4);
 

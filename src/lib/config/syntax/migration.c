@@ -1,7 +1,7 @@
 #include "lib/config/syntax/migration.h"
 
 static const struct {
-    const char *names; /* separated by spaces */
+    const char *names; /* Option names, separated by spaces. */
     const char *advice;
 } options[] = {
     {"debugLevel log_level", "use log.level"},

@@ -1,6 +1,6 @@
 /*
- * The options of spf-engine, smf-spf and spf-milter, for those who bring their old file along.
- * Nothing here keeps state.
+ * Advice on the options of spf-engine, smf-spf and spf-milter, for users who bring their old file
+ * along. The advice is constant text. Nothing here fails or keeps state, so any thread may call it.
  */
 #ifndef SPFGATE_CONFIG_SYNTAX_MIGRATION_H
 #define SPFGATE_CONFIG_SYNTAX_MIGRATION_H
@@ -9,7 +9,7 @@
 
 #define CONFIG_MIGRATION_CAUSE "unknown setting, an option of another milter"
 
-/* What to write in place of another milter's option; NULL if `name` is no such option. */
+/* Returns what to write instead of another milter's option, or NULL if `name` is no such option. */
 const char *config_migration_advice(struct span name);
 
 #endif

@@ -1,5 +1,6 @@
 /*
- * Writes text as a string of the configuration. It keeps no state.
+ * Writes text as a string in the configuration's syntax. The caller owns the buffer, and checks it
+ * for overflow. Nothing here keeps state, so any thread may call it.
  */
 #ifndef SPFGATE_CONFIG_SYNTAX_QUOTE_H
 #define SPFGATE_CONFIG_SYNTAX_QUOTE_H

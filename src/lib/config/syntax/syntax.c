@@ -3,11 +3,11 @@
 #include "lib/config/syntax/diagnose.h"
 
 enum {
-    MAX_GUARDED = 256 << 20,
-    MAX_GROUP = 256, /* libconfig needs quadratic time for the names of a group */
+    MAX_REWRITTEN = 256 << 20,
+    MAX_GROUP = 256, /* libconfig needs quadratic time for the names of a group. */
 };
 
-struct guard {
+struct rewriter {
     struct lexer lexer;
     struct strbuf out;
     unsigned out_line;
@@ -16,135 +16,157 @@ struct guard {
     unsigned entry_line;
 };
 
-static void write_token(struct guard *guard, struct span text)
+static void write_token(struct rewriter *rewriter, struct span text)
 {
-    for (; guard->out_line < guard->lexer.token.line; guard->out_line++)
-        strbuf_addc(&guard->out, '\n');
-    strbuf_addc(&guard->out, ' ');
-    strbuf_add(&guard->out, text);
+    for (; rewriter->out_line < rewriter->lexer.token.line; rewriter->out_line++)
+        strbuf_addc(&rewriter->out, '\n');
+    strbuf_addc(&rewriter->out, ' ');
+    strbuf_add(&rewriter->out, text);
 }
 
-/* A list's commas are written here, before an entry, so that spare ones are left out. */
-static void begin_entry(struct guard *guard)
+/* The comma of a list is written here, before the entry, so that spare commas are left out. */
+static void begin_entry(struct rewriter *rewriter)
 {
-    guard->entry_start = guard->out.len;
-    guard->entry_line = guard->out_line;
-    if (config_lexer_in_list(&guard->lexer) && guard->lexer.previous.kind == TOKEN_SEPARATOR &&
-        !span_ends(strbuf_span(&guard->out), "("))
-        strbuf_addc(&guard->out, ',');
+    rewriter->entry_start = rewriter->out.len;
+    rewriter->entry_line = rewriter->out_line;
+    if (config_lexer_in_list(&rewriter->lexer) &&
+        rewriter->lexer.previous.kind == TOKEN_SEPARATOR &&
+        !span_ends(strbuf_span(&rewriter->out), "("))
+        strbuf_addc(&rewriter->out, ',');
 }
 
-/* Takes the setting or list entry out again, so that the mistakes after it are found too. */
-static void refuse_value(struct guard *guard)
+/*
+ * Reports the value, and removes its setting or list entry from the output. libconfig can then
+ * parse the rest, so that later mistakes are found too.
+ */
+static void refuse_value(struct rewriter *rewriter)
 {
-    config_diagnose_value(&guard->lexer);
-    if (!guard->out.overflow)
-        strbuf_rewind(&guard->out, guard->entry_start);
-    guard->out_line = guard->entry_line;
+    config_diagnose_value(&rewriter->lexer);
+    if (!rewriter->out.overflow)
+        strbuf_rewind(&rewriter->out, rewriter->entry_start);
+    rewriter->out_line = rewriter->entry_line;
 }
 
-static void guard_string(struct guard *guard)
+static void rewrite_string(struct rewriter *rewriter)
 {
-    write_token(guard, SPAN(""));
-    for (struct span rest = guard->lexer.token.text; rest.len > 0;) {
+    write_token(rewriter, SPAN(""));
+    for (struct span rest = rewriter->lexer.token.text; rest.len > 0;) {
         const struct span piece = span_head(rest, span_starts(rest, "\\") ? 2 : 1);
         const char last = piece.ptr[piece.len - 1];
         if ((is_control(last) && last != '\t') || span_starts_nocase(rest, "\\x0") ||
             span_starts_nocase(rest, "\\x1")) {
-            refuse_value(guard);
+            refuse_value(rewriter);
             return;
         }
-        /* Version 1.5 keeps these escapes as they stand; later ones make control characters. */
-        strbuf_adds(&guard->out, piece.len == 2 && is_one_of(last, "abv") ? "\\" : "");
-        strbuf_add(&guard->out, piece);
+        /*
+         * libconfig 1.5 keeps \a, \b and \v as written, but later versions turn them into control
+         * characters. A doubled backslash makes every version keep them.
+         */
+        strbuf_adds(&rewriter->out, piece.len == 2 && is_one_of(last, "abv") ? "\\" : "");
+        strbuf_add(&rewriter->out, piece);
         rest = span_skip(rest, piece.len);
     }
 }
 
-static void guard_literal(struct guard *guard)
+static void rewrite_literal(struct rewriter *rewriter)
 {
-    const struct span text = guard->lexer.token.text;
-    write_token(guard, text);
-    /* Without the suffix, version 1.5 keeps the low 32 bits of an integer. */
+    const struct span text = rewriter->lexer.token.text;
+    write_token(rewriter, text);
+    /* Without the suffix L, libconfig 1.5 keeps only the low 32 bits of an integer. */
     if (is_digit(text.ptr[text.len - 1]) && !span_has(text, '.'))
-        strbuf_addc(&guard->out, 'L');
+        strbuf_addc(&rewriter->out, 'L');
 }
 
-static void guard_token(struct guard *guard)
+static bool separator_is_misplaced(const struct lexer *lexer)
 {
-    struct lexer *lexer = &guard->lexer;
+    if (config_lexer_in_list(lexer))
+        return span_is(lexer->token.text, ";");
+    return lexer->previous.kind == TOKEN_NAME || lexer->previous.kind == TOKEN_ASSIGN;
+}
+
+static void rewrite_token(struct rewriter *rewriter)
+{
+    struct lexer *lexer = &rewriter->lexer;
     const struct token *token = &lexer->token;
     const bool in_list = config_lexer_in_list(lexer);
     switch (token->kind) {
     case TOKEN_LITERAL:
-        guard_literal(guard);
+        rewrite_literal(rewriter);
         break;
     case TOKEN_UNQUOTED:
-        refuse_value(guard);
+        refuse_value(rewriter);
         break;
     case TOKEN_STRING:
-        guard_string(guard);
+        rewrite_string(rewriter);
         break;
     case TOKEN_OPEN:
-        write_token(guard, span_is(token->text, "{") ? SPAN("{") : SPAN("("));
+        write_token(rewriter, span_is(token->text, "{") ? SPAN("{") : SPAN("("));
         break;
     case TOKEN_CLOSE:
-        /* Not on its own line, or libconfig would give that line to the string before it. */
-        strbuf_addc(&guard->out, in_list ? ')' : '}');
+        /*
+         * The bracket stays on the line of the previous token. On a later line, it would make
+         * libconfig give that line number to the string before it.
+         */
+        strbuf_addc(&rewriter->out, in_list ? ')' : '}');
         break;
     case TOKEN_SEPARATOR:
-        /* Settings need none between them. One that is out of place is for libconfig to refuse. */
-        if (in_list ? span_is(token->text, ";")
-                    : lexer->previous.kind == TOKEN_NAME || lexer->previous.kind == TOKEN_ASSIGN)
-            write_token(guard, token->text);
+        /*
+         * Settings need no separator between them, and begin_entry() writes the commas of a list.
+         * Only a misplaced separator is passed on, so that libconfig refuses it.
+         */
+        if (separator_is_misplaced(lexer))
+            write_token(rewriter, token->text);
         break;
     default:
-        write_token(guard, token->text);
+        write_token(rewriter, token->text);
     }
 }
 
-static void guard_text(struct guard *guard)
+static void rewrite_text(struct rewriter *rewriter)
 {
-    struct lexer *lexer = &guard->lexer;
+    struct lexer *lexer = &rewriter->lexer;
     while (config_lexer_next(lexer)) {
         const enum token_kind kind = lexer->token.kind;
         if (kind == TOKEN_NAME ||
             (config_lexer_in_list(lexer) && kind != TOKEN_SEPARATOR && kind != TOKEN_CLOSE))
-            begin_entry(guard);
-        /* libconfig joins a string to the one before it, and leaks one that it cannot place. */
+            begin_entry(rewriter);
+        /*
+         * libconfig joins adjacent strings, and leaks the memory of a string that is out of place.
+         * A misplaced string must therefore be refused before libconfig sees it.
+         */
         if (kind == TOKEN_STRING)
             config_diagnose_order(lexer);
         if (lexer->brackets[lexer->depth].names > MAX_GROUP)
             config_lexer_fail(lexer, lexer->token.line,
                               "more than the limit of %d settings in one group", MAX_GROUP);
         if (!lexer->failed)
-            guard_token(guard);
+            rewrite_token(rewriter);
     }
 }
 
 bool config_syntax_parse(struct span text, config_t *tree, struct config_report *report)
 {
-    struct guard guard = {.out = strbuf_growing(MAX_GUARDED), .out_line = 1};
+    struct rewriter rewriter = {.out = strbuf_growing(MAX_REWRITTEN), .out_line = 1};
     bool parsed = false;
     config_init(tree);
-    config_lexer_start(&guard.lexer, text, report);
-    guard_text(&guard);
-    if (guard.out.overflow) {
+    config_lexer_start(&rewriter.lexer, text, report);
+    rewrite_text(&rewriter);
+    if (rewriter.out.overflow) {
         config_report_error(report, 0, "out of memory");
-    } else if (!guard.lexer.failed) {
-        parsed = config_read_string(tree, strbuf_text(&guard.out)) == CONFIG_TRUE;
+    } else if (!rewriter.lexer.failed) {
+        parsed = config_read_string(tree, strbuf_text(&rewriter.out)) == CONFIG_TRUE;
         if (!parsed)
             config_diagnose_text(text, (unsigned)config_error_line(tree), config_error_text(tree),
                                  report);
     }
-    strbuf_free(&guard.out);
+    strbuf_free(&rewriter.out);
     return parsed;
 }
 
 struct span config_syntax_find_string(struct span text, const char *name)
 {
     struct lexer lexer;
-    /* After a mistake that ends the lexer, it starts afresh on the next line. */
+    /* If a mistake stops the lexer, a new lexer starts on the next line. */
     while (text.len > 0) {
         config_lexer_start(&lexer, text, NULL);
         while (config_lexer_next(&lexer))

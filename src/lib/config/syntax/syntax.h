@@ -1,17 +1,21 @@
 /*
- * Private to config/: has libconfig parse a configuration. This is the one home of the workarounds
- * for it. A guard passes the text on token by token, and lines keep their numbers.
+ * Private to config/: has libconfig parse a configuration. All workarounds for libconfig are here.
+ * A rewriter copies the text token by token before libconfig sees it. Every line keeps its number.
  *
- * It refuses what libconfig would misread in silence:
- *  - an unclosed comment or a stray quote, which drop the rest of the file;
- *  - adjacent strings, which are joined, and \x00, which is dropped or ends a string;
- *  - a leading zero, which means octal in some versions, and integers that wrap around;
- *  - @include, which for a directory calls exit().
+ * The rewriter refuses text that libconfig would silently misread:
+ *  - An unclosed comment or a stray quote makes libconfig drop the rest of the file.
+ *  - Adjacent strings are joined.
+ *  - The escape \x00 is dropped, or ends the string.
+ *  - A leading zero means octal in some versions.
+ *  - A large integer wraps around.
+ *  - An @include of a directory makes libconfig call exit().
  *
- * It evens out what libconfig would refuse without need: no-break spaces, a final comment, spare
- * commas and semicolons, groups in square brackets, and escapes that only some versions keep.
+ * The rewriter repairs text that libconfig would needlessly refuse: no-break spaces, a final
+ * comment, spare commas and semicolons, and groups in square brackets. It also rewrites the escapes
+ * that only some versions keep.
  *
- * If libconfig then refuses the text, diagnose.h finds the cause. Nothing here keeps state.
+ * If libconfig still refuses the text, diagnose.h finds the cause. Mistakes go into the report. The
+ * caller owns the tree. Nothing here keeps state, so any thread may call it.
  */
 #ifndef SPFGATE_CONFIG_SYNTAX_SYNTAX_H
 #define SPFGATE_CONFIG_SYNTAX_SYNTAX_H
@@ -21,12 +25,16 @@
 #include <libconfig.h>
 
 /*
- * `text` is as textfile.h gives it. Returns whether `tree` can be read; a value with a mistake that
- * was reported is left out of it. The tree needs config_destroy() either way.
+ * `text` must have been decoded by lib/util/textfile.h. Returns whether `tree` can be read. A value
+ * whose mistake was reported is left out of the tree. The caller must call config_destroy() on the
+ * tree, even after a failure.
  */
 bool config_syntax_parse(struct span text, config_t *tree, struct config_report *report);
 
-/* The quoted string that `name` is first set to, whatever is wrong elsewhere; or empty. */
+/*
+ * Returns the first string that `name` is set to, with its quotes, even if the text has mistakes
+ * elsewhere. Returns an empty span if there is no such string.
+ */
 struct span config_syntax_find_string(struct span text, const char *name);
 
 #endif
