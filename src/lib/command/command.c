@@ -45,7 +45,8 @@ int command_misused(const struct arguments *arguments, const char *format, ...)
     return EX_USAGE;
 }
 
-static bool takes(const struct command *command, const struct option_spec *specs, size_t option)
+static bool takes_option(const struct command *command, const struct option_spec *specs,
+                         size_t option)
 {
     return specs[option].is_config || (command->options & (1U << option)) != 0;
 }
@@ -55,7 +56,7 @@ void command_print_help(const struct command *command, const struct option_spec 
     printf("Usage: spfgate %s %s\n\n%s\n\nOptions:\n", command->name, command->usage,
            command->description);
     for (size_t i = 0; i < COMMAND_MAX_OPTIONS; i++)
-        if (takes(command, specs, i))
+        if (takes_option(command, specs, i))
             printf("  %s %-*s %s\n", specs[i].name, 19 - (int)span_of(specs[i].name).len,
                    specs[i].value != NULL ? specs[i].value : "", specs[i].help);
     printf("\nExample:\n  %s\n", command->example);
@@ -66,7 +67,7 @@ static int reject_option(const struct arguments *arguments, struct span name)
     const struct option_spec *specs = arguments->specs;
     struct suggestion suggestion = {.typed = span_skip(name, span_starts(name, "--") ? 2 : 1)};
     for (size_t i = 0; i < COMMAND_MAX_OPTIONS; i++)
-        if (takes(arguments->command, specs, i))
+        if (takes_option(arguments->command, specs, i))
             suggest_consider(&suggestion, specs[i].name + 2);
     suggest_consider(&suggestion, "help");
     if (suggestion.best != NULL)
@@ -75,14 +76,17 @@ static int reject_option(const struct arguments *arguments, struct span name)
     return command_misused(arguments, "%s has no option %s", arguments->command->name, SHOWN(name));
 }
 
-/* What getopt_long() returns, besides the letter of a short option. */
-enum { GOT_OPERAND = 1, GOT_LONG_OPTION = 256 /* plus the row in the table */ };
+/*
+ * getopt_long() returns the letter of a short option, or one of these codes. For a long option, it
+ * returns GOT_LONG_OPTION plus the option's row in the table.
+ */
+enum { GOT_OPERAND = 1, GOT_LONG_OPTION = 256 };
 
 static void list_long_options(const struct command *command, const struct option_spec *specs,
                               struct option list[COMMAND_MAX_OPTIONS + 2])
 {
     for (int i = 0; i < COMMAND_MAX_OPTIONS; i++)
-        if (takes(command, specs, (size_t)i))
+        if (takes_option(command, specs, (size_t)i))
             *list++ = (struct option){specs[i].name + 2,
                                       specs[i].value != NULL ? required_argument : no_argument,
                                       NULL, GOT_LONG_OPTION + i};
@@ -90,7 +94,10 @@ static void list_long_options(const struct command *command, const struct option
     *list = (struct option){0};
 }
 
-/* Such a word is a long option that lacks a dash, and not -c with a file's name. */
+/*
+ * Whether `name` is a long option with only one dash, such as -config. getopt_long() would read
+ * that word as -c with the file name "onfig".
+ */
 static bool lacks_a_dash(const struct option_spec *specs, struct span name)
 {
     for (size_t i = 0; i < COMMAND_MAX_OPTIONS; i++)
@@ -114,9 +121,10 @@ static int read_option(struct arguments *arguments, int got, const char *word)
     const struct span name = span_head(span_of(word), span_find(span_of(word), '='));
     const int code = got == '?' || got == ':' ? optopt : got;
     const int option = code == 'c' ? row_of_config(specs) : code - GOT_LONG_OPTION;
-    /* An abbreviation is refused, since a later option could make it ambiguous. */
-    if (option < 0 ||
-        (code == 'c' ? lacks_a_dash(specs, name) : !span_is(name, specs[option].name)))
+    if (option < 0 || (code == 'c' && lacks_a_dash(specs, name)))
+        return reject_option(arguments, name);
+    /* An abbreviation is refused, since an option of a later release could make it ambiguous. */
+    if (code != 'c' && !span_is(name, specs[option].name))
         return reject_option(arguments, name);
     if (got == '?')
         return command_misused(arguments, "%s takes no value", SHOWN(name));
@@ -126,7 +134,12 @@ static int read_option(struct arguments *arguments, int got, const char *word)
         arguments->repeated[arguments->repeated_count++] = optarg;
     else if (arguments->options[option] != NULL && specs[option].value != NULL)
         return command_misused(arguments, "%s is given twice", code == 'c' ? "-c" : SHOWN(name));
-    arguments->options[option] = optarg != NULL ? optarg + span_starts(span_of(word), "-c=") : "";
+    if (optarg == NULL)
+        arguments->options[option] = "";
+    else if (span_starts(span_of(word), "-c="))
+        arguments->options[option] = optarg + 1; /* getopt_long() leaves the "=" in the value. */
+    else
+        arguments->options[option] = optarg;
     return EX_OK;
 }
 
@@ -146,7 +159,10 @@ static int read_and_run(struct arguments arguments, int count, char **words)
     list_long_options(command, arguments.specs, long_options);
     while (status == EX_OK && optind < count) {
         const char *word = words[optind];
-        /* The dash keeps operands in their place, and the colon leaves the messages to us. */
+        /*
+         * The leading dash makes getopt_long() return operands in their order. The colon stops it
+         * from printing its own error messages.
+         */
         const int got = getopt_long(count, words, "-:c:h", long_options, NULL);
         if (got == -1)
             break;
@@ -157,7 +173,8 @@ static int read_and_run(struct arguments arguments, int count, char **words)
         status =
             got == GOT_OPERAND ? add_operand(&arguments, word) : read_option(&arguments, got, word);
     }
-    while (status == EX_OK && optind < count) /* those after "--" */
+    /* The words after "--" are all operands. */
+    while (status == EX_OK && optind < count)
         status = add_operand(&arguments, words[optind++]);
     if (status == EX_OK && arguments.operand_count < command->min_operands)
         return command_misused(&arguments, "an argument is missing");
@@ -168,13 +185,11 @@ int command_run(const struct command *command, const struct option_spec *specs, 
                 char **words)
 {
     const char **operands = calloc(2 * (size_t)count + 1, sizeof *operands);
-    const int status = operands != NULL
-                           ? read_and_run((struct arguments){.command = command,
-                                                             .specs = specs,
-                                                             .operands = operands,
-                                                             .repeated = operands + count + 1},
-                                          count, words)
-                           : command_fail(EX_OSERR, "out of memory");
+    if (operands == NULL)
+        return command_fail(EX_OSERR, "out of memory");
+    const struct arguments arguments = {
+        .command = command, .specs = specs, .operands = operands, .repeated = operands + count + 1};
+    const int status = read_and_run(arguments, count, words);
     free(operands);
     return status;
 }
@@ -189,7 +204,10 @@ bool command_answer_version(const char *word)
 
 int command_main(int (*run)(int argc, char **argv), int argc, char **argv)
 {
-    /* A socket that took the number of a closed stderr would receive our messages. */
+    /*
+     * Open /dev/null on each standard descriptor that is closed. Otherwise a socket could get the
+     * number of stderr, and would receive the error messages.
+     */
     for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++)
         if (fcntl(fd, F_GETFD) < 0 && open("/dev/null", O_RDWR) < 0)
             return EX_OSERR;

@@ -3,9 +3,13 @@
 #include "lib/util/system.h"
 
 struct metric {
-    const char *name; /* after "spfgate_"; one that ends in "_total" is a counter */
-    /* The keys that lead to the value in the snapshot. "*LABEL" stands for every member of an
-     * object, or every server in an array, and gives each that label. */
+    /* The name without its prefix "spfgate_". A name that ends in "_total" is a counter. */
+    const char *name;
+    /*
+     * The keys that lead to the value in the snapshot, separated by spaces. The key "*LABEL" stands
+     * for every member of an object, or for every server in an array. Each sample then gets the
+     * label LABEL, whose value is the member's key or the server's address.
+     */
     const char *path;
     const char *help;
 };

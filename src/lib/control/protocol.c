@@ -8,7 +8,7 @@
 
 enum { TIMEOUT_SECONDS = 60 };
 
-static bool converse(int fd, const char *path, struct span request, struct strbuf *received)
+static bool send_and_receive(int fd, const char *path, struct span request, struct strbuf *received)
 {
     struct endpoint address;
     system_set_timeouts(fd, TIMEOUT_SECONDS, TIMEOUT_SECONDS);
@@ -21,17 +21,19 @@ enum control_outcome control_call(const char *path, struct span request, struct 
 {
     struct strbuf received = strbuf_growing(CONTROL_MAX_REPLY);
     const int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
-    const bool answered = fd >= 0 && converse(fd, path, request, &received);
-    const int number = answered ? EPROTO : errno;
+    const bool answered = fd >= 0 && send_and_receive(fd, path, request, &received);
+    const int error_number = answered ? EPROTO : errno;
     struct span text = strbuf_span(&received);
-    const struct span verdict = span_cut(&text, '\n');
+    const struct span first_line = span_cut(&text, '\n');
     enum control_outcome outcome = CONTROL_UNREACHABLE;
-    if (answered && (span_is_nocase(verdict, "ok") || span_is_nocase(verdict, "failed")))
-        outcome = span_is_nocase(verdict, "ok") ? CONTROL_OK : CONTROL_FAILED;
+    if (answered && span_is_nocase(first_line, "ok"))
+        outcome = CONTROL_OK;
+    else if (answered && span_is_nocase(first_line, "failed"))
+        outcome = CONTROL_FAILED;
     strbuf_add(reply, text);
     strbuf_free(&received);
     if (fd >= 0)
         close(fd);
-    errno = number;
+    errno = error_number;
     return outcome;
 }
