@@ -19,14 +19,14 @@ static int show(const struct config *config)
 {
     struct strbuf text = strbuf_growing(MAX_SHOWN);
     config_show(&text, config);
-    const bool whole = !text.overflow;
-    if (whole)
+    const bool complete = !text.overflow;
+    if (complete)
         (void)fputs(text.data, stdout);
     strbuf_free(&text);
-    return whole ? EX_OK : command_fail(EX_OSERR, "out of memory");
+    return complete ? EX_OK : command_fail(EX_OSERR, "out of memory");
 }
 
-static void confirm(const struct config_report *report)
+static void print_check_summary(const struct config_report *report)
 {
     printf("%s: %s", SHOWN(span_of(report->file)),
            access(report->file, F_OK) == 0 ? "ok" : "absent, so the defaults apply");
@@ -40,16 +40,16 @@ static int import(const char *path)
     struct textfile_error error;
     struct config_report report = {.file = path};
     struct strbuf text = strbuf_growing(MAX_IMPORTED);
-    struct strbuf ours = strbuf_growing(MAX_SHOWN);
+    struct strbuf imported = strbuf_growing(MAX_SHOWN);
     if (!textfile_read(path, &text, &error))
         config_report_error(&report, error.line, "%s", error.cause);
-    else if (config_import(strbuf_span(&text), &ours, &report))
-        (void)fputs(ours.data, stdout);
+    else if (config_import(strbuf_span(&text), &imported, &report))
+        (void)fputs(imported.data, stdout);
     command_print_report(&report);
     const int status = report.errors > 0 ? EX_DATAERR : EX_OK;
     config_report_free(&report);
     strbuf_free(&text);
-    strbuf_free(&ours);
+    strbuf_free(&imported);
     return status;
 }
 
@@ -82,7 +82,7 @@ static int run(const struct arguments *arguments)
     if (status == EX_OK && verb == VERB_SHOW)
         status = show(config);
     else if (status == EX_OK)
-        confirm(&report);
+        print_check_summary(&report);
     config_report_free(&report);
     config_release(config);
     return status;

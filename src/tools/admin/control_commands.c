@@ -26,8 +26,10 @@ static int report_unreachable(const char *path)
                         ERROR_TEXT(errno));
 }
 
-/* After a failed reload the daemon keeps its old settings, and must be reachable with the broken
- * file. */
+/*
+ * After a failed reload, the daemon runs on with its old settings. The commands must still reach
+ * it, so the socket is looked for even in a file that has errors.
+ */
 static int find_socket(const struct arguments *arguments, struct strbuf *path)
 {
     const struct config_source source = {.path = arguments->options[OPTION_CONFIG]};
@@ -45,9 +47,12 @@ static int find_socket(const struct arguments *arguments, struct strbuf *path)
     return status;
 }
 
-/* Prints the reply of a request that failed, and then returns `failure`. */
-static int call(const struct arguments *arguments, struct span request, int failure,
-                struct strbuf *reply)
+/*
+ * Sends the request, and returns an exit status. If the daemon answers "failed", this prints the
+ * reply to stderr and returns `failure`.
+ */
+static int call_daemon(const struct arguments *arguments, struct span request, int failure,
+                       struct strbuf *reply)
 {
     char storage[256];
     struct strbuf path = STRBUF_ON(storage);
@@ -65,7 +70,7 @@ static int call(const struct arguments *arguments, struct span request, int fail
 static int call_and_print(const struct arguments *arguments, struct span request, int failure)
 {
     struct strbuf reply = strbuf_growing(CONTROL_MAX_REPLY);
-    const int status = call(arguments, request, failure, &reply);
+    const int status = call_daemon(arguments, request, failure, &reply);
     if (status == EX_OK)
         (void)fputs(strbuf_text(&reply), stdout);
     strbuf_free(&reply);
@@ -91,7 +96,7 @@ static int run_status(const struct arguments *arguments)
     struct strbuf reply = strbuf_growing(CONTROL_MAX_REPLY);
     if (arguments->options[OPTION_JSON] != NULL && arguments->options[OPTION_PROMETHEUS] != NULL)
         return command_misused(arguments, "give --json or --prometheus, not both");
-    int status = call(arguments, SPAN("status"), EX_SOFTWARE, &reply);
+    int status = call_daemon(arguments, SPAN("status"), EX_SOFTWARE, &reply);
     json_t *snapshot = status == EX_OK ? json_loadb(strbuf_text(&reply), reply.len, 0, NULL) : NULL;
     if (snapshot != NULL)
         print_status(snapshot, arguments);

@@ -28,7 +28,7 @@ static bool find_own_file(const char *program, char found[PATH_MAX])
 {
     if (realpath("/proc/self/exe", found) != NULL)
         return true;
-    /* A chroot may lack /proc, and the BSDs usually do. */
+    /* A chroot may have no /proc, and the BSDs usually have none. */
     if (span_has(span_of(program), '/'))
         return realpath(program, found) != NULL;
     return find_in_path(program, found);

@@ -8,9 +8,11 @@
 
 #define DROP_IN "run systemctl edit spfgate, and under [Service] add "
 
-enum { MAX_FILE = 1 << 20, FIRST_FREE_PORT = 1024, MEMORY_BESIDES_THE_CACHE = 128 << 20 };
+enum { MAX_FILE = 1 << 20, FIRST_UNPRIVILEGED_PORT = 1024, MEMORY_BESIDES_THE_CACHE = 128 << 20 };
 
-/* The places of units, strongest first. */
+/*
+ * The directories that hold units. A unit in an earlier directory overrides a unit in a later one.
+ */
 static const char *const directories[] = {"/etc/systemd/system", "/run/systemd/system",
                                           SPFGATE_UNIT_DIRECTORY, "/usr/lib/systemd/system",
                                           "/lib/systemd/system"};
@@ -32,7 +34,7 @@ static bool read_unit(struct strbuf *unit, struct arena *arena)
         found = add_file(unit, arena_printf(arena, "%s/spfgate.service", directories[i]));
     for (size_t i = COUNT_OF(directories); found && i > 0; i--) {
         glob_t drop_ins = {0};
-        /* NOLINTNEXTLINE(concurrency-mt-unsafe): it is unsafe only for patterns with a tilde */
+        /* NOLINTNEXTLINE(concurrency-mt-unsafe): glob() is unsafe only with a tilde pattern. */
         if (glob(arena_printf(arena, "%s/spfgate.service.d/*.conf", directories[i - 1]), 0, NULL,
                  &drop_ins) == 0)
             for (size_t j = 0; j < drop_ins.gl_pathc; j++)
@@ -42,7 +44,10 @@ static bool read_unit(struct strbuf *unit, struct arena *arena)
     return found;
 }
 
-/* Start with `rest` as the unit. Gives the value of each line that sets `name`. */
+/*
+ * Sets `value` from the next line that sets `name`, and returns false if there is no such line.
+ * Start with `rest` as the whole text of the unit.
+ */
 static bool next_value(struct span *rest, const char *name, struct span *value)
 {
     while (rest->len > 0) {
@@ -63,13 +68,14 @@ static struct span last_value(struct span unit, const char *name)
     return last;
 }
 
-/* Whether a line that sets `name` has a word which is `wanted`, or a directory above it. */
-static bool lists(struct span unit, const char *name, struct span wanted)
+/* Whether a line that sets `name` lists `wanted`, or lists a directory that contains `wanted`. */
+static bool unit_lists(struct span unit, const char *name, struct span wanted)
 {
     for (struct span words; next_value(&unit, name, &words);) {
         for (struct span word; (word = span_word(&words)).len > 0;) {
             span_take(&word, "-");
-            word.len -= span_ends(word, "/");
+            if (span_ends(word, "/"))
+                word.len--;
             if (span_equal(span_head(wanted, word.len), word) &&
                 (wanted.len == word.len || wanted.ptr[word.len] == '/'))
                 return true;
@@ -86,10 +92,10 @@ static bool is_writable(struct span unit, struct span path)
                                              {"/var/lib/", "StateDirectory"}};
     for (size_t i = 0; i < COUNT_OF(managed); i++) {
         struct span below = path;
-        if (span_take(&below, managed[i][0]) && lists(unit, managed[i][1], below))
+        if (span_take(&below, managed[i][0]) && unit_lists(unit, managed[i][1], below))
             return true;
     }
-    return lists(unit, "ReadWritePaths", path) || span_starts(path, "/dev/") ||
+    return unit_lists(unit, "ReadWritePaths", path) || span_starts(path, "/dev/") ||
            !span_is(last_value(unit, "ProtectSystem"), "strict");
 }
 
@@ -110,8 +116,8 @@ static void check_socket(struct span unit, struct config_report *report, const c
     if (socket->any.sa_family == AF_UNIX)
         check_path(unit, report, setting, socket->local.sun_path,
                    "/run/spfgate or /var/spool/postfix/spfgate");
-    else if (socket->size > 0 && endpoint_port(socket) < FIRST_FREE_PORT &&
-             !lists(unit, "AmbientCapabilities", SPAN("CAP_NET_BIND_SERVICE")))
+    else if (socket->size > 0 && endpoint_port(socket) < FIRST_UNPRIVILEGED_PORT &&
+             !unit_lists(unit, "AmbientCapabilities", SPAN("CAP_NET_BIND_SERVICE")))
         config_report_warning(
             report, 0,
             "%s: spfgate.service cannot listen on a port below 1024; use a higher one, or " DROP_IN
@@ -120,16 +126,27 @@ static void check_socket(struct span unit, struct config_report *report, const c
             setting);
 }
 
+/* Parses a number of bytes with an optional suffix. Fails for a percentage and for "infinity". */
+static bool parse_bytes(struct span text, uint64_t *bytes)
+{
+    const struct span suffixes = SPAN("BKMGT");
+    const struct span digits = span_head(text, span_run(text, is_digit));
+    const struct span suffix = span_skip(text, digits.len);
+    const size_t power = suffix.len > 0 ? span_find(suffixes, suffix.ptr[0]) : 0;
+    if (suffix.len > 1 || power == suffixes.len)
+        return false;
+    const size_t shift = 10 * power;
+    if (!span_to_number(digits, UINT64_MAX >> shift, bytes))
+        return false;
+    *bytes <<= shift;
+    return true;
+}
+
 static void check_memory(struct span unit, struct config_report *report, size_t cache_size)
 {
-    struct span text = last_value(unit, "MemoryMax");
-    const struct span digits = span_head(text, span_run(text, is_digit));
-    const size_t scale =
-        text.len == digits.len + 1 ? span_find(SPAN("BKMGT"), text.ptr[digits.len]) : 0;
-    uint64_t ceiling;
-    if (scale <= 4 && text.len <= digits.len + 1 &&
-        span_to_number(digits, UINT64_MAX >> (10 * scale), &ceiling) &&
-        ceiling << (10 * scale) < (uint64_t)cache_size + MEMORY_BESIDES_THE_CACHE)
+    const struct span text = last_value(unit, "MemoryMax");
+    uint64_t limit;
+    if (parse_bytes(text, &limit) && limit < (uint64_t)cache_size + MEMORY_BESIDES_THE_CACHE)
         config_report_warning(
             report, 0,
             "cache.size: spfgate.service would be killed at %.*s; lower it, or " DROP_IN

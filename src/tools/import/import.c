@@ -9,17 +9,20 @@
 
 #include <string.h>
 
-/* Returns how many lines have the form NAME = VALUE, less those that have not. */
+/*
+ * Returns the number of options written as NAME = VALUE, minus the number written without an equals
+ * sign. smf-spf writes no equals sign, so a negative result points to that program.
+ */
 static int read_options(struct importer *importer, struct span text)
 {
     int with_equals = 0;
     for (unsigned number = 1; text.len > 0; number++) {
         struct span line = span_cut(&text, '\n');
         line = textfile_trim(span_cut(&line, '#'));
-        struct foreign_option *all = line.len > 0
-                                         ? arena_extend(&importer->report->arena, importer->options,
-                                                        importer->count, sizeof *all)
-                                         : NULL;
+        if (line.len == 0)
+            continue;
+        struct foreign_option *all =
+            arena_extend(&importer->report->arena, importer->options, importer->count, sizeof *all);
         if (all == NULL)
             continue;
         const struct span name = span_head(line, span_find_any(line, "= \t"));
@@ -31,7 +34,7 @@ static int read_options(struct importer *importer, struct span text)
     return with_equals;
 }
 
-static bool has_any(const struct importer *importer, const char *names)
+static bool has_any_option(const struct importer *importer, const char *names)
 {
     for (struct span rest = span_of(names); rest.len > 0;) {
         const struct span name = span_word(&rest);
@@ -42,16 +45,28 @@ static bool has_any(const struct importer *importer, const char *names)
     return false;
 }
 
-static bool is_known(const struct importer *importer)
+static bool is_importable(const struct importer *importer)
 {
     for (size_t i = 0; i < importer->count; i++)
         if (span_ends(importer->options[i].value, ";") ||
             span_ends(importer->options[i].value, "{"))
-            return false; /* one of ours */
+            /*
+             * A line that ends in a semicolon or a brace shows that the file is already for
+             * spfgate.
+             */
+            return false;
     for (size_t i = 0; i < importer->count; i++)
         if (config_migration_advice(importer->options[i].name) != NULL)
             return true;
-    return importer->count == 0 || has_any(importer, "Socket User Tag Quarantine Authserv_Id");
+    return importer->count == 0 ||
+           has_any_option(importer, "Socket User Tag Quarantine Authserv_Id");
+}
+
+static const char *program_name(bool is_smf, bool is_milter)
+{
+    if (is_smf)
+        return "smf-spf";
+    return is_milter ? "pyspf-milter" : "policyd-spf";
 }
 
 bool config_import(struct span text, struct strbuf *out, struct config_report *report)
@@ -59,24 +74,21 @@ bool config_import(struct span text, struct strbuf *out, struct config_report *r
     struct importer importer = {.report = report,
                                 .out = out,
                                 .rules = strbuf_growing(out->limit),
-                                .lacking = strbuf_growing(out->limit)};
+                                .warning_comments = strbuf_growing(out->limit)};
     const int with_equals = read_options(&importer, text);
     const bool is_smf =
         with_equals < 0 || (with_equals == 0 && strstr(report->file, "smf") != NULL);
     const bool is_milter =
         strstr(report->file, "pyspf-milter") != NULL ||
-        has_any(&importer, "Socket PidFile UserID UMask InternalHosts MacroList");
-    if (!is_known(&importer)) {
+        has_any_option(&importer, "Socket PidFile UserID UMask InternalHosts MacroList");
+    if (!is_importable(&importer)) {
         config_report_error(report, 0, "this is no file of policyd-spf, pyspf-milter or smf-spf");
         return false;
     }
     import_add_comment(
         out, "",
         IMPORT_TEXT(&importer, "Imported from %s, with the defaults of %s. See spfgate.conf(5).",
-                    SHOWN(span_of(report->file)),
-                    is_smf      ? "smf-spf"
-                    : is_milter ? "pyspf-milter"
-                                : "policyd-spf"));
+                    SHOWN(span_of(report->file)), program_name(is_smf, is_milter)));
     import_set(&importer, "For spfgate status, flush and reload.",
                "control_socket = \"/run/spfgate/control\";");
     importer.names_ignore_case = is_smf;
@@ -86,17 +98,17 @@ bool config_import(struct span text, struct strbuf *out, struct config_report *r
         import_spf_engine(&importer, is_milter);
     for (size_t i = 0; i < importer.count; i++)
         if (!importer.options[i].taken)
-            import_lacks(&importer, &importer.options[i],
-                         "left out, since that program does not know this option either");
+            import_warn(&importer, &importer.options[i],
+                        "left out, since that program does not know this option either");
     if (importer.rules.len > 0)
         import_set(&importer, "The first rule that matches applies.", "rules = (\n%s);",
                    importer.rules.data);
-    if (importer.lacking.len > 0)
-        strbuf_addf(out, "\n# These have no exact equal.\n%s", importer.lacking.data);
-    if (importer.rules.overflow || importer.lacking.overflow || out->overflow ||
+    if (importer.warning_comments.len > 0)
+        strbuf_addf(out, "\n# These have no exact equal.\n%s", importer.warning_comments.data);
+    if (importer.rules.overflow || importer.warning_comments.overflow || out->overflow ||
         report->arena.failed)
         config_report_error(report, 0, "out of memory");
     strbuf_free(&importer.rules);
-    strbuf_free(&importer.lacking);
+    strbuf_free(&importer.warning_comments);
     return report->errors == 0;
 }

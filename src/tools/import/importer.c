@@ -52,26 +52,26 @@ void import_add_comment(struct strbuf *out, const char *indent, const char *comm
     strbuf_adds(out, column > 0 ? "\n" : "");
 }
 
-void import_lacks(struct importer *importer, const struct foreign_option *option, const char *why)
+void import_warn(struct importer *importer, const struct foreign_option *option, const char *why)
 {
     if (option == NULL)
         return;
     const char *remark =
         IMPORT_TEXT(importer, "%s = %s: %s", SHOWN(option->name), SHOWN(option->value), why);
     config_report_warning(importer->report, option->line, "%s", remark);
-    strbuf_addc(&importer->lacking, '\n');
-    import_add_comment(&importer->lacking, "", remark);
+    strbuf_addc(&importer->warning_comments, '\n');
+    import_add_comment(&importer->warning_comments, "", remark);
 }
 
-bool import_loads(struct importer *importer, const struct foreign_option *option,
-                  const char *settings)
+bool import_can_load(struct importer *importer, const struct foreign_option *option,
+                     const char *settings)
 {
     struct config_report mistakes;
     const struct config *config =
         config_parse(&(struct config_source){.path = "."}, span_of(settings), &mistakes);
     for (size_t i = 0; i < mistakes.count; i++)
         if (mistakes.entries[i].is_error)
-            import_lacks(
+            import_warn(
                 importer, option,
                 IMPORT_TEXT(importer, "left out, since in %s", mistakes.entries[i].message));
     config_report_free(&mistakes);
@@ -106,8 +106,8 @@ void import_add_entry(struct importer *importer, const struct foreign_option *op
 {
     const char *string = import_string(importer, span_trim(entry));
     if (span_trim(entry).len > 0 &&
-        import_loads(importer, option,
-                     IMPORT_TEXT(importer, "rules = ({ %s = %s; });", condition, string)))
+        import_can_load(importer, option,
+                        IMPORT_TEXT(importer, "rules = ({ %s = %s; });", condition, string)))
         strbuf_addf(list, "%s%s", list->len > 0 ? ", " : "", string);
 }
 
@@ -161,7 +161,7 @@ void import_socket(struct importer *importer, const struct foreign_option *optio
     const char *setting =
         IMPORT_TEXT(importer, "socket = %s;",
                     import_string(importer, option != NULL ? option->value : span_of(fallback)));
-    if (import_loads(importer, option, setting))
+    if (import_can_load(importer, option, setting))
         import_set(importer,
                    "Socket, so that the MTA's settings can stay. Stop the old milter first.", "%s",
                    setting);

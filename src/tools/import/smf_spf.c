@@ -1,4 +1,4 @@
-/* The options of smf-spf. Those that make lists are repeated. */
+/* Imports the options of smf-spf. In that program, a list is written by repeating its option. */
 #include "tools/import/smf_spf.h"
 
 static bool is_on(struct importer *importer, const char *name, bool fallback)
@@ -8,7 +8,7 @@ static bool is_on(struct importer *importer, const char *name, bool fallback)
     return option != NULL ? span_index_nocase(option->value, on, COUNT_OF(on)) >= 0 : fallback;
 }
 
-/* Start with `option` NULL. */
+/* Returns the next option called `name` after `option`, or NULL. Start with `option` as NULL. */
 static const struct foreign_option *
 next_named(struct importer *importer, const struct foreign_option *option, const char *name)
 {
@@ -26,15 +26,14 @@ static void import_addresses(struct importer *importer, const char *name, const 
     struct strbuf list = strbuf_growing(IMPORT_MAX_LIST);
     for (const struct foreign_option *option = NULL;
          (option = next_named(importer, option, name)) != NULL;) {
-        if (span_has(option->value, '@'))
+        if (span_has(option->value, '@')) {
             import_add_entry(importer, option, condition, option->value, &list);
-        else if (span_has(option->value, '.'))
+        } else if (span_has(option->value, '.')) {
             import_add_suffix(importer, option, condition, option->value, &list);
-        if (!span_has(option->value, '@'))
-            import_lacks(importer, option,
-                         span_has(option->value, '.')
-                             ? "imported as a domain, not as any part of an address"
-                             : "left out, since parts of an address cannot be matched");
+            import_warn(importer, option, "imported as a domain, not as any part of an address");
+        } else {
+            import_warn(importer, option, "left out, since parts of an address cannot be matched");
+        }
     }
     import_list_rule(importer, name, condition, &list, effect);
 }
@@ -59,7 +58,10 @@ static void import_whitelists(struct importer *importer)
     import_addresses(importer, "WhitelistTo", "recipient", "policy = \"accept\";");
 }
 
-/* The effect that bounces need if their action for none differs from other mail's; else NULL. */
+/*
+ * smf-spf can treat the result none differently for bounces than for other mail. If it does, this
+ * returns the condition and the policy of a rule for bounces. Otherwise it returns NULL.
+ */
 static const char *policy_for_bounces(struct importer *importer)
 {
     const bool refuses = is_on(importer, "RefuseSPFNoneHelo", false);
@@ -71,8 +73,11 @@ static const char *policy_for_bounces(struct importer *importer)
                        refuses ? refusal : "accept");
 }
 
-/* Only the first rule that matches applies, so bounces need a twin of this one. */
-static void add_substitute(struct importer *importer, const char *name, const char *rule)
+/*
+ * Only the first rule that matches applies. If bounces have their own policy, they therefore need
+ * their own copy of the evaluate_as rule.
+ */
+static void add_evaluate_as_rule(struct importer *importer, const char *name, const char *rule)
 {
     const char *for_bounces = policy_for_bounces(importer);
     if (for_bounces != NULL)
@@ -80,7 +85,7 @@ static void add_substitute(struct importer *importer, const char *name, const ch
     import_rule(importer, NULL, "name = \"%s\"; %s", name, rule);
 }
 
-static void import_substitutes(struct importer *importer, bool skips_logins)
+static void import_evaluate_as(struct importer *importer, bool skips_logins)
 {
     const char *login = skips_logins ? " authenticated = false;" : "";
     const struct foreign_option *fixed = import_take(importer, "FixedClientIP");
@@ -90,28 +95,38 @@ static void import_substitutes(struct importer *importer, bool skips_logins)
         const char *from = import_string(importer, span_cut(&to, ':'));
         const char *rule = IMPORT_TEXT(importer, "client = %s;%s evaluate_as = %s;", from, login,
                                        import_string(importer, to));
-        if (import_loads(importer, option, IMPORT_TEXT(importer, "rules = ({ %s });", rule)))
-            add_substitute(importer, IMPORT_TEXT(importer, "ClientIPNAT-%u", option->line), rule);
+        if (import_can_load(importer, option, IMPORT_TEXT(importer, "rules = ({ %s });", rule)))
+            add_evaluate_as_rule(importer, IMPORT_TEXT(importer, "ClientIPNAT-%u", option->line),
+                                 rule);
     }
-    const char *as = fixed != NULL ? IMPORT_TEXT(importer, "evaluate_as = %s;",
-                                                 import_string(importer, fixed->value))
-                                   : NULL;
-    if (as != NULL && import_loads(importer, fixed, IMPORT_TEXT(importer, "rules = ({ %s });", as)))
-        add_substitute(
-            importer, "FixedClientIP",
-            IMPORT_TEXT(importer, "client = [\"!127.0.0.0/8\", \"0.0.0.0/0\"];%s %s", login, as));
+    if (fixed == NULL)
+        return;
+    const char *evaluate_as =
+        IMPORT_TEXT(importer, "evaluate_as = %s;", import_string(importer, fixed->value));
+    if (import_can_load(importer, fixed, IMPORT_TEXT(importer, "rules = ({ %s });", evaluate_as)))
+        add_evaluate_as_rule(importer, "FixedClientIP",
+                             IMPORT_TEXT(importer,
+                                         "client = [\"!127.0.0.0/8\", \"0.0.0.0/0\"];%s %s", login,
+                                         evaluate_as));
+}
+
+/* smf-spf also takes this action for a fail that it does not refuse. */
+static const char *take_softfail_action(struct importer *importer)
+{
+    /* TagSubject is taken first, so that it is not reported as unknown if Quarantine is on. */
+    const bool tags = is_on(importer, "TagSubject", true);
+    if (is_on(importer, "Quarantine", false))
+        return "quarantine";
+    return tags ? "tag" : "accept";
 }
 
 static void import_policy(struct importer *importer)
 {
     const char *refusal = is_on(importer, "SoftFail", false) ? "defer" : "reject";
-    const bool tags = is_on(importer, "TagSubject", true);
-    const char *marking = is_on(importer, "Quarantine", false) ? "quarantine"
-                          : tags                               ? "tag"
-                                                               : "accept";
+    const char *softfail = take_softfail_action(importer);
     const bool refuses_none = is_on(importer, "RefuseSPFNone", false);
     const char *for_bounces = policy_for_bounces(importer);
-    const char *fail = is_on(importer, "RefuseFail", true) ? refusal : marking;
+    const char *fail = is_on(importer, "RefuseFail", true) ? refusal : softfail;
     import_set(importer, "smf-spf checks the HELO name only for bounces.", "check_helo = false;");
     if (is_on(importer, "SPFBestGuess", true))
         import_set(importer, "SPFBestGuess", "best_guess = \"v=spf1 a/24 mx/24 ptr ?all\";");
@@ -119,13 +134,15 @@ static void import_policy(struct importer *importer)
                "RefuseFail, RefuseSPFNone, SoftFail, TagSubject, Quarantine and AcceptTempError.",
                "policy = { mail_from = { fail = \"%s\"; softfail = \"%s\"; none = \"%s\";\n"
                "                         temperror = \"%s\"; }; };",
-               fail, marking, refuses_none ? refusal : "accept",
+               fail, softfail, refuses_none ? refusal : "accept",
                is_on(importer, "AcceptTempError", true) ? "accept" : "defer");
     if (for_bounces != NULL)
         import_rule(importer, NULL, "name = \"RefuseSPFNoneHelo\"; %s", for_bounces);
 }
 
-/* Writes the setting that `before` and `after` make of the option's value, if that loads. */
+/*
+ * Writes a setting made of `before`, the option's quoted value and `after`, if that setting loads.
+ */
 static void import_text(struct importer *importer, const char *name, const char *fallback,
                         const char *before, const char *after)
 {
@@ -133,11 +150,11 @@ static void import_text(struct importer *importer, const char *name, const char 
     const char *setting = IMPORT_TEXT(
         importer, "%s%s%s", before,
         import_string(importer, option != NULL ? option->value : span_of(fallback)), after);
-    if ((option != NULL || fallback != NULL) && import_loads(importer, option, setting))
+    if ((option != NULL || fallback != NULL) && import_can_load(importer, option, setting))
         import_set(importer, name, "%s", setting);
 }
 
-/* Its three %s are the sender, the client and our own name. */
+/* In RejectReason, the three %s stand for the sender, the client and the receiving host. */
 static void import_reason(struct importer *importer)
 {
     static const char *const placeholders[] = {"{sender}", "{ip}", "{receiver}"};
@@ -154,14 +171,14 @@ static void import_reason(struct importer *importer)
     }
     const char *setting = IMPORT_TEXT(importer, "replies = { fail = { text = %s; }; };",
                                       import_string(importer, strbuf_span(&text)));
-    if (option != NULL && import_loads(importer, option, setting))
+    if (option != NULL && import_can_load(importer, option, setting))
         import_set(importer, "RejectReason", "%s", setting);
     strbuf_free(&text);
 }
 
 void import_smf_spf(struct importer *importer)
 {
-    static const char *const without_equal[][2] = {
+    static const char *const without_equivalent[][2] = {
         {"User", "left out, since the service runs as spfgate; see user"},
         {"TTL", "left out, since DNS answers are cached for their own TTL; see cache.max_ttl"},
         {"Syslog", "left out, since the service logs to the journal; see log.to"},
@@ -175,21 +192,25 @@ void import_smf_spf(struct importer *importer)
     if (!skips_logins)
         import_set(importer, "SkipAuth", "trust_authenticated = false;");
     import_whitelists(importer);
-    import_substitutes(importer, skips_logins);
+    import_evaluate_as(importer, skips_logins);
     import_policy(importer);
     import_text(importer, "Tag", "[SPF:fail]", "tag = { subject = ", "; };");
     import_text(importer, "QuarantineBox", "postmaster", "quarantine = { mailbox = ", "; };");
     import_reason(importer);
     const bool has_id =
-        import_loads(importer, id, IMPORT_TEXT(importer, "headers = {%s };", own_id));
+        import_can_load(importer, id, IMPORT_TEXT(importer, "headers = {%s };", own_id));
     import_set(importer, "AddHeader, AddReceivedHeader and AuthservID",
                "headers = { authentication_results = %s; received_spf = %s;%s };",
                is_on(importer, "AddHeader", true) ? "true" : "false",
                is_on(importer, "AddReceivedHeader", false) ? "true" : "false",
                has_id ? own_id : "");
-    for (size_t i = 0; i < COUNT_OF(without_equal); i++)
-        import_lacks(importer, import_take(importer, without_equal[i][0]), without_equal[i][1]);
-    /* We take long local parts, and a supervisor puts us in the background. */
+    for (size_t i = 0; i < COUNT_OF(without_equivalent); i++)
+        import_warn(importer, import_take(importer, without_equivalent[i][0]),
+                    without_equivalent[i][1]);
+    /*
+     * These two options need no setting. spfgate always accepts long local parts, and a supervisor
+     * puts it in the background.
+     */
     import_take(importer, "RelaxedLocalPart");
     import_take(importer, "Daemonize");
 }

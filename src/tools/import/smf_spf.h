@@ -1,5 +1,6 @@
 /*
- * Private to import/: what the options of smf-spf mean.
+ * Private to import/: turns the options of smf-spf into settings and rules. Ownership, failure and
+ * thread safety are as importer.h states.
  */
 #ifndef SPFGATE_TOOLS_IMPORT_SMF_SPF_H
 #define SPFGATE_TOOLS_IMPORT_SMF_SPF_H

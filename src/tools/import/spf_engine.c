@@ -1,13 +1,21 @@
-/* The options of spf-engine, which is policyd-spf and pyspf-milter. Their case matters. */
+/*
+ * Imports the options of spf-engine, which is policyd-spf and pyspf-milter. The names of its
+ * options are case-sensitive.
+ */
 #include "tools/import/spf_engine.h"
 
 #include "lib/util/textfile.h"
 
-#define SKIP_ADDRESSES "127.0.0.0/8,::1" /* its default */
+#define SKIP_ADDRESSES "127.0.0.0/8,::1" /* The default of skip_addresses. */
 
-enum { MOST_SECONDS = 25 /* below Postfix's timeout for milters */ };
+/* An imported time limit must stay below Postfix's timeout for milters. */
+enum { MAX_LOOKUP_SECONDS = 25 };
 
-/* The mildest result that is rejected, or how the identity is treated instead. */
+/*
+ * The value of HELO_reject or Mail_From_reject. A REJECT value names the mildest result that is
+ * rejected. ERRORS_ONLY stands for a value that spf-engine does not know. With such a value, only
+ * temperror and permerror can be refused.
+ */
 enum strictness {
     REJECT_NOTHING,
     REJECT_FAIL,
@@ -24,7 +32,8 @@ struct engine_settings {
     bool defer_temperror;
     bool reject_permerror;
     bool only_no_mail;
-    const char *always; /* what every rule that sets a policy must also have */
+    /* The text that every rule with a policy must include: the macro condition and evaluate_as. */
+    const char *in_every_rule;
 };
 
 static enum strictness take_strictness(struct importer *importer, const char *name, bool for_helo)
@@ -35,8 +44,8 @@ static enum strictness take_strictness(struct importer *importer, const char *na
     for (enum strictness each = 0; option != NULL && each < COUNT_OF(words); each++)
         if (span_is(option->value, words[each]) && (each != BOUNCES_ONLY || for_helo))
             return each;
-    import_lacks(importer, option,
-                 "spf-engine does not know this value, and then rejects no fail; imported so");
+    import_warn(importer, option,
+                "spf-engine does not know this value, and then rejects no fail; imported so");
     return option != NULL ? ERRORS_ONLY : REJECT_FAIL;
 }
 
@@ -44,27 +53,34 @@ static bool take_flag(struct importer *importer, const char *name)
 {
     const struct foreign_option *option = import_take(importer, name);
     if (option != NULL && !span_is(option->value, "True") && !span_is(option->value, "False"))
-        import_lacks(importer, option, "spf-engine takes all but True for False; imported so");
+        import_warn(importer, option, "spf-engine takes all but True for False; imported so");
     return option != NULL && span_is(option->value, "True");
 }
 
-/* The value of policy.helo or policy.mail_from. It names every action that another might set. */
+/*
+ * Returns the value for policy.helo or policy.mail_from. The value names every result that any
+ * imported policy sets, so that a rule inherits no refusal from the top level.
+ */
 static const char *actions_of(struct importer *importer, const struct engine_settings *settings,
                               enum strictness strictness, bool may_reject)
 {
-    const enum strictness level = strictness == BOUNCES_ONLY  ? REJECT_FAIL
-                                  : strictness == ERRORS_ONLY ? REJECT_NOTHING
-                                                              : strictness;
-    const char *const actions[] = {"accept", may_reject ? "reject" : "accept"};
     if (strictness == REJECT_NOTHING || strictness == NO_CHECK)
         return "\"accept\"";
+    enum strictness level = strictness;
+    if (strictness == BOUNCES_ONLY)
+        level = REJECT_FAIL;
+    else if (strictness == ERRORS_ONLY)
+        level = REJECT_NOTHING;
+    const char *refusal = may_reject ? "reject" : "accept";
+    const char *fail = level >= REJECT_FAIL ? refusal : "accept";
+    const char *softfail = level >= REJECT_SOFTFAIL ? refusal : "accept";
+    const char *neutral = level >= REJECT_NEUTRAL ? refusal : "accept";
+    const char *temperror = settings->defer_temperror ? "defer" : "accept";
+    const char *permerror = settings->reject_permerror ? refusal : "accept";
     return IMPORT_TEXT(importer,
                        "{ fail = \"%s\"; softfail = \"%s\"; neutral = \"%s\";\n"
                        "                    temperror = \"%s\"; permerror = \"%s\"; }",
-                       actions[level >= REJECT_FAIL], actions[level >= REJECT_SOFTFAIL],
-                       actions[level >= REJECT_NEUTRAL],
-                       settings->defer_temperror ? "defer" : "accept",
-                       actions[settings->reject_permerror]);
+                       fail, softfail, neutral, temperror, permerror);
 }
 
 static void add_policy_rule(struct importer *importer, const struct engine_settings *settings,
@@ -73,20 +89,23 @@ static void add_policy_rule(struct importer *importer, const struct engine_setti
 {
     import_rule(importer, comment,
                 "name = \"%s\"; %s%s\n    policy = {\n%s%s%s      mail_from = %s;\n    };", name,
-                conditions, settings->always, helo != NULL ? "      helo      = " : "",
+                conditions, settings->in_every_rule, helo != NULL ? "      helo      = " : "",
                 helo != NULL ? helo : "", helo != NULL ? ";\n" : "", sender);
 }
 
-/* Takes a list. spf-engine splits it at commas and trims nothing, so it overlooks " ENTRY". */
+/*
+ * Takes an option that is a list. spf-engine splits a list at commas and trims nothing, so it
+ * overlooks an entry with a space beside it.
+ */
 static const struct foreign_option *take_list(struct importer *importer, const char *name,
                                               const char *remark_on_spaces)
 {
     const struct foreign_option *option = import_take(importer, name);
     if (option != NULL && span_has_any(option->value, " \t"))
-        import_lacks(importer, option,
-                     IMPORT_TEXT(importer,
-                                 "spf-engine overlooks an entry with a space beside it; %s",
-                                 remark_on_spaces));
+        import_warn(importer, option,
+                    IMPORT_TEXT(importer,
+                                "spf-engine overlooks an entry with a space beside it; %s",
+                                remark_on_spaces));
     return option;
 }
 
@@ -100,17 +119,18 @@ static void import_strict_domains(struct importer *importer, const struct engine
         if (!span_has_any(entry, " \t"))
             import_add_entry(importer, option, "sender", entry, &list);
     }
-    for (int no_mail = settings->only_no_mail;
-         no_mail >= 0 && list.len > 0 && settings->sender != NO_CHECK; no_mail--)
-        add_policy_rule(
-            importer, settings, NULL,
-            no_mail ? "Reject_Not_Pass_Domains-No_Mail" : "Reject_Not_Pass_Domains",
-            IMPORT_TEXT(importer, "sender = [%s];%s", list.data,
-                        no_mail ? " sends_no_mail = true;" : ""),
-            NULL,
-            actions_of(importer, settings, REJECT_NEUTRAL, no_mail || !settings->only_no_mail));
+    if (list.len > 0 && settings->sender != NO_CHECK) {
+        if (settings->only_no_mail)
+            add_policy_rule(
+                importer, settings, NULL, "Reject_Not_Pass_Domains-No_Mail",
+                IMPORT_TEXT(importer, "sender = [%s]; sends_no_mail = true;", list.data), NULL,
+                actions_of(importer, settings, REJECT_NEUTRAL, true));
+        add_policy_rule(importer, settings, NULL, "Reject_Not_Pass_Domains",
+                        IMPORT_TEXT(importer, "sender = [%s];", list.data), NULL,
+                        actions_of(importer, settings, REJECT_NEUTRAL, !settings->only_no_mail));
+    }
     if (list.len > 0 && settings->helo != NO_CHECK)
-        import_lacks(importer, option, "imported for senders, but not for a HELO name in the list");
+        import_warn(importer, option, "imported for senders, but not for a HELO name in the list");
     strbuf_free(&list);
 }
 
@@ -137,43 +157,58 @@ static void import_policy(struct importer *importer, const struct engine_setting
                         actions_of(importer, settings, settings->sender, true));
     if (settings->only_no_mail && settings->helo != NO_CHECK && settings->helo != REJECT_NOTHING &&
         settings->helo != BOUNCES_ONLY)
-        import_lacks(
+        import_warn(
             importer, import_take(importer, "No_Mail"),
             "imported for senders and bounces; other mail is not refused for its HELO name");
-    if (settings->always[0] != '\0')
-        import_rule(importer, NULL, "name = \"others\";%s policy = {};", settings->always);
+    if (settings->in_every_rule[0] != '\0')
+        import_rule(importer, NULL, "name = \"others\";%s policy = {};", settings->in_every_rule);
+}
+
+static void import_whitelist(struct importer *importer, const struct foreign_option *option,
+                             const char *option_name, const char *condition)
+{
+    const bool by_client_name = span_is(span_of(condition), "client_name");
+    const bool by_domain = span_is(span_of(condition), "authorized_by");
+    struct strbuf list = strbuf_growing(IMPORT_MAX_LIST);
+    const char *name = option_name;
+    size_t count = 0;
+    for (struct span rest = option != NULL ? option->value : SPAN(""); rest.len > 0;) {
+        const struct span entry = span_cut(&rest, ',');
+        if (by_client_name)
+            import_add_suffix(importer, option, condition, entry, &list);
+        else
+            import_add_entry(importer, option, condition, entry, &list);
+        count++;
+        /* One rule may name only LIST_MAX_DOMAINS domains, so a longer list needs more rules. */
+        if (by_domain && count % LIST_MAX_DOMAINS == 0) {
+            import_list_rule(importer, name, condition, &list, "skip = true;");
+            list = strbuf_growing(IMPORT_MAX_LIST);
+            name = IMPORT_TEXT(importer, "%s-%zu", option_name, count / LIST_MAX_DOMAINS + 1);
+        }
+    }
+    import_list_rule(importer, name, condition, &list, "skip = true;");
+    if (by_client_name)
+        import_warn(
+            importer, option,
+            "imported, but the name must now be forward-confirmed, and match by whole labels");
 }
 
 static void import_whitelists(struct importer *importer)
 {
-    static const char *const lists[][2] = {{"Whitelist", "client"},
-                                           {"HELO_Whitelist", "helo"},
-                                           {"Domain_Whitelist", "authorized_by"},
-                                           {"Domain_Whitelist_PTR", "client_name"}};
+    static const struct {
+        const char *name;
+        const char *condition;
+    } lists[] = {{"Whitelist", "client"},
+                 {"HELO_Whitelist", "helo"},
+                 {"Domain_Whitelist", "authorized_by"},
+                 {"Domain_Whitelist_PTR", "client_name"}};
     const char *const remark = "imported, so that its mail is now unchecked";
     const struct foreign_option *local = take_list(importer, "skip_addresses", remark);
     import_local_networks(importer, local, "skip_addresses",
                           local != NULL ? local->value : SPAN(SKIP_ADDRESSES));
     for (size_t i = 0; i < COUNT_OF(lists); i++) {
-        const struct foreign_option *option = take_list(importer, lists[i][0], remark);
-        const bool by_name = span_is(span_of(lists[i][1]), "client_name");
-        struct strbuf list = strbuf_growing(IMPORT_MAX_LIST);
-        const char *name = lists[i][0];
-        size_t count = 0;
-        for (struct span rest = option != NULL ? option->value : SPAN(""); rest.len > 0;) {
-            (by_name ? import_add_suffix : import_add_entry)(importer, option, lists[i][1],
-                                                             span_cut(&rest, ','), &list);
-            if (span_is(span_of(lists[i][1]), "authorized_by") && ++count % LIST_MAX_DOMAINS == 0) {
-                import_list_rule(importer, name, lists[i][1], &list, "skip = true;");
-                list = strbuf_growing(IMPORT_MAX_LIST);
-                name = IMPORT_TEXT(importer, "%s-%zu", lists[i][0], count / LIST_MAX_DOMAINS + 1);
-            }
-        }
-        import_list_rule(importer, name, lists[i][1], &list, "skip = true;");
-        if (by_name)
-            import_lacks(
-                importer, option,
-                "imported, but the name must now be forward-confirmed, and match by whole labels");
+        const struct foreign_option *option = take_list(importer, lists[i].name, remark);
+        import_whitelist(importer, option, lists[i].name, lists[i].condition);
     }
 }
 
@@ -190,35 +225,50 @@ static bool is_in_skip_addresses(struct importer *importer, struct span text)
     return false;
 }
 
-/* In InternalHosts an exclusion counts wherever it stands; in our lists it must come first. */
+/* Adds either the entries that start with "!" or the other entries, as `exclusions` says. */
+static void add_internal_hosts(struct importer *importer, const struct foreign_option *option,
+                               bool exclusions, struct strbuf *list)
+{
+    struct span entry;
+    for (struct span rest = option->value; textfile_next_field(&rest, &entry);) {
+        span_take(&entry, "csl:");
+        if (span_starts(entry, "/"))
+            entry = span_of(IMPORT_TEXT(importer, "file:%.*s", SPAN_ARG(entry)));
+        if (span_starts(entry, "!") == exclusions)
+            import_add_entry(importer, option, "client", entry, list);
+    }
+}
+
+/*
+ * In InternalHosts, an exclusion counts wherever it stands. In spfgate's lists, an exclusion
+ * applies only to later entries, so the exclusions are written first.
+ */
 static void import_internal_hosts(struct importer *importer)
 {
     const struct foreign_option *option = import_take(importer, "InternalHosts");
     struct strbuf list = strbuf_growing(IMPORT_MAX_LIST);
-    struct span entry;
-    if (option != NULL && is_in_skip_addresses(importer, option->value))
-        return; /* as in Debian's file; the rule could never match */
-    for (int exclusions = 1; option != NULL && exclusions >= 0; exclusions--) {
-        for (struct span rest = option->value; textfile_next_field(&rest, &entry);) {
-            span_take(&entry, "csl:");
-            if (span_starts(entry, "/"))
-                entry = span_of(IMPORT_TEXT(importer, "file:%.*s", SPAN_ARG(entry)));
-            if (span_starts(entry, "!") == exclusions)
-                import_add_entry(importer, option, "client", entry, &list);
-        }
-    }
+    if (option == NULL)
+        return;
+    /* Debian's file repeats an address of skip_addresses here. A rule for it could never match. */
+    if (is_in_skip_addresses(importer, option->value))
+        return;
+    add_internal_hosts(importer, option, true, &list);
+    add_internal_hosts(importer, option, false, &list);
     import_list_rule(importer, "InternalHosts", "client", &list, "skip = true;");
 }
 
-/* The condition under which pyspf-milter checks at all; empty if it always does. */
+/*
+ * Returns the macro condition under which pyspf-milter checks mail. The text is empty if
+ * pyspf-milter checks all mail, or if the condition cannot be imported.
+ */
 static const char *take_macro_condition(struct importer *importer)
 {
     const struct foreign_option *option = import_take(importer, "MacroList");
     struct strbuf list = strbuf_growing(IMPORT_MAX_LIST);
     struct span values = option != NULL ? option->value : SPAN("");
     if (span_has(values, ',')) {
-        import_lacks(importer, option,
-                     "left out, since a rule cannot require several macros at once");
+        import_warn(importer, option,
+                    "left out, since a rule cannot require several macros at once");
         return "";
     }
     const struct span name = span_cut(&values, '|');
@@ -237,20 +287,27 @@ static const char *take_macro_condition(struct importer *importer)
 
 static void import_milter_options(struct importer *importer)
 {
-    static const char *const of_the_unit[] = {"PidFile", "UserID"};
+    static const char *const process_options[] = {"PidFile", "UserID"};
     const struct foreign_option *mask = import_take(importer, "UMask");
     uint64_t bits;
     import_socket(importer, import_take(importer, "Socket"),
                   "local:/run/pyspf-milter/pyspf-milter.sock");
     if (mask != NULL && span_to_number(mask->value, 0777, &bits))
         import_set(importer, NULL, "socket_mode = \"%04o\";", (unsigned)(~bits & 0666));
-    for (size_t i = 0; i < COUNT_OF(of_the_unit); i++)
-        import_lacks(importer, import_take(importer, of_the_unit[i]),
-                     "left out, since the service runs as spfgate and needs no pid file; see user "
-                     "and pid_file");
-    import_lacks(importer, import_take(importer, "Mail_From_pass_restriction"),
-                 "a milter cannot name a restriction");
+    for (size_t i = 0; i < COUNT_OF(process_options); i++)
+        import_warn(importer, import_take(importer, process_options[i]),
+                    "left out, since the service runs as spfgate and needs no pid file; see user "
+                    "and pid_file");
+    import_warn(importer, import_take(importer, "Mail_From_pass_restriction"),
+                "a milter cannot name a restriction");
     import_internal_hosts(importer);
+}
+
+static const char *prepended_header_name(bool no_header, bool adds_results)
+{
+    if (no_header)
+        return "none";
+    return adds_results ? "authentication_results" : "received_spf";
 }
 
 static void import_front_end(struct importer *importer, const struct engine_settings *settings,
@@ -258,17 +315,18 @@ static void import_front_end(struct importer *importer, const struct engine_sett
 {
     const struct foreign_option *type = import_take(importer, "Header_Type");
     const struct foreign_option *id = import_take(importer, "Authserv_Id");
-    const bool none = (type != NULL && span_is(type->value, "None")) ||
-                      import_take(importer, "Prospective") != NULL;
-    const bool results = !none && (is_milter || (type != NULL && span_is(type->value, "AR")));
+    const bool no_header = (type != NULL && span_is(type->value, "None")) ||
+                           import_take(importer, "Prospective") != NULL;
+    const bool adds_results =
+        !no_header && (is_milter || (type != NULL && span_is(type->value, "AR")));
     const char *own_id =
         id != NULL && !span_is(id->value, "HOSTNAME")
             ? IMPORT_TEXT(importer, " authserv_id = %s;", import_string(importer, id->value))
             : "";
     import_set(importer, "Header_Type and Authserv_Id",
                "headers = { received_spf = %s; authentication_results = %s;%s };",
-               !none && !results ? "true" : "false", results ? "true" : "false",
-               import_loads(importer, id, IMPORT_TEXT(importer, "headers = {%s };", own_id))
+               !no_header && !adds_results ? "true" : "false", adds_results ? "true" : "false",
+               import_can_load(importer, id, IMPORT_TEXT(importer, "headers = {%s };", own_id))
                    ? own_id
                    : "");
     if (is_milter) {
@@ -280,39 +338,38 @@ static void import_front_end(struct importer *importer, const struct engine_sett
         class != NULL && settings->sender != NO_CHECK
             ? IMPORT_TEXT(importer, " on_pass = %s;", import_string(importer, class->value))
             : "";
-    if (!import_loads(importer, class, IMPORT_TEXT(importer, "postfix_policy = {%s };", on_pass)))
+    if (!import_can_load(importer, class,
+                         IMPORT_TEXT(importer, "postfix_policy = {%s };", on_pass)))
         on_pass = "";
     if (on_pass[0] != '\0')
-        import_lacks(importer, class,
-                     "imported, but it now serves a bounce whose HELO name passes, too");
+        import_warn(importer, class,
+                    "imported, but it now serves a bounce whose HELO name passes, too");
     import_set(
         importer,
         "In main.cf, write check_policy_service inet:127.0.0.1:8895 in the place of the old one.",
         "postfix_policy = { socket = \"inet:8895@127.0.0.1\"; header = \"%s\";%s };",
-        none      ? "none"
-        : results ? "authentication_results"
-                  : "received_spf",
-        on_pass);
+        prepended_header_name(no_header, adds_results), on_pass);
 }
 
 static void import_limits_and_log(struct importer *importer)
 {
     const struct foreign_option *time = import_take(importer, "Lookup_Time");
-    const struct foreign_option *voids = import_take(importer, "Void_Limit");
+    const struct foreign_option *void_limit = import_take(importer, "Void_Limit");
     const struct span level = import_value(importer, "debugLevel", "1");
     uint64_t seconds = 20;
     uint64_t limit = 2;
-    if (time != NULL && (!span_to_number(time->value, MOST_SECONDS, &seconds) || seconds == 0)) {
-        seconds = MOST_SECONDS;
-        import_lacks(importer, time,
-                     "imported as 25, since limits.time covers both identities and must stay below "
-                     "what the MTA waits");
+    if (time != NULL &&
+        (!span_to_number(time->value, MAX_LOOKUP_SECONDS, &seconds) || seconds == 0)) {
+        seconds = MAX_LOOKUP_SECONDS;
+        import_warn(importer, time,
+                    "imported as 25, since limits.time covers both identities and must stay below "
+                    "what the MTA waits");
     }
-    if (voids != NULL && !span_to_number(voids->value, 100, &limit)) {
+    if (void_limit != NULL && !span_to_number(void_limit->value, 100, &limit)) {
         limit = 2;
-        import_lacks(importer, voids, "left out, since it is no number up to 100");
+        import_warn(importer, void_limit, "left out, since it is no number up to 100");
     }
-    if (time != NULL || voids != NULL)
+    if (time != NULL || void_limit != NULL)
         import_set(importer, "Lookup_Time and Void_Limit",
                    "limits = { time = %u; void_lookups = %u; };", (unsigned)seconds,
                    (unsigned)limit);
@@ -347,48 +404,53 @@ static void import_replies(struct importer *importer)
     static const enum spf_result results[] = {SPF_FAIL, SPF_SOFTFAIL, SPF_NEUTRAL, SPF_PERMERROR,
                                               SPF_TEMPERROR};
     const struct foreign_option *message = import_take(importer, "Reason_Message");
-    const bool plain = span_is(import_value(importer, "SPF_Enhanced_Status_Codes", "Yes"), "No");
+    const bool generic_status =
+        span_is(import_value(importer, "SPF_Enhanced_Status_Codes", "Yes"), "No");
     if (message != NULL &&
-        !import_loads(importer, message,
-                      IMPORT_TEXT(importer, "replies = { fail = {%s }; };",
-                                  reply_text(importer, message->value, "rejected"))))
+        !import_can_load(importer, message,
+                         IMPORT_TEXT(importer, "replies = { fail = {%s }; };",
+                                     reply_text(importer, message->value, "rejected"))))
         message = NULL;
-    if (message == NULL && !plain)
+    if (message == NULL && !generic_status)
         return;
     import_set(importer, "Reason_Message and SPF_Enhanced_Status_Codes", "replies = {");
     for (size_t i = 0; i < COUNT_OF(results); i++) {
         const bool temporary = results[i] == SPF_TEMPERROR;
-        import_set(importer, NULL, "  %s = {%s%s };", spf_result_names[results[i]],
-                   !plain      ? ""
-                   : temporary ? " status = \"4.7.1\";"
-                               : " status = \"5.7.1\";",
-                   message != NULL
-                       ? reply_text(importer, message->value, temporary ? "deferred" : "rejected")
-                       : "");
+        const char *status = "";
+        const char *text = "";
+        if (generic_status)
+            status = temporary ? " status = \"4.7.1\";" : " status = \"5.7.1\";";
+        if (message != NULL)
+            text = reply_text(importer, message->value, temporary ? "deferred" : "rejected");
+        import_set(importer, NULL, "  %s = {%s%s };", spf_result_names[results[i]], status, text);
     }
     import_set(importer, NULL, "};");
 }
 
-static void import_the_rest(struct importer *importer)
+static void import_other_options(struct importer *importer)
 {
-    static const char *const without_equal[][2] = {
+    static const char *const without_equivalent[][2] = {
         {"HELO_pass_restriction", "left out, since on_pass goes by MAIL FROM alone"},
         {"Per_User", "left out; write rules with recipient and policy"},
         {"Whitelist_Lookup_Time", "left out, since rules share limits.time"},
         {"Mock", "left out; use the milter if a later milter does not see our header"}};
-    const struct span old_switch = import_value(importer, "defaultSeedOnly", "1");
-    if (span_is(
-            import_value(importer, "TestOnly", IMPORT_TEXT(importer, "%.*s", SPAN_ARG(old_switch))),
-            "0"))
+    const struct span default_seed_only = import_value(importer, "defaultSeedOnly", "1");
+    if (span_is(import_value(importer, "TestOnly",
+                             IMPORT_TEXT(importer, "%.*s", SPAN_ARG(default_seed_only))),
+                "0"))
         import_set(importer, "TestOnly = 0", "dry_run = true;");
     import_set(importer,
                "spf-engine checks authenticated clients too. Remove this if the MTA kept them away "
                "from it, "
                "and spfgate is to see them.",
                "trust_authenticated = false;");
-    for (size_t i = 0; i < COUNT_OF(without_equal); i++)
-        import_lacks(importer, import_take(importer, without_equal[i][0]), without_equal[i][1]);
-    /* We never show the recipient, and always log the queue id. */
+    for (size_t i = 0; i < COUNT_OF(without_equivalent); i++)
+        import_warn(importer, import_take(importer, without_equivalent[i][0]),
+                    without_equivalent[i][1]);
+    /*
+     * These two options need no setting. spfgate never shows the recipient, and always logs the
+     * queue id.
+     */
     import_take(importer, "Hide_Receiver");
     import_take(importer, "QueueID");
 }
@@ -396,33 +458,33 @@ static void import_the_rest(struct importer *importer)
 void import_spf_engine(struct importer *importer, bool is_milter)
 {
     const struct foreign_option *prospective = import_take(importer, "Prospective");
-    const char *as = prospective != NULL ? IMPORT_TEXT(importer, " evaluate_as = %s;",
-                                                       import_string(importer, prospective->value))
-                                         : "";
+    const char *evaluate_as = prospective != NULL
+                                  ? IMPORT_TEXT(importer, " evaluate_as = %s;",
+                                                import_string(importer, prospective->value))
+                                  : "";
     const char *macro = is_milter ? take_macro_condition(importer) : "";
     struct engine_settings settings = {.helo = take_strictness(importer, "HELO_reject", true)};
     settings.sender = take_strictness(importer, "Mail_From_reject", false);
     settings.defer_temperror = take_flag(importer, "TempError_Defer");
     if (settings.defer_temperror && settings.helo != NO_CHECK && settings.helo != REJECT_NOTHING)
-        import_lacks(
-            importer, import_take(importer, "TempError_Defer"),
-            "imported, but mail whose sender is rejected is now rejected even if DNS fails "
-            "for its HELO name");
-    import_lacks(importer, import_take(importer, "Prospective"),
-                 "imported, but whitelists now go by the real client, not by this address");
+        import_warn(importer, import_take(importer, "TempError_Defer"),
+                    "imported, but mail whose sender is rejected is now rejected even if DNS fails "
+                    "for its HELO name");
+    import_warn(importer, import_take(importer, "Prospective"),
+                "imported, but whitelists now go by the real client, not by this address");
     settings.reject_permerror = take_flag(importer, "PermError_reject");
     settings.only_no_mail = take_flag(importer, "No_Mail");
-    settings.always = IMPORT_TEXT(
-        importer, "%s%s", macro,
-        import_loads(importer, prospective, IMPORT_TEXT(importer, "rules = ({%s });", as)) ? as
-                                                                                           : "");
+    if (!import_can_load(importer, prospective,
+                         IMPORT_TEXT(importer, "rules = ({%s });", evaluate_as)))
+        evaluate_as = "";
+    settings.in_every_rule = IMPORT_TEXT(importer, "%s%s", macro, evaluate_as);
     import_front_end(importer, &settings, is_milter);
     if (is_milter && settings.helo != NO_CHECK)
         import_set(importer,
                    "pyspf-milter checks the client's host name in the place of its HELO name. "
                    "spfgate checks the HELO name.",
                    "check_helo = true;");
-    import_the_rest(importer);
+    import_other_options(importer);
     import_whitelists(importer);
     import_policy(importer, &settings);
     if (macro[0] != '\0')

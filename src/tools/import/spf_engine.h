@@ -1,6 +1,7 @@
 /*
- * Private to import/: what the options of policyd-spf and pyspf-milter mean. Both programs are
- * spf-engine, and share most options.
+ * Private to import/: turns the options of policyd-spf and pyspf-milter into settings and rules.
+ * Both programs are part of spf-engine, and share most options. Ownership, failure and thread
+ * safety are as importer.h states.
  */
 #ifndef SPFGATE_TOOLS_IMPORT_SPF_ENGINE_H
 #define SPFGATE_TOOLS_IMPORT_SPF_ENGINE_H
