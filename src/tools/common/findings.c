@@ -8,7 +8,7 @@ static const char *severity_name(enum severity severity)
     return severity == SEVERITY_ERROR ? "error" : "warning";
 }
 
-/* The lines that are to be pasted do not wrap. */
+/* Lines that are meant to be pasted are not wrapped. */
 static void print_cure(const char *cure)
 {
     struct span rest = span_of(cure);

@@ -1,6 +1,6 @@
 /*
- * A fault that `audit` or `doctor` has found, and how it is shown. A finding borrows its text.
- * Printing is for one thread at a time.
+ * A fault that `audit` or `doctor` has found, and the functions that show it. A finding borrows its
+ * text. Write errors are not reported here. Only one thread at a time may print.
  */
 #ifndef SPFGATE_TOOLS_COMMON_FINDINGS_H
 #define SPFGATE_TOOLS_COMMON_FINDINGS_H
@@ -17,7 +17,7 @@ struct finding {
     const char *message;
     const char *cure; /* The first line is advice. Further lines are to be pasted. */
 
-    /* The place of a fault in an SPF record. For any other finding, `domain` is empty. */
+    /* These fields locate a fault in an SPF record. For any other finding, `domain` is empty. */
     struct span domain;
     struct span term;  /* Empty if the finding is about the whole record. */
     size_t bad_byte;   /* The offset of a syntax error in `term`, or SIZE_MAX. */

@@ -31,11 +31,10 @@ struct span input_sender(struct arena *arena, struct span text)
         continue;
     text = trim(text);
     if (span_ends(text, ">\""))
-        span_unwrap(&text, '"', '"'); /* as a spreadsheet quotes a display name */
+        span_unwrap(&text, '"', '"'); /* A spreadsheet quotes a sender that has a display name. */
     const size_t open = span_find(text, '<');
     const size_t close = span_find_last(text, '>');
-    /* Text before the angle brackets is a display name, and text after them the parameters of MAIL.
-     */
+    /* A display name may precede the angle brackets, and parameters of MAIL may follow them. */
     if (open < close && close < text.len && !span_has(span_head(text, open), '@') &&
         !span_has(span_skip(text, close), '"'))
         text = span_skip(span_head(text, close), open + 1);
@@ -81,13 +80,17 @@ static bool take_string(struct span *rest, struct strbuf *record)
     return span_take(rest, "\"");
 }
 
-/* Moves to the first quote, if only a name, TTL, class, type or parenthesis stands before it. */
+/*
+ * Moves `rest` to the first quote. Fails unless the quote starts the text or follows the record
+ * type, as dig or host prints it. An opening parenthesis may stand before the quote.
+ */
 static bool find_strings(struct span *rest, bool *in_parentheses)
 {
     const size_t quote = span_find(*rest, '"');
     struct span before = span_trim(span_head(*rest, quote));
     *in_parentheses = span_ends(before, "(");
-    before = span_trim(span_head(before, before.len - *in_parentheses));
+    if (*in_parentheses)
+        before = span_trim(span_head(before, before.len - 1));
     if (quote == rest->len ||
         !(before.len == 0 || span_ends_nocase(before, " TXT") ||
           span_ends_nocase(before, "\tTXT") || span_ends_nocase(before, " descriptive text")))
@@ -96,7 +99,7 @@ static bool find_strings(struct span *rest, bool *in_parentheses)
     return true;
 }
 
-/* A record ends with its line, or with its parentheses. */
+/* A record ends at the end of its line. A record in parentheses ends at the closing one. */
 static bool take_strings(struct span *rest, bool in_parentheses, struct strbuf *record,
                          bool *has_long_string)
 {

@@ -11,9 +11,12 @@
 #define ZLIB_CONST
 #include <zlib.h>
 
-enum { CHUNK = 1 << 17, MAX_WIDE_TEXT = 256 << 20, GZIP_ONLY = 16 + MAX_WBITS, TELLING_BYTES = 4 };
+enum { CHUNK = 1 << 17, MAX_WIDE_TEXT = 256 << 20, GZIP_ONLY = 16 + MAX_WBITS };
 
-enum packing { PACKING_UNKNOWN, PACKING_NONE, PACKING_GZIP };
+/* This many bytes at the start of a file are enough to recognize gzip and a byte-order mark. */
+enum { SIGNATURE_BYTES = 4 };
+
+enum compression { COMPRESSION_UNKNOWN, COMPRESSION_NONE, COMPRESSION_GZIP };
 
 struct linereader {
     int fd;
@@ -21,10 +24,10 @@ struct linereader {
     bool after_cr;
     bool at_end;
     size_t number;
-    enum packing packing;
+    enum compression compression;
     z_stream zlib;
-    struct span raw;  /* read, and not yet unpacked */
-    struct span text; /* unpacked, and not yet given */
+    struct span raw;  /* Bytes that have been read, but not yet decompressed. */
+    struct span text; /* Decompressed text that has not been returned yet. */
     struct strbuf wide_text;
     struct strbuf line;
     struct textfile_error error;
@@ -63,10 +66,10 @@ static void fail(struct linereader *reader, const char *cause)
     strbuf_adds(&text, cause);
     reader->at_end = true;
     reader->raw.len = 0;
-    reader->packing = PACKING_NONE;
+    reader->compression = COMPRESSION_NONE;
 }
 
-/* Reads until `raw` has that many bytes, or the stream ends. */
+/* Reads until `raw` holds at least `wanted` bytes, or until the stream ends. */
 static void fill(struct linereader *reader, size_t wanted)
 {
     while (reader->raw.len < wanted && !reader->at_end) {
@@ -80,7 +83,7 @@ static void fill(struct linereader *reader, size_t wanted)
     }
 }
 
-static struct span unpack(struct linereader *reader)
+static struct span decompress(struct linereader *reader)
 {
     z_stream *zlib = &reader->zlib;
     zlib->next_in = (const Bytef *)reader->raw.ptr;
@@ -89,28 +92,29 @@ static struct span unpack(struct linereader *reader)
     zlib->avail_out = CHUNK;
     const int status = inflate(zlib, Z_NO_FLUSH);
     reader->raw = span_skip(reader->raw, reader->raw.len - zlib->avail_in);
-    /* Another file, packed or not, may follow in the same stream. */
+    /* Another file, compressed or not, may follow in the same stream. */
     if (status == Z_STREAM_END && inflateReset(zlib) == Z_OK)
-        reader->packing = PACKING_UNKNOWN;
+        reader->compression = COMPRESSION_UNKNOWN;
     else if (status != Z_OK)
         fail(reader, "the gzip data is cut short or damaged");
     return (struct span){reader->text_storage, CHUNK - zlib->avail_out};
 }
 
-/* Empty at the end. */
+/* Returns empty text at the end of the stream. */
 static struct span next_chunk(struct linereader *reader)
 {
     struct span chunk = SPAN("");
     while (chunk.len == 0) {
-        fill(reader, reader->packing == PACKING_UNKNOWN ? TELLING_BYTES : 1);
-        if (reader->packing == PACKING_UNKNOWN)
-            reader->packing = span_starts(reader->raw, "\x1f\x8b") ? PACKING_GZIP : PACKING_NONE;
-        if (reader->packing == PACKING_NONE) {
+        fill(reader, reader->compression == COMPRESSION_UNKNOWN ? SIGNATURE_BYTES : 1);
+        if (reader->compression == COMPRESSION_UNKNOWN)
+            reader->compression =
+                span_starts(reader->raw, "\x1f\x8b") ? COMPRESSION_GZIP : COMPRESSION_NONE;
+        if (reader->compression == COMPRESSION_NONE) {
             chunk = reader->raw;
             reader->raw.len = 0;
             break;
         }
-        chunk = unpack(reader);
+        chunk = decompress(reader);
     }
     return chunk;
 }

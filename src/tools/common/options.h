@@ -1,5 +1,6 @@
 /*
- * The options of the tools. An option means the same to each command that takes it.
+ * The table of the tools' options. An option means the same to each command that takes it. The
+ * table is constant, so any thread may read it.
  */
 #ifndef SPFGATE_TOOLS_COMMON_OPTIONS_H
 #define SPFGATE_TOOLS_COMMON_OPTIONS_H
@@ -29,7 +30,7 @@ enum option_id {
     OPTION_COUNT,
 };
 
-/* For the `options` of a struct command. */
+/* Gives an option's bit for the `options` field of a struct command. */
 #define TAKES(option) (1U << (OPTION_##option))
 
 extern const struct option_spec tool_options[COMMAND_MAX_OPTIONS];

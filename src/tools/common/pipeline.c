@@ -10,14 +10,15 @@ enum { MAX_WORKERS = 64 };
 struct run {
     const struct pipeline *pipeline;
 
-    pthread_mutex_t input_lock; /* guards the next two; taken before output_lock */
+    /* Guards `begun` and `at_end`. A thread that needs both locks takes this lock first. */
+    pthread_mutex_t input_lock;
     size_t begun;
     bool at_end;
 
-    pthread_mutex_t output_lock; /* guards the rest */
+    pthread_mutex_t output_lock; /* Guards `delivered` and `done`. */
     pthread_cond_t has_room;
     size_t delivered;
-    void **done; /* a ring of pipeline->window */
+    void **done; /* The finished jobs, in a ring of pipeline->window slots. */
 };
 
 static void *next_job(struct run *run, size_t *index)
@@ -36,15 +37,16 @@ static void *next_job(struct run *run, size_t *index)
     return job;
 }
 
-static void hand_in(struct run *run, void *job, size_t index)
+static void finish_job(struct run *run, void *job, size_t index)
 {
     const struct pipeline *pipeline = run->pipeline;
     pthread_mutex_lock(&run->output_lock);
     run->done[index % pipeline->window] = job;
-    for (void **due; *(due = &run->done[run->delivered % pipeline->window]) != NULL;
-         run->delivered++) {
-        pipeline->deliver(pipeline->context, *due);
-        *due = NULL;
+    while (run->done[run->delivered % pipeline->window] != NULL) {
+        const size_t slot = run->delivered % pipeline->window;
+        pipeline->deliver(pipeline->context, run->done[slot]);
+        run->done[slot] = NULL;
+        run->delivered++;
     }
     (void)fflush(stdout);
     pthread_cond_signal(&run->has_room);
@@ -57,7 +59,7 @@ static void *run_worker(void *argument)
     size_t index;
     for (void *job; (job = next_job(run, &index)) != NULL;) {
         run->pipeline->work(run->pipeline->context, job);
-        hand_in(run, job, index);
+        finish_job(run, job, index);
     }
     return NULL;
 }
@@ -74,7 +76,7 @@ bool pipeline_run(const struct pipeline *pipeline, const struct config *config)
     if (run.done == NULL)
         return false;
     system_prepare_for_load();
-    /* With more than the limits allow, jobs would fail for overload. */
+    /* With more workers than the limits allow, jobs would fail because of overload. */
     while (workers < MAX_WORKERS && workers < config->limits.waiting &&
            workers < config->limits.questions / pipeline->questions_per_job &&
            system_spawn(&helpers[workers], run_worker, &run))

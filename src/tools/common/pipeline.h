@@ -1,6 +1,9 @@
 /*
- * Works on many jobs at once, since each may wait for DNS, and delivers them in the order in which
- * they were read. It holds a bounded number at a time. For the main thread only.
+ * Works on many jobs at once, since each job may wait for DNS. Delivers the jobs in the order in
+ * which they were read, and holds only a bounded number of them at a time.
+ *
+ * The callbacks own the jobs, and run on any of the pipeline's threads. Only the main thread may
+ * call pipeline_run().
  */
 #ifndef SPFGATE_TOOLS_COMMON_PIPELINE_H
 #define SPFGATE_TOOLS_COMMON_PIPELINE_H
@@ -9,17 +12,17 @@
 
 struct pipeline {
     void *context;
-    /* Returns the next job, or NULL at the end. Calls do not overlap. */
+    /* Returns the next job, or NULL at the end. Calls of read() never overlap each other. */
     void *(*read)(void *context);
-    /* Calls overlap with each other, and with those of the other two. */
+    /* Calls of work() may overlap each other, and may overlap calls of read() and deliver(). */
     void (*work)(void *context, void *job);
-    /* Frees the job too. Calls do not overlap. */
+    /* Takes a finished job, and must free it. Calls of deliver() never overlap each other. */
     void (*deliver)(void *context, void *job);
-    unsigned questions_per_job; /* that it may have in flight */
-    unsigned window;            /* jobs that may be done while an earlier one still waits */
+    unsigned questions_per_job; /* The most DNS questions that one job may have in flight. */
+    unsigned window;            /* The most jobs that may be in work or waiting for delivery. */
 };
 
-/* Uses no more threads than the limits of `config` allow. Fails without memory. */
+/* Uses no more threads than the limits of `config` allow. Fails if memory runs out. */
 bool pipeline_run(const struct pipeline *pipeline, const struct config *config);
 
 #endif

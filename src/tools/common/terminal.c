@@ -12,11 +12,14 @@ static size_t column;
 
 static bool has_colour(void)
 {
-    static int answer = -1;
-    if (answer < 0)
+    static bool is_known;
+    static bool answer;
+    if (!is_known) {
         answer = isatty(STDOUT_FILENO) && span_of(getenv("NO_COLOR")).len == 0 &&
                  !span_is_nocase(span_of(getenv("TERM")), "dumb");
-    return answer != 0;
+        is_known = true;
+    }
+    return answer;
 }
 
 enum colour terminal_colour_of(enum spf_result result)
@@ -43,7 +46,7 @@ void terminal_tab(size_t target)
         putchar(' ');
 }
 
-static void put_safe(enum colour colour, struct span safe)
+static void put_escaped(enum colour colour, struct span safe)
 {
     static const char *const codes[] = {
         [BOLD] = "1", [FAINT] = "2", [RED] = "1;31", [GREEN] = "1;32", [YELLOW] = "1;33"};
@@ -65,7 +68,7 @@ static struct strbuf escaped(struct span text)
 void terminal_put(enum colour colour, struct span text)
 {
     struct strbuf safe = escaped(text);
-    put_safe(colour, strbuf_span(&safe));
+    put_escaped(colour, strbuf_span(&safe));
     strbuf_free(&safe);
 }
 
@@ -77,15 +80,18 @@ void terminal_wrap(enum colour colour, struct span text, const char *margin, siz
         const size_t room = column < width ? width - column : 0;
         const struct span fitting = span_head(rest, room + 1);
         const size_t space = span_find_last(fitting, ' ');
-        /* A word is split only if a line of its own would not hold it either. */
-        const bool fits_below = span_of(margin).len + span_find(rest, ' ') <= width;
-        const size_t taken = space < fitting.len ? space : (fits_below ? 0 : room);
-        put_safe(colour, span_head(rest, taken));
-        rest = span_skip(rest, taken + (space < fitting.len));
+        if (space < fitting.len) {
+            put_escaped(colour, span_head(rest, space));
+            rest = span_skip(rest, space + 1);
+        } else if (span_of(margin).len + span_find(rest, ' ') > width) {
+            /* A word is split only if it would not fit on a line of its own either. */
+            put_escaped(colour, span_head(rest, room));
+            rest = span_skip(rest, room);
+        }
         terminal_end_line();
-        put_safe(PLAIN, span_of(margin));
+        put_escaped(PLAIN, span_of(margin));
     }
-    put_safe(colour, rest);
+    put_escaped(colour, rest);
     strbuf_free(&safe);
 }
 
@@ -127,14 +133,15 @@ void terminal_caret(const char *margin, struct span text, size_t offset)
     struct strbuf before = escaped(span_head(text, offset));
     struct strbuf after = strbuf_growing(MAX_TEXT);
     terminal_put(PLAIN, span_of(margin));
-    if (before.len > room - CARET_CONTEXT)
+    size_t hidden = 0;
+    if (before.len > room - CARET_CONTEXT) {
+        hidden = before.len - (room - CARET_CONTEXT);
         terminal_put(FAINT, SPAN("..."));
-    put_safe(PLAIN, span_skip(strbuf_span(&before), before.len > room - CARET_CONTEXT
-                                                        ? before.len - (room - CARET_CONTEXT)
-                                                        : 0));
+    }
+    put_escaped(PLAIN, span_skip(strbuf_span(&before), hidden));
     const size_t caret = column;
     escape_add_cut(&after, span_skip(text, offset), "", TERMINAL_WIDTH - column);
-    put_safe(PLAIN, strbuf_span(&after));
+    put_escaped(PLAIN, strbuf_span(&after));
     terminal_end_line();
     terminal_put(PLAIN, span_of(margin));
     terminal_tab(caret);

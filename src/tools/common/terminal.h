@@ -1,6 +1,10 @@
 /*
- * Output for a person at an 80-column terminal, on stdout. Text that passes through here is
- * escaped. Colour is used only on a terminal, and not with NO_COLOR. One thread at a time.
+ * Writes to stdout for a person at an 80-column terminal. Text that passes through here is escaped.
+ * Colour is used only on a terminal, and not if NO_COLOR is set.
+ *
+ * The functions borrow their text, and do not report write errors. The current column is global, so
+ * only one thread at a time may print. Any thread may call the functions that only format a count
+ * or build a JSON value.
  */
 #ifndef SPFGATE_TOOLS_COMMON_TERMINAL_H
 #define SPFGATE_TOOLS_COMMON_TERMINAL_H
@@ -16,7 +20,10 @@ enum colour { PLAIN, BOLD, FAINT, RED, GREEN, YELLOW };
 
 enum colour terminal_colour_of(enum spf_result result);
 
-/* "1,234", and "1,234 messages" or "1 message". Valid to the end of the enclosing block. */
+/*
+ * COUNT_TEXT() gives "1,234". COUNTED() gives "1,234 messages" or "1 message". The text is valid to
+ * the end of the enclosing block.
+ */
 #define COUNT_TEXT(count) terminal_count_into((char[COUNT_SIZE]){0}, (count), NULL)
 #define COUNTED(count, noun) terminal_count_into((char[COUNT_SIZE]){0}, (count), (noun))
 enum { COUNT_SIZE = 64 };
@@ -24,35 +31,37 @@ const char *terminal_count_into(char storage[COUNT_SIZE], uint64_t count, const 
 
 /* Adds a count that ends at column `end`. */
 void terminal_count(enum colour colour, uint64_t count, size_t end);
-/* Adds text from column `start`, cut to `width` with three dots. */
+/* Adds text at column `start`. Text longer than `width` is cut, and ends in three dots. */
 void terminal_cell(enum colour colour, struct span text, size_t start, size_t width);
-/* An empty line, and a title. */
+/* Prints an empty line, and then a title. */
 void terminal_heading(const char *format, ...) PRINTF_LIKE(1, 2);
 
-/* The length of the line so far. */
+/* Returns the length of the current line so far. */
 size_t terminal_column(void);
 void terminal_end_line(void);
 /* Pads with spaces up to column `target`. */
 void terminal_tab(size_t target);
 /* Adds text that does not wrap. */
 void terminal_put(enum colour colour, struct span text);
-/* Adds text that wraps at spaces, before column `width`; further lines start with `margin`. */
+/* Adds text that wraps at spaces before column `width`. Further lines start with `margin`. */
 void terminal_wrap(enum colour colour, struct span text, const char *margin, size_t width);
-/* Wraps at the page's width, with a margin of `indent` spaces, and ends the line. */
+/* Adds text that wraps at TERMINAL_WIDTH, indented by `indent` spaces, and ends the line. */
 void terminal_line(enum colour colour, size_t indent, const char *format, ...) PRINTF_LIKE(3, 4);
-/* A label, and beside it a wrapped value. */
+/* Prints a label, and a wrapped value beside it. */
 void terminal_field(const char *label, const char *format, ...) PRINTF_LIKE(2, 3);
-/* Two lines: `text`, or the part of it that fits, and a caret under the byte at `offset`. */
+/*
+ * Prints `text`, or the part of it that fits. A second line has a caret under the byte at `offset`.
+ */
 void terminal_caret(const char *margin, struct span text, size_t offset);
 
-/* Draws the start of a tree's row, and extends `margin` to that of the lines below the row. */
+/* Draws the start of a row in a tree, and extends `margin` for the lines below that row. */
 void terminal_branch(struct strbuf *margin, bool last);
 
-/* Prints the value, on one line if `compact`, and releases it. */
+/* Prints the value, on one line if `compact` is set, and releases it. Fails if memory runs out. */
 bool terminal_json(json_t *value, bool compact);
-/* A new JSON string, or null for empty text. */
+/* Returns a new JSON string, or JSON null for empty text. */
 json_t *json_text(struct span text);
-/* A new JSON string in which line ends stay. */
+/* Returns a new JSON string that keeps the line ends of `text`. */
 json_t *json_lines(struct span text);
 
 #endif

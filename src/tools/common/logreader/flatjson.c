@@ -2,7 +2,7 @@
 
 #include "lib/util/escape.h"
 
-/* The length of the string, with its quotes, that starts `text`; 0 if there is none. */
+/* Returns the length of the string that starts `text`, with its quotes, or 0 if there is none. */
 static size_t string_length(struct span text)
 {
     if (text.len == 0 || text.ptr[0] != '"')
@@ -20,9 +20,12 @@ static bool is_bare_character(char c)
 
 static size_t value_length(struct span text)
 {
-    if (text.len == 0 || text.ptr[0] != '[')
-        return text.len > 0 && text.ptr[0] == '"' ? string_length(text)
-                                                  : span_run(text, is_bare_character);
+    if (text.len == 0)
+        return 0;
+    if (text.ptr[0] == '"')
+        return string_length(text);
+    if (text.ptr[0] != '[')
+        return span_run(text, is_bare_character);
     for (size_t i = 1; i < text.len;) {
         if (text.ptr[i] == ']')
             return i + 1;
@@ -32,7 +35,7 @@ static size_t value_length(struct span text)
     return 0;
 }
 
-static char take_mark(struct span *rest)
+static char take_punctuation(struct span *rest)
 {
     while (rest->len > 0 && is_space(rest->ptr[0]))
         *rest = span_skip(*rest, 1);
@@ -47,12 +50,13 @@ static char take_mark(struct span *rest)
 
 enum flatjson_step flatjson_next(struct span *rest, struct span *key, struct span *value)
 {
-    const char mark = take_mark(rest);
+    const char mark = take_punctuation(rest);
     if (mark == '}' && rest->len == 0)
         return FLATJSON_END;
     *key = span_head(*rest, string_length(*rest));
     *rest = span_skip(*rest, key->len);
-    if ((mark != '{' && mark != ',') || !span_unwrap(key, '"', '"') || take_mark(rest) != ':')
+    if ((mark != '{' && mark != ',') || !span_unwrap(key, '"', '"') ||
+        take_punctuation(rest) != ':')
         return FLATJSON_DAMAGED;
     *value = span_head(*rest, value_length(*rest));
     *rest = span_skip(*rest, value->len);
@@ -74,13 +78,18 @@ static void add_escape(struct strbuf *out, struct span *rest)
     uint32_t high;
     uint32_t low;
     if (!take_code_unit(rest, &high)) {
-        const size_t known = span_find(SPAN("bfnrt"), rest->ptr[0]);
-        strbuf_add(out, span_head(known < 5 ? span_skip(SPAN("\b\f\n\r\t"), known) : *rest, 1));
+        const struct span letters = SPAN("bfnrt");
+        const size_t index = span_find(letters, rest->ptr[0]);
+        if (index < letters.len)
+            strbuf_addc(out, "\b\f\n\r\t"[index]);
+        else
+            strbuf_addc(out, rest->ptr[0]);
         *rest = span_skip(*rest, 1);
         return;
     }
     struct span after = *rest;
-    if (high >> 10 == 0xd800 >> 10 && span_take(&after, "\\") && take_code_unit(&after, &low)) {
+    const bool is_high_surrogate = high >= 0xd800 && high <= 0xdbff;
+    if (is_high_surrogate && span_take(&after, "\\") && take_code_unit(&after, &low)) {
         high = 0x10000 + ((high & 0x3ff) << 10) + (low & 0x3ff);
         *rest = after;
     }

@@ -1,6 +1,9 @@
 /*
- * Reads the members of a one-line JSON object without building it: Jansson takes several times as
- * long over a log of a million lines. Nothing here keeps state.
+ * Reads the members of a one-line JSON object without building the object in memory. Jansson would
+ * take several times as long over a log of a million lines.
+ *
+ * Keys and values point into the caller's text. Text that cannot be read gives FLATJSON_DAMAGED.
+ * Nothing here keeps state, so any thread may call it.
  */
 #ifndef SPFGATE_TOOLS_COMMON_LOGREADER_FLATJSON_H
 #define SPFGATE_TOOLS_COMMON_LOGREADER_FLATJSON_H
@@ -10,11 +13,12 @@
 enum flatjson_step { FLATJSON_MEMBER, FLATJSON_END, FLATJSON_DAMAGED };
 
 /*
- * Start with `rest` as the whole object. `key` is without its quotes, and `value` is as written. An
- * array may not hold another, and an object is no value.
+ * Takes the next member off `rest`, which at first holds the whole object. `key` is given without
+ * its quotes, and `value` is given as written. A value cannot be an object, and an array cannot
+ * hold another array.
  */
 enum flatjson_step flatjson_next(struct span *rest, struct span *key, struct span *value);
-/* Adds what a string stands for, or else the value as it is written; null adds nothing. */
+/* Adds a string with its escapes decoded. Adds nothing for null, and any other value as written. */
 void flatjson_add_value(struct strbuf *out, struct span value);
 
 #endif

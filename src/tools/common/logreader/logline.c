@@ -5,17 +5,20 @@
 
 #include <string.h>
 
-/* A stamp, a zone, a host name and a priority may stand before the tag. */
+/* A timestamp, a time zone, a host name and a priority may stand before the program tag. */
 enum { MAX_WORDS_BEFORE_TAG = 7, MICROSECOND_DIGITS = 6 };
 
 struct parser {
     struct log_entry *entry;
     struct strbuf storage;
-    size_t next_key; /* the likeliest */
+    size_t next_key; /* The key that most likely comes next. The search for a name starts there. */
     bool damaged;
 };
 
-/* The JSON form leaves printable bytes as they are, so there only others can have been escaped. */
+/*
+ * Decodes the log's \xNN escapes. The JSON form escapes no printable byte except the backslash. In
+ * JSON, text that looks like the escape of another printable byte is therefore kept as it is.
+ */
 static void add_unescaped(struct strbuf *out, struct span text, bool is_json)
 {
     while (text.len > 0) {
@@ -77,8 +80,8 @@ static void read_json(struct parser *parser, struct span rest)
     parser->damaged |= step == FLATJSON_DAMAGED;
 }
 
-/* Whether the entry is whole. */
-static bool interpret(struct log_entry *entry)
+/* Sets the entry's typed fields. Fails if a required value is missing or invalid. */
+static bool read_typed_fields(struct log_entry *entry)
 {
     const struct span *values = entry->values;
     const int result = span_index_nocase(values[KEY_RESULT], spf_result_names, SPF_RESULT_COUNT);
@@ -95,7 +98,7 @@ static bool interpret(struct log_entry *entry)
            span_index_nocase(values[KEY_OUTCOME], message_end_names, END_COUNT) >= 0;
 }
 
-/* `line` has no prefix. Ours start with the time, if they have one, and the id. */
+/* `line` has no syslog prefix. Our lines start with the id, or with the time and then the id. */
 static enum logline_kind parse_bare(struct span line, struct logtime *clock,
                                     struct log_entry *entry)
 {
@@ -118,7 +121,7 @@ static enum logline_kind parse_bare(struct span line, struct logtime *clock,
         return LOGLINE_OTHER;
     if (entry->values[KEY_TIME].len > 0)
         entry->time = logtime_parse(clock, entry->values[KEY_TIME]);
-    return !parser.damaged && interpret(entry) ? LOGLINE_MESSAGE : LOGLINE_DAMAGED;
+    return !parser.damaged && read_typed_fields(entry) ? LOGLINE_MESSAGE : LOGLINE_DAMAGED;
 }
 
 static bool is_our_tag(struct span tag)
@@ -127,7 +130,7 @@ static bool is_our_tag(struct span tag)
                        "spfgate");
 }
 
-/* A line of journalctl -o json. */
+/* Parses a line of `journalctl -o json`. */
 static enum logline_kind parse_journal(struct span rest, struct logtime *clock,
                                        struct log_entry *entry)
 {
@@ -151,10 +154,11 @@ static enum logline_kind parse_journal(struct span rest, struct logtime *clock,
     return kind == LOGLINE_MESSAGE && step == FLATJSON_DAMAGED ? LOGLINE_DAMAGED : kind;
 }
 
-/* Takes syslog's prefix off the line. Fails if it is another program's. */
+/* Takes syslog's prefix off the line. Fails if the line is another program's. */
 static bool take_prefix(struct span *line, struct logtime *clock, int64_t *time)
 {
-    if (span_take(line, "1 ")) { /* RFC 5424: the time, host, program, process, kind and data */
+    /* An RFC 5424 prefix has the version, time, host, program, process, message id and data. */
+    if (span_take(line, "1 ")) {
         *time = logtime_parse(clock, span_cut(line, ' '));
         span_cut(line, ' ');
         const bool is_ours = is_our_tag(span_cut(line, ' '));
@@ -190,7 +194,7 @@ enum logline_kind logline_parse(struct span line, struct logtime *clock, struct 
     line = span_skip(line, span_run(line, is_nul));
     if (span_starts(line, "<") && span_find(line, '>') <= 4)
         span_cut(&line, '>');
-    /* The journal indents the further lines of another program's message. */
+    /* The journal indents the continuation lines of another program's message. */
     if (line.len == 0 || is_space(line.ptr[0]))
         return LOGLINE_OTHER;
     line = span_trim(line);
@@ -200,8 +204,9 @@ enum logline_kind logline_parse(struct span line, struct logtime *clock, struct 
         return parse_journal(line, clock, entry);
     const bool is_bare =
         span_starts(line, "{") || span_starts(line, "id=") || span_starts(line, "time=");
-    return is_bare || take_prefix(&line, clock, &entry->time) ? parse_bare(line, clock, entry)
-                                                              : LOGLINE_OTHER;
+    if (!is_bare && !take_prefix(&line, clock, &entry->time))
+        return LOGLINE_OTHER;
+    return parse_bare(line, clock, entry);
 }
 
 struct span log_entry_domain(const struct log_entry *entry)

@@ -1,8 +1,13 @@
 /*
- * One line of the daemon's log, in text or JSON, bare or as syslog and the journal give it.
+ * Parses one line of the daemon's log. The line may be text or JSON, and may be bare or wrapped by
+ * syslog or the journal.
  *
- * A line is ours only if the first tag in it is, so no text inside another program's line can pass
- * for one. Values are the bytes that were logged, and are hostile. Nothing here keeps state.
+ * A line counts as ours only if its first program tag is ours. Text inside another program's line
+ * therefore cannot pass for a line of ours. Values are the bytes that were logged, so treat them as
+ * hostile.
+ *
+ * An entry holds its own copy of the values. A message line that cannot be read gives
+ * LOGLINE_DAMAGED. Any thread may parse, if it has its own entry and its own struct logtime.
  */
 #ifndef SPFGATE_TOOLS_COMMON_LOGREADER_LOGLINE_H
 #define SPFGATE_TOOLS_COMMON_LOGREADER_LOGLINE_H
@@ -15,25 +20,25 @@
 
 enum { RESULT_SKIPPED = SPF_RESULT_COUNT, LOGLINE_STORAGE = 8192 };
 
-/* Its spans point into it, so it must not be copied. */
+/* The spans of an entry point into its own storage, so an entry must not be copied. */
 struct log_entry {
-    struct span values[KEY_COUNT]; /* ptr is NULL where the key is absent */
-    bool envelope_is_cut; /* the sender, HELO name or a recipient was too long for the log */
-    int64_t time;         /* 0 if the line has none */
-    struct ip client;     /* IP_NONE if the MTA gave no address */
-    unsigned result;      /* enum spf_result, or RESULT_SKIPPED */
+    struct span values[KEY_COUNT]; /* A value's `ptr` is NULL if the line lacks that key. */
+    bool envelope_is_cut; /* The sender, HELO name or recipient was too long for the log. */
+    int64_t time;         /* The time, or 0 if the line has none. */
+    struct ip client;     /* The client, or IP_NONE if the MTA gave no address. */
+    unsigned result;      /* An enum spf_result, or RESULT_SKIPPED. */
     enum action action;
     enum reason reason;
     char storage[LOGLINE_STORAGE];
 };
 
 enum logline_kind {
-    LOGLINE_OTHER, /* another program's, or ours but not about a message */
+    LOGLINE_OTHER, /* Another program's line, or a line of ours that is not about a message. */
     LOGLINE_MESSAGE,
     LOGLINE_DAMAGED,
 };
 
-/* `entry` means something only for LOGLINE_MESSAGE. */
+/* `entry` is valid only if the result is LOGLINE_MESSAGE. */
 enum logline_kind logline_parse(struct span line, struct logtime *clock, struct log_entry *entry);
 
 static inline bool log_entry_has(const struct log_entry *entry, enum log_key key)
@@ -41,7 +46,7 @@ static inline bool log_entry_has(const struct log_entry *entry, enum log_key key
     return entry->values[key].len > 0 && !span_is(entry->values[key], "false");
 }
 
-/* The domain that was checked for MAIL FROM, as it was written. */
+/* Returns the domain that was checked for MAIL FROM, as the client wrote it. */
 struct span log_entry_domain(const struct log_entry *entry);
 
 #endif

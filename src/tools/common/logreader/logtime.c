@@ -15,8 +15,8 @@ static bool take_number(struct span *rest, size_t most_digits, int max, int *num
     return true;
 }
 
-/* HH:MM[:SS[.fraction]] */
-static bool take_clock(struct span *rest, struct tm *parts)
+/* Takes a time of day in the form HH:MM[:SS[.fraction]]. */
+static bool take_time_of_day(struct span *rest, struct tm *parts)
 {
     if (!take_number(rest, 2, 23, &parts->tm_hour) || !span_take(rest, ":") ||
         !take_number(rest, 2, 59, &parts->tm_min) ||
@@ -27,7 +27,7 @@ static bool take_clock(struct span *rest, struct tm *parts)
     return true;
 }
 
-/* mktime() is slow, so it is asked once for each hour. */
+/* mktime() is slow, so it is called only when the hour changes. */
 static int64_t from_local(struct logtime *clock, struct tm parts)
 {
     struct tm local = parts;
@@ -48,13 +48,17 @@ static int64_t parse_iso(struct logtime *clock, struct span *rest)
     if (!take_number(rest, 4, 9999, &parts.tm_year) || !span_take(rest, "-") ||
         !take_number(rest, 2, 12, &parts.tm_mon) || !span_take(rest, "-") ||
         !take_number(rest, 2, 31, &parts.tm_mday) || parts.tm_year < 1971 ||
-        ((span_take(rest, "T") || span_take(rest, " ")) && !take_clock(rest, &parts)))
+        ((span_take(rest, "T") || span_take(rest, " ")) && !take_time_of_day(rest, &parts)))
         return 0;
     parts.tm_year -= 1900;
     parts.tm_mon--;
     if (span_take(rest, "Z") || span_take(rest, " UTC"))
         return timegm(&parts);
-    const int sign = span_take(rest, "+") ? 1 : -(int)span_take(rest, "-");
+    int sign = 0;
+    if (span_take(rest, "+"))
+        sign = 1;
+    else if (span_take(rest, "-"))
+        sign = -1;
     if (sign == 0 || !take_number(rest, 2, 23, &hours))
         return from_local(clock, parts);
     span_take(rest, ":");
@@ -69,14 +73,16 @@ static int64_t parse_syslog(struct logtime *clock, struct span rest)
     struct tm parts = {.tm_mon = span_index_nocase(span_word(&rest), months, COUNT_OF(months))};
     struct span day = span_word(&rest);
     rest = span_word(&rest);
-    if (parts.tm_mon < 0 || !take_number(&day, 2, 31, &parts.tm_mday) || !take_clock(&rest, &parts))
+    if (parts.tm_mon < 0 || !take_number(&day, 2, 31, &parts.tm_mday) ||
+        !take_time_of_day(&rest, &parts))
         return 0;
     struct tm today;
     if (clock->year == 0 && localtime_r(&(time_t){(time_t)clock->now}, &today) != NULL)
         clock->year = today.tm_year;
     parts.tm_year = clock->year;
     struct tm this_year = parts;
-    parts.tm_year -= timegm(&this_year) > clock->now + INT64_C(2) * DAY;
+    if (timegm(&this_year) > clock->now + INT64_C(2) * DAY)
+        parts.tm_year--;
     return from_local(clock, parts);
 }
 
@@ -85,14 +91,14 @@ int64_t logtime_parse(struct logtime *clock, struct span text)
     uint64_t seconds;
     if (text.len > 4 && is_alpha(text.ptr[0]) && text.ptr[3] == ' ' &&
         span_run(span_skip(text, 4), is_digit) == 4)
-        text = span_skip(text, 4); /* the day of the week */
+        text = span_skip(text, 4); /* Skip the day of the week. */
     const size_t digits = span_run(text, is_digit);
     if (digits == 10 && span_to_number(span_head(text, digits), INT64_MAX, &seconds))
         return (int64_t)seconds;
     return digits == 4 ? parse_iso(clock, &text) : parse_syslog(clock, text);
 }
 
-/* 0 if it is no age. */
+/* Returns the age in seconds, or 0 if the text is not an age. */
 static int64_t parse_age(struct span text)
 {
     static const char *const units[] = {"seconds", "minutes", "hours", "days", "weeks"};
@@ -100,7 +106,8 @@ static int64_t parse_age(struct span text)
     int64_t age = 0;
     int number;
     span_take(&text, "-");
-    text.len -= span_ends_nocase(text, " ago") ? SPAN(" ago").len : 0;
+    if (span_ends_nocase(text, " ago"))
+        text.len -= SPAN(" ago").len;
     while (take_number(&text, 6, 999999, &number)) {
         text = span_trim(text);
         const struct span word = span_head(text, span_run(text, is_alpha));
@@ -134,7 +141,8 @@ const char *logtime_format(char storage[32], enum logtime_precision precision, i
 {
     struct tm parts;
     const bool known = localtime_r(&(time_t){(time_t)time}, &parts) != NULL;
-    parts.tm_min = precision == TO_THE_HOUR ? 0 : parts.tm_min;
+    if (precision == TO_THE_HOUR)
+        parts.tm_min = 0;
     if (!known || strftime(storage, 32, precision == TO_THE_DAY ? "%F" : "%F %R", &parts) == 0)
         storage[0] = '\0';
     return storage;
