@@ -18,7 +18,8 @@ struct batch {
     const struct context *context;
     const struct arguments *arguments;
     struct linereader *reader;
-    struct envelope_columns columns; /* set before the first job, if at all */
+    /* The columns of the header row, if there is one. They do not change after the first job. */
+    struct envelope_columns columns;
     bool has_jobs;
     bool out_of_memory;
     bool all_passed;
@@ -36,12 +37,16 @@ static bool is_separator(char c)
     return is_one_of(c, ",; \t");
 }
 
-static bool is_passed_over(struct batch *batch, struct span line)
+/* Blank lines and comments are skipped. A table's header row is skipped too, but sets the columns.
+ */
+static bool skip_line(struct batch *batch, struct span line)
 {
     line = textfile_trim(line);
-    return span_all(line, is_separator) || span_starts(line, "#") ||
-           (!batch->has_jobs &&
-            (span_starts(line, "sep=") || envelopeline_read_header(line, &batch->columns)));
+    if (span_all(line, is_separator) || span_starts(line, "#"))
+        return true;
+    if (batch->has_jobs)
+        return false;
+    return span_starts(line, "sep=") || envelopeline_read_header(line, &batch->columns);
 }
 
 static void *read_job(void *context)
@@ -50,11 +55,14 @@ static void *read_job(void *context)
     const struct strbuf *line;
     do
         line = linereader_next(batch->reader);
-    while (line != NULL && is_passed_over(batch, strbuf_span(line)));
-    struct job *job = line != NULL ? malloc(sizeof *job) : NULL;
-    batch->out_of_memory = line != NULL && job == NULL;
-    if (job == NULL)
+    while (line != NULL && skip_line(batch, strbuf_span(line)));
+    if (line == NULL)
         return NULL;
+    struct job *job = malloc(sizeof *job);
+    if (job == NULL) {
+        batch->out_of_memory = true;
+        return NULL;
+    }
     *job = (struct job){linereader_number(batch->reader), strbuf_growing(MAX_LINE),
                         strbuf_growing(MAX_ANSWER), false};
     strbuf_add(&job->line, strbuf_span(line));
@@ -117,7 +125,8 @@ static void print_answer(void *context, void *argument)
 {
     struct batch *batch = context;
     struct job *job = argument;
-    batch->all_passed &= job->passed;
+    if (!job->passed)
+        batch->all_passed = false;
     puts(job->answer.overflow ? "error: out of memory" : strbuf_text(&job->answer));
     strbuf_free(&job->answer);
     free(job);
@@ -136,7 +145,7 @@ int batch_run(const struct context *context, const struct arguments *arguments)
         status =
             command_fail(EX_IOERR, "cannot read the input: %s", linereader_failure(batch.reader));
     else
-        status = !batch.all_passed;
+        status = batch.all_passed ? EX_OK : 1;
     linereader_free(batch.reader);
     return status;
 }

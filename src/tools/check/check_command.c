@@ -72,7 +72,7 @@ static void print_identity(const struct simulation *simulation, enum identity id
     print_recovery(simulation, identity);
 }
 
-static const char *grounds_of(const struct verdict *verdict)
+static const char *reason_text_of(const struct verdict *verdict)
 {
     const enum reason reason = verdict_reason(verdict);
     if (verdict->instead_of_reject && verdict->overruled == REASON_NONE)
@@ -98,7 +98,8 @@ static void print_decision(const struct simulation *simulation)
     if (!ip_equal(&transaction->checks.address, &transaction->envelope.client))
         terminal_field("Client", "%s, evaluated as %s", IP_TEXT(&transaction->envelope.client),
                        IP_TEXT(&transaction->checks.address));
-    terminal_field("Action", "%s%s%s", config_action_names[verdict->action], grounds_of(verdict),
+    terminal_field("Action", "%s%s%s", config_action_names[verdict->action],
+                   reason_text_of(verdict),
                    transaction->config->dry_run && verdict->action != ACTION_ACCEPT
                        ? "; not carried out, as dry_run is set"
                        : "");
@@ -110,7 +111,7 @@ static void print_decision(const struct simulation *simulation)
     if (simulation->edits.added.subject_tag[0] != '\0')
         terminal_field("Subject", "gets the prefix %s", simulation->edits.added.subject_tag);
 
-    /* These are shown exactly as they are sent, so they do not wrap. */
+    /* The reply and the headers are shown exactly as they are sent, so they are not wrapped. */
     if (simulation->refusal != NULL)
         printf("\n%u %s %s\n", simulation->refusal->code, simulation->refusal->status,
                simulation->refusal->text);
@@ -133,8 +134,9 @@ static int check_one(const struct context *context, const struct arguments *argu
         print_identity(&simulation, IDENTITY_HELO);
         print_decision(&simulation);
     }
-    const int status =
-        done ? simulation_result(&simulation) != SPF_PASS : command_fail(EX_OSERR, "out of memory");
+    int status = simulation_result(&simulation) == SPF_PASS ? EX_OK : 1;
+    if (!done)
+        status = command_fail(EX_OSERR, "out of memory");
     simulation_free(&simulation);
     return status;
 }
@@ -155,7 +157,7 @@ static int check_saved_message(const struct context *context, const struct argum
     return status;
 }
 
-/* A log line, or labelled fields, whether or not the shell has split them. */
+/* Reads a log line or labelled fields. The shell may have split them into several operands. */
 static int read_line(const struct arguments *arguments, struct arena *arena,
                      struct simulation_input *input)
 {

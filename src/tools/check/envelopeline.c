@@ -15,7 +15,7 @@ enum role {
     ROLE_COUNT
 };
 
-/* Those of our log, of Postfix's log and policy protocol, and of result headers. */
+/* The labels that our log, Postfix's log, Postfix's policy protocol and result headers use. */
 static const char *const labels[ROLE_COUNT] = {
     [ROLE_NONE] = "",
     [ROLE_CLIENT] = "client client-ip client_ip client_address ip address",
@@ -27,9 +27,9 @@ static const char *const labels[ROLE_COUNT] = {
 };
 
 struct fields {
-    struct span given[ROLE_COUNT];              /* ptr is NULL if not given */
-    struct span loose[ENVELOPELINE_MAX_FIELDS]; /* those without a label */
-    size_t loose_count;
+    struct span given[ROLE_COUNT]; /* A field's `ptr` is NULL if it was not given. */
+    struct span unlabelled[ENVELOPELINE_MAX_FIELDS]; /* The words that have no label. */
+    size_t unlabelled_count;
 };
 
 static enum role role_named(struct span label)
@@ -51,13 +51,14 @@ bool envelopeline_is_labelled(struct span word)
     return role_of(word) != ROLE_NONE;
 }
 
-/* A table's cells may hold blanks, and may be empty between tabs. */
+/* A cell of a table may contain blanks. Two tabs in a row enclose an empty cell. */
 static bool next_cell(struct span *rest, struct span *cell)
 {
     bool quoted = false;
     size_t len = 0;
     for (; len < rest->len && (quoted || !is_one_of(rest->ptr[len], ",;\t")); len++)
-        quoted ^= rest->ptr[len] == '"';
+        if (rest->ptr[len] == '"')
+            quoted = !quoted;
     *cell = textfile_trim(span_head(*rest, len));
     const bool found = rest->len > 0;
     *rest = span_skip(*rest, len + 1);
@@ -68,13 +69,13 @@ bool envelopeline_read_header(struct span line, struct envelope_columns *columns
 {
     struct envelope_columns found = {0};
     struct span cell;
-    unsigned roles = 0;
+    bool has_role[ROLE_COUNT] = {false};
     while (found.count < ENVELOPELINE_MAX_FIELDS && next_cell(&line, &cell)) {
         const enum role role = role_named(textfile_unquote(cell));
         found.roles[found.count++] = (uint8_t)role;
-        roles |= 1U << role;
+        has_role[role] = true;
     }
-    const bool is_header = (roles >> ROLE_CLIENT & 1) != 0 && (roles >> ROLE_SENDER & 1) != 0;
+    const bool is_header = has_role[ROLE_CLIENT] && has_role[ROLE_SENDER];
     if (is_header)
         *columns = found;
     return is_header;
@@ -85,8 +86,8 @@ static const char *split(struct span line, struct arena *arena, struct fields *f
     struct span word;
     while (textfile_next_field(&line, &word) && !span_starts(word, "#")) {
         const enum role role = role_of(word);
-        if (role == ROLE_NONE && fields->loose_count < ENVELOPELINE_MAX_FIELDS) {
-            fields->loose[fields->loose_count++] = word;
+        if (role == ROLE_NONE && fields->unlabelled_count < ENVELOPELINE_MAX_FIELDS) {
+            fields->unlabelled[fields->unlabelled_count++] = word;
         } else if (role != ROLE_NONE) {
             const struct span label = span_cut(&word, '=');
             if (fields->given[role].ptr != NULL)
@@ -102,19 +103,21 @@ static bool looks_like_a_sender(struct span word)
     return span_has(word, '@') || span_is(textfile_unquote(word), "<>");
 }
 
-/* Gives the words without a label their roles: the client first, then the sender and the HELO name.
+/*
+ * Gives roles to the words that have no label: first the client, then the sender and the HELO name.
  */
-static const char *place_loose_words(struct fields *fields)
+static const char *assign_unlabelled_words(struct fields *fields)
 {
     struct span *given = fields->given;
-    const struct span *word = fields->loose;
-    const struct span *end = word + fields->loose_count;
+    const struct span *word = fields->unlabelled;
+    const struct span *end = word + fields->unlabelled_count;
     struct ip address;
-    if (given[ROLE_SENDER].ptr != NULL) { /* then other words may be the rest of a log line */
+    if (given[ROLE_SENDER].ptr != NULL) {
+        /* If the sender has a label, the other words may just be the rest of a log line. */
         for (; given[ROLE_CLIENT].ptr == NULL && word < end; word++)
             if (input_address(*word, &address))
                 given[ROLE_CLIENT] = *word;
-        if (given[ROLE_HELO].ptr == NULL && end - word == 1 && fields->loose_count <= 2 &&
+        if (given[ROLE_HELO].ptr == NULL && end - word == 1 && fields->unlabelled_count <= 2 &&
             !span_has(*word, '='))
             given[ROLE_HELO] = *word;
         return NULL;
@@ -125,11 +128,11 @@ static const char *place_loose_words(struct fields *fields)
     while (sender < end && !looks_like_a_sender(*sender))
         sender++;
     if (sender == end)
-        sender = word; /* a bare domain */
+        sender = word; /* The sender is a bare domain. */
     if (sender == end)
         return NULL;
     given[ROLE_SENDER] = *sender;
-    /* What stands before the sender is its display name, or a HELO name as in the log's order. */
+    /* Words before the sender are its display name, or a HELO name, which the log puts first. */
     const bool helo_first = sender == word + 1 && sender + 1 == end &&
                             (span_has_any(*word, ".[") || !span_starts(*sender, "<")) &&
                             !span_has(*word, ' ');
@@ -167,7 +170,9 @@ void envelopeline_from_log(const struct log_entry *entry, struct arena *arena,
     for (size_t i = 0; i < COUNT_OF(recipients) && !has_recipient; i++)
         if (values[recipients[i]].len > 0)
             input->recipients[i] = bracketed(arena, values[recipients[i]]);
-    /* The relay's line is made anew, so that the message takes the same way as it did. */
+    /*
+     * The relay's Received header is rebuilt, so that the message is handled as relayed mail again.
+     */
     if (ip_parse(values[KEY_RELAY], &input->client) && !ip_equal(&input->client, &entry->client)) {
         input->headers = arena_join(
             arena, SPAN("Received: from "), input->helo,
@@ -217,6 +222,9 @@ const char *envelopeline_read(struct span line, const struct envelope_columns *c
         return entry.envelope_is_cut ? "the log has cut this envelope short" : NULL;
     }
     const char *mistake = split(line, arena, &fields);
-    mistake = mistake != NULL ? mistake : place_loose_words(&fields);
-    return mistake != NULL ? mistake : take_fields(fields.given, arena, input);
+    if (mistake == NULL)
+        mistake = assign_unlabelled_words(&fields);
+    if (mistake == NULL)
+        mistake = take_fields(fields.given, arena, input);
+    return mistake;
 }

@@ -1,6 +1,9 @@
 /*
- * An envelope on one line, as people have it: a line of our log, labelled fields in any order, or
- * IP SENDER [HELO], also as CSV. Nothing here keeps state.
+ * Reads an envelope from one line. The line may be a line of our log, labelled fields in any order,
+ * or IP SENDER [HELO]. It may also be a row of a CSV table.
+ *
+ * Results point into the caller's line or arena. Errors are returned, not printed. Nothing here
+ * keeps state, so any thread may call it.
  */
 #ifndef SPFGATE_TOOLS_CHECK_ENVELOPELINE_H
 #define SPFGATE_TOOLS_CHECK_ENVELOPELINE_H
@@ -10,22 +13,24 @@
 
 enum { ENVELOPELINE_MAX_FIELDS = 64 };
 
-/* What the header row of a table says that its columns hold. Start zeroed. */
+/* The role of each column of a table, as its header row names them. Start with a zeroed struct. */
 struct envelope_columns {
     size_t count;
     uint8_t roles[ENVELOPELINE_MAX_FIELDS];
 };
 
-/* Sets `columns` if the line is a header row. */
+/* Returns whether the line is a header row. If it is, `columns` is set. */
 bool envelopeline_read_header(struct span line, struct envelope_columns *columns);
-/* Sets what the line gives of `input`, with text in `line` or `arena`. Returns what is wrong, or
- * NULL. */
+/*
+ * Sets the fields of `input` that the line gives. Their text is in `line` or in `arena`. Returns an
+ * error message, or NULL on success.
+ */
 const char *envelopeline_read(struct span line, const struct envelope_columns *columns,
                               struct arena *arena, struct simulation_input *input);
-/* Likewise for a line that has been parsed; all text is in `arena`. */
+/* Sets the fields of `input` that a parsed log line gives. All their text is copied to `arena`. */
 void envelopeline_from_log(const struct log_entry *entry, struct arena *arena,
                            struct simulation_input *input);
-/* Whether the word starts with a label such as "helo=". */
+/* Returns whether the word starts with a label such as "helo=". */
 bool envelopeline_is_labelled(struct span word);
 
 #endif

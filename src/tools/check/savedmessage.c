@@ -16,23 +16,23 @@ bool saved_next_header(struct span *rest, struct span *name, struct span *value)
     return has_colon && name->len > 0 && span_all(*name, is_visible);
 }
 
-/* Delivery agents and content filters put their lines above that of the MTA. */
-static bool is_local_step(const struct received_hop *hop, const struct config *config)
+/* Delivery agents and content filters put their Received headers above the MTA's header. */
+static bool is_local_hop(const struct received_hop *hop, const struct config *config)
 {
     return span_starts_nocase(hop->protocol, "LMTP") ||
            (ip_is_loopback(&hop->address) &&
             !config_list_has_ip(&config->relay.networks, &hop->address));
 }
 
-static void take_own_line(const struct config *config, struct arena *arena,
-                          struct simulation_input *input)
+static void read_own_received_header(const struct config *config, struct arena *arena,
+                                     struct simulation_input *input)
 {
     struct received_hop hop;
     struct span name;
     struct span value;
     for (struct span rest = input->headers; saved_next_header(&rest, &name, &value);) {
         if (!span_is_nocase(name, "Received") || received_parse(value, &hop) != RECEIVED_HOP ||
-            is_local_step(&hop, config))
+            is_local_hop(&hop, config))
             continue;
         if (input->client.family == IP_NONE) {
             input->client = hop.address;
@@ -60,7 +60,7 @@ const char *saved_message_read(struct span text, const struct config *config, st
             input->sender = value;
     if (input->sender.len == 0)
         input->sender = span_word(&mbox_line);
-    take_own_line(config, arena, input);
+    read_own_received_header(config, arena, input);
     if (input->client.family == IP_NONE)
         return "no Received line names a client; give IP and SENDER too";
     return input->sender.len == 0 ? "it has no Return-Path; give IP and SENDER too" : NULL;

@@ -1,6 +1,7 @@
 /*
- * A message as a mail reader or a mailbox file saves it. The text is as textfile.h gives it, and
- * results point into it. Nothing here keeps state.
+ * Reads a message as a mail reader or a mailbox file saves it. The text must be in the form that
+ * lib/util/textfile.h gives. Results point into that text or into the caller's arena. Errors are
+ * returned, not printed. Nothing here keeps state, so any thread may call it.
  */
 #ifndef SPFGATE_TOOLS_CHECK_SAVEDMESSAGE_H
 #define SPFGATE_TOOLS_CHECK_SAVEDMESSAGE_H
@@ -11,9 +12,9 @@
 bool saved_next_header(struct span *rest, struct span *name, struct span *value);
 
 /*
- * Sets input->headers to those that the daemon would have seen. What `input` lacks of the client,
- * its HELO name and the sender is taken from the lines that our own MTA added, with text in
- * `arena`. Returns what is wrong, or NULL.
+ * Sets input->headers to the headers that the daemon would have seen. If `input` lacks the client,
+ * the HELO name or the sender, that value is taken from the lines that our own MTA added. Copied
+ * text is in `arena`. Returns an error message, or NULL on success.
  */
 const char *saved_message_read(struct span text, const struct config *config, struct arena *arena,
                                struct simulation_input *input);

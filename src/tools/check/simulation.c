@@ -6,7 +6,7 @@
 #include "tools/common/terminal.h"
 
 struct macros {
-    struct span list; /* NAME=VALUE,NAME=VALUE */
+    struct span list; /* The macros, as NAME=VALUE,NAME=VALUE. */
     struct arena *arena;
 };
 
@@ -161,7 +161,7 @@ json_t *simulation_json(const struct simulation *simulation)
     const struct transaction *transaction = &simulation->message.transaction;
     const struct envelope *envelope = &transaction->envelope;
     const struct verdict *verdict = &simulation->message.verdict;
-    /* The MAIL FROM check stands at the top level, and shared keys are named as in the log. */
+    /* The MAIL FROM check is at the top level. Keys that the log also has are named as there. */
     json_t *object = identity_json(simulation, IDENTITY_MAIL_FROM);
     set_text(object, "explanation", span_of(transaction->explanation));
     set_text(object, "client", span_of(IP_TEXT(&envelope->client)));

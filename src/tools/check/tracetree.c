@@ -26,7 +26,7 @@ static void print_below(const struct drawing *drawing, enum colour colour, const
     terminal_end_line();
 }
 
-static void print_mark(const struct spf_step *step)
+static void end_row(const struct spf_step *step)
 {
     if (step->deciding) {
         terminal_tab(MARK_COLUMN);
@@ -65,7 +65,7 @@ static void print_term_row(const struct drawing *drawing, const struct spf_step 
         terminal_tab(COUNT_COLUMN);
         terminal_put(FAINT, strbuf_span(&counts));
     }
-    print_mark(step);
+    end_row(step);
 }
 
 static void print_record(struct drawing *drawing);
@@ -94,7 +94,7 @@ static void print_record(struct drawing *drawing)
                   drawing->margin.data, COUNT_COLUMN);
     terminal_put(PLAIN, SPAN(": "));
     terminal_put(terminal_colour_of(step->result), span_of(spf_result_names[step->result]));
-    print_mark(step);
+    end_row(step);
     if (step->bad_byte != SIZE_MAX)
         terminal_caret(drawing->margin.data, step->text, step->bad_byte);
     else if (step->text.len > 0)
@@ -102,10 +102,13 @@ static void print_record(struct drawing *drawing)
     if (step->detail[0] != '\0')
         print_below(drawing, step->deciding ? RED : FAINT, "", span_of(step->detail));
     while (drawing->next < drawing->trace->count &&
-           drawing->trace->steps[drawing->next]->depth == step->depth)
+           drawing->trace->steps[drawing->next]->depth == step->depth) {
         /* A lenient check may go on to another record of the same name. */
-        (drawing->trace->steps[drawing->next]->kind == STEP_RECORD ? print_record
-                                                                   : print_term)(drawing);
+        if (drawing->trace->steps[drawing->next]->kind == STEP_RECORD)
+            print_record(drawing);
+        else
+            print_term(drawing);
+    }
 }
 
 void tracetree_print(const struct spf_trace *trace)
