@@ -2,27 +2,29 @@
 
 #include "lib/dns/name.h"
 
-enum { MANY_DOMAINS = 3, FEWEST_TELLING_MESSAGES = 10 };
+enum { MIN_DOMAINS_FOR_FORWARDER = 3, MIN_MESSAGES_FOR_NAT = 10 };
 
 bool advice_sees_nat(const struct summary *summary)
 {
-    return summary->from_private >= FEWEST_TELLING_MESSAGES &&
+    return summary->from_private >= MIN_MESSAGES_FOR_NAT &&
            2 * summary->from_private > summary->messages;
 }
 
 enum client_kind advice_kind_of(const struct summary *summary, const struct client_row *client)
 {
-    const bool forwards = client->failed_count >= MANY_DOMAINS;
+    const bool forwards = client->failed_count >= MIN_DOMAINS_FOR_FORWARDER;
     struct ip address;
     if (client->failed_count == 0 || !ip_parse(client->row.key, &address))
-        return CLIENT_STRANGER;
-    if (ip_is_private(&address) || ip_is_loopback(&address))
-        return forwards || (client->failed_count > 1 && advice_sees_nat(summary)) ? CLIENT_GATEWAY
-                                                                                  : CLIENT_OWN_HOST;
+        return CLIENT_UNKNOWN;
+    if (ip_is_private(&address) || ip_is_loopback(&address)) {
+        const bool hides_others =
+            forwards || (client->failed_count > 1 && advice_sees_nat(summary));
+        return hides_others ? CLIENT_GATEWAY : CLIENT_OWN_HOST;
+    }
     if (client->name[0] != '\0' &&
         tally_find(&summary->own_domains, dns_name_registered(span_of(client->name))) != NULL)
         return forwards ? CLIENT_OWN_RELAY : CLIENT_OWN_HOST;
-    return forwards ? CLIENT_FORWARDER : CLIENT_STRANGER;
+    return forwards ? CLIENT_FORWARDER : CLIENT_UNKNOWN;
 }
 
 void advice_add_rule(struct strbuf *out, const struct client_row *client, enum client_kind kind)
@@ -62,7 +64,7 @@ void advice_add_evidence(struct strbuf *out, const struct client_row *client, en
 const char *advice_caution(enum client_kind kind)
 {
     static const char *const cautions[] = {
-        [CLIENT_STRANGER] = "",
+        [CLIENT_UNKNOWN] = "",
         [CLIENT_FORWARDER] =
             "A forger can look the same. Verify who runs it (whois), and that your users "
             "have mail forwarded from there.",

@@ -34,13 +34,15 @@ void replay_tally_add(struct replay_tally *tally, const struct log_entry *entry,
     struct strbuf key = STRBUF_ON(storage);
     tally->messages++;
     tally->undecided[now->missing]++;
-    tally->without_recipient +=
-        !log_entry_has(entry, KEY_RCPT) && !log_entry_has(entry, KEY_REFUSED_FIRST);
-    tally->without_name += !log_entry_has(entry, KEY_CLIENT_NAME);
+    if (!log_entry_has(entry, KEY_RCPT) && !log_entry_has(entry, KEY_REFUSED_FIRST))
+        tally->without_recipient++;
+    if (!log_entry_has(entry, KEY_CLIENT_NAME))
+        tally->without_name++;
     if (!replay_has_changed(entry, now))
         return;
     tally->changed++;
-    tally->by_dns += now->by_dns;
+    if (now->by_dns)
+        tally->by_dns++;
     add_title(&key, entry, now);
     struct group_row *group = tally_add(&tally->groups, strbuf_span(&key));
     if (group != NULL)

@@ -1,5 +1,7 @@
 /*
- * The changes that a replay finds, counted in bounded memory. One thread at a time.
+ * Counts the changes that a replay finds, in bounded memory. The tally copies the text that it
+ * keeps, and owns it until replay_tally_free(). If memory runs out, replay_tally_finish() reports
+ * it. Only one thread at a time may use a tally.
  */
 #ifndef SPFGATE_TOOLS_LOG_CHANGES_H
 #define SPFGATE_TOOLS_LOG_CHANGES_H
@@ -8,19 +10,19 @@
 #include "tools/log/tally.h"
 
 struct group_row {
-    struct tally_row row; /* its key is its title */
+    struct tally_row row; /* The key is the title of the group. */
     bool by_dns;
 };
 
 struct changed_client_row {
-    struct tally_row row; /* its key is the group's, a line end, and the client */
+    struct tally_row row; /* The key is the group's key, a line end, and the client's address. */
     char example[TALLY_TEXT];
 };
 
 struct replay_outcome {
     enum action action;
     const struct rule *rule;
-    const char *results[IDENTITY_COUNT]; /* as the log would give them */
+    const char *results[IDENTITY_COUNT]; /* The results, spelled as in the log. */
     enum missing_fact missing;
     bool by_dns;
 };
@@ -38,14 +40,14 @@ struct replay_tally {
     uint64_t undecided[MISSING_COUNT];
     uint64_t without_recipient;
     uint64_t without_name;
-    struct tally groups;  /* by cause, old and new action, and rule */
-    struct tally clients; /* by group and client */
+    struct tally groups;  /* The changes by cause, old action, new action and rule. */
+    struct tally clients; /* The changes by group and client. */
 };
 
 void replay_tally_init(struct replay_tally *tally);
 void replay_tally_add(struct replay_tally *tally, const struct log_entry *entry,
                       const struct replay_outcome *now);
-/* Fails if memory ran out on the way. */
+/* Sorts the groups and the clients. Fails if memory ran out while they were counted. */
 bool replay_tally_finish(struct replay_tally *tally);
 void replay_tally_free(struct replay_tally *tally);
 

@@ -18,7 +18,7 @@ static bool is_dns_failure(enum reason reason)
     return reason == REASON_UNANSWERED || reason == REASON_PTR || reason == REASON_STALE;
 }
 
-/* The rule applied then, so the message had what it asks for. */
+/* The rule applied when the line was logged, so the message met all the rule's conditions. */
 static enum missing_fact fact_missing_for_rule(const struct log_entry *entry,
                                                const struct rule *rule)
 {
@@ -40,7 +40,7 @@ enum missing_fact comparison_missing_fact(const struct log_entry *entry,
 {
     const struct message *message = &now->message;
     const struct rule *rule = logged_rule(entry, message->transaction.config);
-    /* For some spellings only the MTA knew the domain. */
+    /* For some spellings of a sender, only the MTA knew the domain. */
     if (entry->envelope_is_cut || (message->transaction.envelope.sender.kind == MAILBOX_MALFORMED &&
                                    entry->result != SPF_PERMERROR))
         return MISSING_ENVELOPE;
@@ -50,7 +50,7 @@ enum missing_fact comparison_missing_fact(const struct log_entry *entry,
     if (message->verdict.skipped == REASON_RELAY_UNREADABLE &&
         entry->reason != REASON_RELAY_UNREADABLE)
         return MISSING_RECEIVED;
-    /* A rule that applies now and stands before the logged one would have won in any case. */
+    /* If an earlier rule than the logged one applies now, it wins whatever the log lacks. */
     if (rule == NULL || (message->verdict.rule != NULL && message->verdict.rule <= rule))
         return MISSING_NOTHING;
     return fact_missing_for_rule(entry, rule);
@@ -83,7 +83,7 @@ static bool is_other_number(struct span logged, unsigned configured)
     return span_to_number(logged, UINT32_MAX, &number) && number != configured;
 }
 
-/* Whether the logged permerror came of a limit that the configuration has since changed. */
+/* Returns whether the logged permerror was caused by a limit that has since been changed. */
 static bool had_other_limit(const struct log_entry *entry, const struct config *config)
 {
     struct span lookups = entry->values[KEY_LOOKUP_LIMIT];
@@ -121,7 +121,10 @@ bool comparison_blames_dns(const struct log_entry *entry, const struct simulatio
         !span_equal(rule_name(verdict->rule), entry->values[KEY_RULE]) ||
         had_other_limit(entry, config))
         return false;
-    /* Past a limit that is stricter than the RFC's, the limit is the likelier cause. */
+    /*
+     * If the check exceeds a limit that is stricter than the RFC's, that limit is a likelier cause
+     * than DNS.
+     */
     if ((outcome->lookups > config->limits.lookups && config->limits.lookups < SPF_MAX_LOOKUPS) ||
         (outcome->voids > config->limits.void_lookups &&
          config->limits.void_lookups < SPF_MAX_VOIDS))

@@ -1,6 +1,7 @@
 /*
- * What the log says of a message, against what a configuration makes of it now. Nothing here keeps
- * state.
+ * Compares what the log says about a message with what a configuration does to the message now. The
+ * functions only read their arguments, and cannot fail. Nothing here keeps state, so any thread may
+ * call it.
  */
 #ifndef SPFGATE_TOOLS_LOG_COMPARISON_H
 #define SPFGATE_TOOLS_LOG_COMPARISON_H
@@ -8,7 +9,7 @@
 #include "tools/check/simulation.h"
 #include "tools/common/logreader/logline.h"
 
-/* What the log may lack. */
+/* The facts that the log may lack. */
 enum missing_fact {
     MISSING_NOTHING,
     MISSING_MACRO,
@@ -23,10 +24,16 @@ enum missing_fact {
 
 extern const char *const missing_fact_names[MISSING_COUNT];
 
-/* Why no comparison can be trusted, since the verdict then rested on what the log lacks. */
+/*
+ * Returns a fact that the verdict depends on and that the log lacks. The comparison can be trusted
+ * only if the result is MISSING_NOTHING.
+ */
 enum missing_fact comparison_missing_fact(const struct log_entry *entry,
                                           const struct simulation *now);
-/* Whether the different action comes of DNS, then or now, rather than of the configuration. */
+/*
+ * Returns whether DNS, rather than the configuration, is why the action differs. The cause may be
+ * the state of DNS when the line was logged, or its state now.
+ */
 bool comparison_blames_dns(const struct log_entry *entry, const struct simulation *now);
 
 #endif

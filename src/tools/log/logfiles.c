@@ -45,7 +45,7 @@ static void show_progress(struct logfiles *files, bool is_over)
 
 static void note_damage(struct logfiles *files, const char *remark)
 {
-    if (files->damaged < LOGFILES_NAMED_DAMAGE)
+    if (files->damaged < LOGFILES_MAX_LISTED_LINES)
         files->damage[files->damaged] =
             arena_printf(&files->arena, "%s:%zu%s", SHOWN(span_of(files->name)),
                          linereader_number(files->reader), remark);
@@ -80,7 +80,7 @@ static bool open_next_file(struct logfiles *files)
     return files->reader != NULL || fail(files, ERROR_TEXT(errno));
 }
 
-/* What could be read of a damaged file counts. */
+/* If a file is damaged part of the way through, the lines before the damage still count. */
 static void end_file(struct logfiles *files)
 {
     const char *failure = linereader_failure(files->reader);
@@ -106,7 +106,8 @@ bool logfiles_next(struct logfiles *files, struct log_entry *entry)
             note_damage(files, "");
         if (kind == LOGLINE_MESSAGE && entry->time >= files->since)
             return true;
-        files->untimed += kind == LOGLINE_MESSAGE && entry->time == 0;
+        if (kind == LOGLINE_MESSAGE && entry->time == 0)
+            files->untimed++;
     }
     show_progress(files, true);
     return false;
@@ -122,11 +123,11 @@ void logfiles_print_remarks(const struct logfiles *files, uint64_t found)
 {
     char storage[4096];
     struct strbuf places = STRBUF_ON(storage);
-    for (size_t i = 0; i < files->damaged && i < LOGFILES_NAMED_DAMAGE; i++)
+    for (size_t i = 0; i < files->damaged && i < LOGFILES_MAX_LISTED_LINES; i++)
         strbuf_addf(&places, "%s%s", i > 0 ? ", " : "", files->damage[i]);
     if (files->damaged > 0)
         terminal_line(YELLOW, 0, "%s, left out: %s%s.", COUNTED(files->damaged, "damaged line"),
-                      storage, files->damaged > LOGFILES_NAMED_DAMAGE ? " and others" : "");
+                      storage, files->damaged > LOGFILES_MAX_LISTED_LINES ? " and others" : "");
     if (files->untimed > 0)
         terminal_line(YELLOW, 0, "%s had no time, which --since needs.",
                       COUNTED(files->untimed, "message"));
@@ -141,7 +142,7 @@ void logfiles_print_remarks(const struct logfiles *files, uint64_t found)
 void logfiles_add_json(const struct logfiles *files, json_t *object)
 {
     json_t *places = json_array();
-    for (size_t i = 0; i < files->damaged && i < LOGFILES_NAMED_DAMAGE; i++)
+    for (size_t i = 0; i < files->damaged && i < LOGFILES_MAX_LISTED_LINES; i++)
         json_array_append_new(places, json_string(files->damage[i]));
     json_object_update_new(object, json_pack("{sI sI so sI}", "lines", (json_int_t)files->lines,
                                              "damaged", (json_int_t)files->damaged, "damaged_lines",

@@ -1,6 +1,9 @@
 /*
- * The messages in the log files that a command names, or in its standard input. It shows progress
- * on a terminal, and keeps count of what it cannot use. One thread at a time.
+ * Reads the messages from the log files that a command names, or from standard input. It shows its
+ * progress on a terminal, and counts the lines that it cannot use.
+ *
+ * The struct owns its open file and its text until logfiles_close(). An error is printed, sets
+ * `status`, and ends the reading. Only one thread at a time may use the struct.
  */
 #ifndef SPFGATE_TOOLS_LOG_LOGFILES_H
 #define SPFGATE_TOOLS_LOG_LOGFILES_H
@@ -13,14 +16,14 @@
 
 #include <jansson.h>
 
-enum { LOGFILES_NAMED_DAMAGE = 10 };
+enum { LOGFILES_MAX_LISTED_LINES = 10 };
 
 struct logfiles {
     uint64_t lines;
-    uint64_t untimed; /* messages left out, since --since cannot place them */
+    uint64_t untimed; /* Messages that --since left out because they have no time. */
     uint64_t damaged;
-    const char *damage[LOGFILES_NAMED_DAMAGE]; /* FILE:LINE of the first ones */
-    int status; /* an exit status; unless it is 0, the cause has been printed */
+    const char *damage[LOGFILES_MAX_LISTED_LINES]; /* FILE:LINE of the first damaged lines. */
+    int status; /* An exit status. If it is not 0, the cause has been printed. */
 
     /* The rest is private. */
     const struct arguments *arguments;
@@ -30,17 +33,17 @@ struct logfiles {
     struct linereader *reader;
     struct logtime clock;
     int64_t since;
-    usec_t next_progress; /* NEVER without a terminal */
+    usec_t next_progress; /* When to show progress next, or NEVER if stderr is no terminal. */
     struct arena arena;
 };
 
-/* Returns `status`. It needs logfiles_close() either way. */
+/* Returns `status`. Call logfiles_close() whatever the status is. */
 int logfiles_open(struct logfiles *files, const struct arguments *arguments);
-/* Fails at the end, or after an error. */
+/* Reads the next message. Fails at the end of the last file, or after an error. */
 bool logfiles_next(struct logfiles *files, struct log_entry *entry);
 void logfiles_close(struct logfiles *files);
 
-/* What could not be used, if anything. `found` is the number of messages. */
+/* Prints what could not be used, if anything. `found` is the number of messages that were read. */
 void logfiles_print_remarks(const struct logfiles *files, uint64_t found);
 void logfiles_add_json(const struct logfiles *files, json_t *object);
 

@@ -112,7 +112,7 @@ static int replay_all(struct replay *replay)
         logfiles_print_remarks(&replay->files, replay->tally.messages);
     if (!replay->as_json && replay->tally.messages > 0)
         replayview_print(&replay->tally, replay->context.config);
-    return replay->tally.changed > 0;
+    return replay->tally.changed > 0 ? 1 : EX_OK;
 }
 
 static int run(const struct arguments *arguments)
@@ -122,7 +122,8 @@ static int run(const struct arguments *arguments)
     replay_tally_init(&replay.tally);
     if (status == EX_OK) {
         status = context_open(&replay.context, arguments, SPAN(""));
-        status = status == EX_OK ? replay_all(&replay) : status;
+        if (status == EX_OK)
+            status = replay_all(&replay);
         context_close(&replay.context);
     }
     replay_tally_free(&replay.tally);

@@ -33,14 +33,15 @@ static void print_group(const struct replay_tally *tally, const struct tally_row
 
 static void print_groups(const struct replay_tally *tally, bool by_dns)
 {
-    if ((by_dns ? tally->by_dns : tally->changed - tally->by_dns) > 0)
+    const uint64_t changed = by_dns ? tally->by_dns : tally->changed - tally->by_dns;
+    if (changed > 0)
         terminal_heading("Changed by %s", by_dns ? "DNS since then" : "the configuration");
     for (size_t i = 0; i < tally->groups.count; i++)
         if (((const struct group_row *)tally->groups.rows[i])->by_dns == by_dns)
             print_group(tally, tally->groups.rows[i]);
 }
 
-/* Sentences on what the log lacks. Returns a new reference. */
+/* Returns a new reference to an array of sentences about what the log lacks. */
 static json_t *remarks_of(const struct replay_tally *tally, const struct config *config)
 {
     static const char *const lacks[MISSING_COUNT] = {

@@ -29,7 +29,9 @@ static int report(struct logfiles *files, struct summary *summary, const struct 
     return EX_OK;
 }
 
-/* The log can be read without the default configuration, which then only cannot name unused rules.
+/*
+ * A default configuration that does not load is no error, because the report needs it only to name
+ * unused rules.
  */
 static int load_config(const struct arguments *arguments, const struct config **config)
 {

@@ -1,4 +1,4 @@
-/* The JSON of reportview.h. */
+/* The JSON form of the report. reportview.h declares it. */
 #include "tools/log/reportview.h"
 
 #include "tools/common/terminal.h"
@@ -59,7 +59,7 @@ static void add_clients(json_t *object, const struct summary *summary)
     for (size_t i = 0; i < summary->clients.count; i++) {
         const struct client_row *client = (const struct client_row *)summary->clients.rows[i];
         const enum client_kind kind = advice_kind_of(summary, client);
-        if (kind != CLIENT_STRANGER)
+        if (kind != CLIENT_UNKNOWN)
             append(advice_has_rule(kind) ? suggestions : gateways, advice_json(client, kind));
         if (summary_refusals(client->actions) > 0)
             append(clients,

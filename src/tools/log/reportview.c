@@ -34,12 +34,12 @@ static void print_headline(const struct summary *summary)
                       logtime_format(to, TO_THE_MINUTE, summary->last));
     else
         terminal_line(BOLD, 0, "%s", COUNTED(summary->messages, "message"));
+    const char *verb = summary->actions[ACTION_REJECT] == 1 ? "was" : "were";
+    if (all_dry)
+        verb = "would have been";
     terminal_line(
         PLAIN, 0, "%s %s refused and %s deferred%s.", COUNT_TEXT(summary->actions[ACTION_REJECT]),
-        all_dry                                ? "would have been"
-        : summary->actions[ACTION_REJECT] == 1 ? "was"
-                                               : "were",
-        COUNT_TEXT(summary->actions[ACTION_DEFER]), all_dry ? "; this was a dry run" : "");
+        verb, COUNT_TEXT(summary->actions[ACTION_DEFER]), all_dry ? "; this was a dry run" : "");
     if (summary->dry_runs > 0 && !all_dry)
         terminal_line(PLAIN, 0, "For %s in a dry run, these figures say what would have happened.",
                       COUNTED(summary->dry_runs, "message"));
@@ -90,7 +90,7 @@ static void print_nat(const struct summary *summary)
         terminal_line(PLAIN, 2, "%s", advice_caution(CLIENT_GATEWAY));
 }
 
-/* As comments and rules, so that the whole block can be pasted. */
+/* The explanation is printed as a comment, so that the whole block can be pasted. */
 static void print_suggestion(const struct client_row *client, enum client_kind kind)
 {
     char storage[2048];
@@ -152,7 +152,10 @@ static void print_bar(const char *label, uint64_t count, uint64_t refused, uint6
     terminal_end_line();
 }
 
-/* The last MAX_BARS days, or hours if they are few. */
+/*
+ * Draws a bar for each of the last MAX_BARS days. If the log covers less than MAX_HOURS hours, it
+ * draws a bar for each hour.
+ */
 static void print_chart(const struct summary *summary)
 {
     const bool by_hour = summary->last - summary->first < (int64_t)MAX_HOURS * HOUR;
@@ -169,7 +172,8 @@ static void print_chart(const struct summary *summary)
          time -= HOUR) {
         const int64_t at = time > summary->first ? time : summary->first;
         logtime_format(bars[count].label, precision, at);
-        count += count == 0 || strcmp(bars[count].label, bars[count - 1].label) != 0;
+        if (count == 0 || strcmp(bars[count].label, bars[count - 1].label) != 0)
+            count++;
     }
     count = count < MAX_BARS ? count : MAX_BARS;
     for (size_t i = 0; i < summary->quarters.count; i++) {
@@ -189,17 +193,17 @@ static void print_chart(const struct summary *summary)
         print_bar(bars[count].label, bars[count].count, bars[count].refused, most);
 }
 
-static void print_refusal_row(size_t place, const char *title, struct span key,
+static void print_refusal_row(size_t index, const char *title, struct span key,
                               const uint64_t *actions, const char *example)
 {
-    if (place == 0) {
+    if (index == 0) {
         terminal_end_line();
         terminal_put(BOLD, span_of(title));
         terminal_cell(FAINT, SPAN("refused deferred  example"), REFUSED_END - SPAN("refused").len,
                       30);
         terminal_end_line();
     }
-    if (place >= ROWS)
+    if (index >= ROWS)
         return;
     terminal_cell(PLAIN, key.len > 0 ? key : SPAN("(none)"), 2, TERMINAL_WIDTH - 2);
     if (terminal_column() + span_of(COUNT_TEXT(actions[ACTION_REJECT])).len >= REFUSED_END)

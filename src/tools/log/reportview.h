@@ -1,6 +1,7 @@
 /*
- * A finished summary, for a person or as JSON. `config` gives the rules that might have matched,
- * and may be NULL.
+ * Shows a finished summary, for a person or as JSON. `config` gives the rules that might have
+ * matched, and may be NULL. The arguments are borrowed, and write errors are not reported. Only one
+ * thread at a time may print.
  */
 #ifndef SPFGATE_TOOLS_LOG_REPORTVIEW_H
 #define SPFGATE_TOOLS_LOG_REPORTVIEW_H

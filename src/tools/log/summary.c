@@ -7,7 +7,7 @@
 
 enum { HOUR = 3600, HOURS_A_DAY = 24, MASK_HOURS = 64, ACCEPTANCE_SLOTS = 1 << 18 };
 
-/* When a domain's mail was last accepted. A domain may lose its slot to another. */
+/* The time when a domain's mail was last accepted. Another domain may take over the slot. */
 struct acceptance {
     uint64_t hash;
     int64_t time;
@@ -29,10 +29,10 @@ static void add_failed_domain(struct client_row *client, struct span domain)
 {
     const uint32_t hash = (uint32_t)system_hash(dns_name_registered(domain));
     for (unsigned i = 0; i < client->failed_count; i++)
-        if (client->failed_for[i] == hash)
+        if (client->failed_domains[i] == hash)
             return;
     if (client->failed_count < SUMMARY_MAX_SENDERS)
-        client->failed_for[client->failed_count++] = hash;
+        client->failed_domains[client->failed_count++] = hash;
 }
 
 static void add_client(struct summary *summary, const struct log_entry *entry, struct span domain)
@@ -45,7 +45,8 @@ static void add_client(struct summary *summary, const struct log_entry *entry, s
     if (client->name[0] == '\0')
         tally_keep_text(client->name, entry->values[KEY_CLIENT_NAME]);
     client->actions[entry->action]++;
-    client->helo_passes += span_is(entry->values[KEY_HELO_RESULT], "pass");
+    if (span_is(entry->values[KEY_HELO_RESULT], "pass"))
+        client->helo_passes++;
     if (entry->result == SPF_FAIL || entry->result == SPF_SOFTFAIL ||
         span_ends(entry->values[KEY_RECOVERED], "fail"))
         add_failed_domain(client, domain);
@@ -87,17 +88,22 @@ static void add_acceptance(struct summary *summary, struct span domain, int64_t 
 
 static void add_time(struct summary *summary, const struct log_entry *entry)
 {
-    /* Quarters, since some time zones do not start their hours with UTC's. */
+    /*
+     * Time is counted in quarters of an hour, since the offset of some time zones is not a
+     * whole number of hours.
+     */
     const int64_t start = entry->time - entry->time % (HOUR / 4);
     struct quarter_row *quarter =
         tally_add(&summary->quarters, (struct span){(const char *)&start, sizeof start});
     if (quarter != NULL) {
         quarter->start = start;
-        quarter->refused += entry->action >= ACTION_DEFER;
+        if (entry->action >= ACTION_DEFER)
+            quarter->refused++;
     }
-    summary->first =
-        summary->first == 0 || entry->time < summary->first ? entry->time : summary->first;
-    summary->last = entry->time > summary->last ? entry->time : summary->last;
+    if (summary->first == 0 || entry->time < summary->first)
+        summary->first = entry->time;
+    if (entry->time > summary->last)
+        summary->last = entry->time;
 }
 
 static void add_rules_and_recipient(struct summary *summary, const struct log_entry *entry)
@@ -109,7 +115,7 @@ static void add_rules_and_recipient(struct summary *summary, const struct log_en
         tally_add(&summary->rules, values[KEY_RULE]);
     if (values[KEY_REFUSED_BY].len > 0 && !span_equal(values[KEY_REFUSED_BY], values[KEY_RULE]))
         tally_add(&summary->rules, values[KEY_REFUSED_BY]);
-    /* Our own users and hosts send to other people's domains. */
+    /* Our own users and hosts send to other people's domains, so their recipients do not count. */
     strbuf_add_lower(&domain,
                      span_skip(values[KEY_RCPT], span_find_last(values[KEY_RCPT], '@') + 1));
     if (domain.len > 0 && entry->result != RESULT_SKIPPED &&
@@ -126,12 +132,13 @@ void summary_add(struct summary *summary, const struct log_entry *entry)
     summary->messages++;
     summary->results[entry->result]++;
     summary->actions[entry->action]++;
-    summary->dry_runs += log_entry_has(entry, KEY_DRY_RUN);
-    summary->from_private += ip_is_private(&entry->client) &&
-                             !log_entry_has(entry, KEY_AUTHENTICATED) &&
-                             entry->reason != REASON_AUTHENTICATED;
-    summary->partly_refused +=
-        entry->action < ACTION_DEFER && log_entry_has(entry, KEY_REFUSED_RECIPIENTS);
+    if (log_entry_has(entry, KEY_DRY_RUN))
+        summary->dry_runs++;
+    if (ip_is_private(&entry->client) && !log_entry_has(entry, KEY_AUTHENTICATED) &&
+        entry->reason != REASON_AUTHENTICATED)
+        summary->from_private++;
+    if (entry->action < ACTION_DEFER && log_entry_has(entry, KEY_REFUSED_RECIPIENTS))
+        summary->partly_refused++;
     if (entry->time != 0)
         add_time(summary, entry);
     add_rules_and_recipient(summary, entry);
@@ -157,12 +164,13 @@ void summary_add(struct summary *summary, const struct log_entry *entry)
 bool summary_finish(struct summary *summary)
 {
     struct tally *const tallies[] = TALLIES(summary);
-    bool whole = true;
+    bool is_complete = true;
     for (size_t i = 0; i < COUNT_OF(tallies); i++) {
         tally_sort(tallies[i]);
-        whole &= !tallies[i]->failed;
+        if (tallies[i]->failed)
+            is_complete = false;
     }
-    return whole;
+    return is_complete;
 }
 
 void summary_free(struct summary *summary)

@@ -1,6 +1,9 @@
 /*
- * What a log adds up to, in bounded memory. Its lines may come in any order. Keys of rows are
- * hostile; other text in them is fit to be shown. One thread at a time.
+ * Adds up a log in bounded memory. The lines may come in any order. The keys of rows are hostile
+ * text, but the other text in rows is escaped and may be shown.
+ *
+ * A summary copies the text that it keeps, and owns it until summary_free(). If memory runs out
+ * while lines are added, summary_finish() reports it. Only one thread at a time may use a summary.
  */
 #ifndef SPFGATE_TOOLS_LOG_SUMMARY_H
 #define SPFGATE_TOOLS_LOG_SUMMARY_H
@@ -10,25 +13,27 @@
 
 enum { SUMMARY_MAX_SENDERS = 12 };
 
-/* Rows of clients and domains count the messages that were not simply accepted. */
+/* A client's row counts its messages whose action was anything other than accept. */
 struct client_row {
     struct tally_row row;
     uint64_t actions[ACTION_COUNT];
     uint64_t helo_passes;
-    /* The unrelated domains for which it failed, up to the limit. */
-    uint32_t failed_for[SUMMARY_MAX_SENDERS];
+    /* Hashes of the first registered domains for which the client failed SPF. */
+    uint32_t failed_domains[SUMMARY_MAX_SENDERS];
     unsigned failed_count;
-    char name[TALLY_TEXT];    /* forward-confirmed; may be empty */
-    char example[TALLY_TEXT]; /* a sender */
+    char name[TALLY_TEXT];    /* The client's forward-confirmed name, or empty text. */
+    char example[TALLY_TEXT]; /* One of the client's senders. */
 };
 
+/* A sender domain's row counts its messages that were refused or deferred. */
 struct domain_row {
     struct tally_row row;
     uint64_t actions[ACTION_COUNT];
     int64_t first_deferred;
     int64_t last_deferred;
-    uint64_t deferred_hours;    /* bit N: in the Nth hour before that of last_deferred */
-    char example[IP_TEXT_SIZE]; /* a client */
+    /* Bit N is set if mail was deferred N hours before the hour of `last_deferred`. */
+    uint64_t deferred_hours;
+    char example[IP_TEXT_SIZE]; /* One of the domain's clients. */
 };
 
 struct problem_row {
@@ -39,38 +44,38 @@ struct problem_row {
 struct quarter_row {
     struct tally_row row;
     int64_t start;
-    uint64_t refused; /* or deferred */
+    uint64_t refused; /* Messages that were refused or deferred. */
 };
 
 struct summary {
     uint64_t messages;
     uint64_t dry_runs;
-    uint64_t from_private; /* addresses, without a login */
+    uint64_t from_private; /* Messages from private addresses without SMTP AUTH. */
     uint64_t partly_refused;
     uint64_t results[RESULT_SKIPPED + 1];
     uint64_t actions[ACTION_COUNT];
-    int64_t first; /* 0 if no line had a time */
+    int64_t first; /* The earliest time, or 0 if no line had a time. */
     int64_t last;
 
-    struct tally clients;    /* of struct client_row */
-    struct tally domains;    /* of struct domain_row */
-    struct tally permerrors; /* of struct problem_row, by domain */
-    struct tally quarters;   /* of an hour; of struct quarter_row */
+    struct tally clients;    /* Rows of struct client_row. */
+    struct tally domains;    /* Rows of struct domain_row. */
+    struct tally permerrors; /* Rows of struct problem_row, by domain. */
+    struct tally quarters;   /* Rows of struct quarter_row, by quarter of an hour. */
     struct tally rules;
-    struct tally own_domains; /* those of the recipients */
+    struct tally own_domains; /* The registered domains of the recipients. */
     struct acceptance *acceptances;
 };
 
-/* Fails without memory. It needs summary_free() either way. */
+/* Fails if memory runs out. Call summary_free() even after a failure. */
 bool summary_init(struct summary *summary);
 void summary_add(struct summary *summary, const struct log_entry *entry);
-/* Sorts the tallies. Fails if memory ran out on the way. */
+/* Sorts the tallies. Fails if memory ran out while lines were added. */
 bool summary_finish(struct summary *summary);
 void summary_free(struct summary *summary);
 
-/* Whether rows were forgotten, so that small counts may be too low. */
+/* Returns whether rows were dropped to save memory. If so, small counts may be too low. */
 bool summary_is_approximate(const struct summary *summary);
-/* Whether the domain's mail has been deferred for over a day, with none accepted since. */
+/* Returns whether the domain's mail has been deferred for over a day, with none accepted since. */
 bool summary_is_about_to_bounce(const struct summary *summary, const struct domain_row *domain);
 
 static inline uint64_t summary_refusals(const uint64_t actions[ACTION_COUNT])

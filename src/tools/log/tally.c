@@ -31,7 +31,9 @@ static int by_weight(const void *a, const void *b)
 {
     const uint64_t first = (*(struct tally_row *const *)a)->weight;
     const uint64_t second = (*(struct tally_row *const *)b)->weight;
-    return (first < second) - (first > second);
+    if (first == second)
+        return 0;
+    return first < second ? 1 : -1;
 }
 
 static void forget_half(struct tally *tally)
