@@ -11,7 +11,7 @@
 
 enum { FORMAT_PLAIN, FORMAT_POSTSCREEN };
 
-static void tell_of_variable_terms(const struct spf_node *node)
+static void warn_of_variable_terms(const struct spf_node *node)
 {
     for (const struct spf_branch *branch = node->branches;
          branch < node->branches + node->count && !node->is_repeat; branch++) {
@@ -19,7 +19,7 @@ static void tell_of_variable_terms(const struct spf_node *node)
             command_fail(EX_OK, "%s in %s depends on the sender or the client, and is left out",
                          SHOWN(branch->text), SHOWN(node->domain));
         if (branch->child != NULL)
-            tell_of_variable_terms(branch->child);
+            warn_of_variable_terms(branch->child);
     }
 }
 
@@ -43,20 +43,24 @@ static int add_passes(struct spf_survey *survey, bool forced, struct ipset *all,
         return command_fail(1, "%s has no SPF record", domain);
     const struct spf_results results = spf_results(survey, READ_STRICTLY, 0);
     const struct ipset *passes = &results.by_result[SPF_PASS];
-    if (results.by_result[SPF_PERMERROR].count > 0 &&
-        command_fail(passes->count == 0,
+    if (results.by_result[SPF_PERMERROR].count > 0) {
+        command_fail(EX_OK,
                      "%s gives %s addresses permerror, which are left out; see spfgate audit %s",
-                     domain, passes->count == 0 ? "all its" : "some", domain) != EX_OK)
-        return 1;
+                     domain, passes->count == 0 ? "all its" : "some", domain);
+        if (passes->count == 0)
+            return 1;
+    }
     if (!forced && has_wide_network(passes))
         return command_fail(1,
                             "%s passes everyone, or a network wider than /%d (/%d in IPv6); give "
                             "--force if you mean to trust that",
                             domain, SPF_WIDEST_V4, SPF_WIDEST_V6);
-    tell_of_variable_terms(survey->root);
+    warn_of_variable_terms(survey->root);
     if (survey->root->may_pass_fewer)
         command_fail(EX_OK, "for some senders, %s may not pass all of these addresses", domain);
-    /* A list would take these for IPv4 addresses. */
+    /*
+     * IPv4-mapped IPv6 addresses are left out, because a list would take them for IPv4 addresses.
+     */
     struct ip_range mapped = {ip_mapped_addresses.address, ip_network_last(&ip_mapped_addresses)};
     ipset_merge(all, arena, passes, &(struct ipset){&mapped, 1});
     return survey->arena.failed || arena->failed ? command_fail(EX_OSERR, "out of memory") : EX_OK;

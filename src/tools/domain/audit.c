@@ -17,12 +17,15 @@ void spf_add_strings(struct strbuf *out, struct span record)
 {
     do {
         strbuf_addc(out, '"');
-        for (size_t i = 0; i < record.len && i < DNS_STRING_MAX; i++)
-            strbuf_addf(out,
-                        !is_printable(record.ptr[i])       ? "\\%03d"
-                        : is_one_of(record.ptr[i], "\"\\") ? "\\%c"
-                                                           : "%c",
-                        (unsigned char)record.ptr[i]);
+        for (size_t i = 0; i < record.len && i < DNS_STRING_MAX; i++) {
+            const char c = record.ptr[i];
+            if (!is_printable(c))
+                strbuf_addf(out, "\\%03d", (unsigned char)c);
+            else if (is_one_of(c, "\"\\"))
+                strbuf_addf(out, "\\%c", c);
+            else
+                strbuf_addc(out, c);
+        }
         record = span_skip(record, DNS_STRING_MAX);
         strbuf_adds(out, record.len > 0 ? "\" " : "\"");
     } while (record.len > 0);
@@ -43,37 +46,39 @@ static void report_long_string(const struct location *location)
 static const char *cure_for_lookups(struct spf_survey *survey)
 {
     bool has_repeats = false;
-    bool has_idle_terms = false;
+    bool has_useless_terms = false;
     bool has_hosts = false;
     for (const struct spf_node *node = survey->last_made; node != NULL; node = node->next_made)
         has_repeats |= node->is_repeat;
     for (const struct spf_branch *branch = survey->root->branches;
          branch < survey->root->branches + survey->root->count; branch++) {
-        has_idle_terms |= branch->term->kind == TERM_PTR ||
-                          (branch->lookups > 0 && branch->addresses.count == 0 && !branch->partial);
+        has_useless_terms |=
+            branch->term->kind == TERM_PTR ||
+            (branch->lookups > 0 && branch->addresses.count == 0 && !branch->partial);
         has_hosts |= branch->term->kind == TERM_A || branch->term->kind == TERM_MX;
     }
     return arena_printf(&survey->arena,
                         "%s%s%sRemove includes that are no longer used. If that is not enough, run "
                         "spfgate flatten %s.",
                         has_repeats ? "Include no record twice, also through another. " : "",
-                        has_idle_terms ? "Remove ptr, and terms that match nobody. " : "",
+                        has_useless_terms ? "Remove ptr, and terms that match nobody. " : "",
                         has_hosts ? "Replace a and mx by ip4 and ip6. " : "",
                         SHOWN(survey->root->domain));
 }
 
-/* Looks at all the TXT records of the name, also those that are no SPF record. */
+/* Looks at all the TXT records of the name, including records that are not SPF. */
 static void audit_publication(const struct location *location)
 {
     const struct spf_node *node = location->node;
     size_t size = node->domain.len;
-    unsigned versions = 0;
+    unsigned spf_records = 0;
     struct span text;
     for (struct span rest = node->txt_records; dns_records_next(&rest, &text);) {
         char storage[128];
         struct strbuf cause = STRBUF_ON(storage);
         size += text.len;
-        versions += spf_is_record(text);
+        if (spf_is_record(text))
+            spf_records++;
         if (spf_fault_near_miss(&cause, text))
             audit_report(
                 location,
@@ -85,9 +90,9 @@ static void audit_publication(const struct location *location)
             audit_report(location, A_WARNING("sender-id", "Delete it."),
                          "An spf2.0/ record is left over; Sender ID is obsolete.");
     }
-    if (versions > 1)
+    if (spf_records > 1)
         audit_report(location, AN_ERROR("several-records", "Merge them into one."),
-                     "There are %u SPF records, so every check ends in permerror.", versions);
+                     "There are %u SPF records, so every check ends in permerror.", spf_records);
     if (node->has_type_99)
         audit_report(
             location,
@@ -126,9 +131,12 @@ static void audit_limits(const struct location *location)
                      SPF_MAX_LOOKUPS, auditor->survey->capped ? "at least " : "",
                      auditor->survey->root->lookups);
     }
-    for (enum ip_family family = IP_V4; family <= IP_V6; family++)
-        breaks_for[family] =
-            branch->void_for[family] && auditor->audit.voids[family]++ == SPF_MAX_VOIDS;
+    for (enum ip_family family = IP_V4; family <= IP_V6; family++) {
+        if (!branch->void_for[family])
+            continue;
+        auditor->audit.voids[family]++;
+        breaks_for[family] = auditor->audit.voids[family] == SPF_MAX_VOIDS + 1;
+    }
     if (breaks_for[IP_V4] || breaks_for[IP_V6])
         audit_report(
             location,
@@ -150,7 +158,10 @@ static void audit_limits(const struct location *location)
             SPF_MAX_HOSTS);
 }
 
-/* A record's ending matters only where the record decides, which may be its second use. */
+/*
+ * The ending of a record matters only where the record gives the final result. That may be the
+ * second place where the policy reaches the record, so a repeated record is reported too.
+ */
 static void audit_ending(const struct location *location, const struct fault_type *type,
                          const char *message)
 {
@@ -159,8 +170,10 @@ static void audit_ending(const struct location *location, const struct fault_typ
     audit_report(location, &once, "%s", message);
 }
 
-/* With `decides`, this record gives the final result, so it should end in all or redirect. An
- * included record need not. */
+/*
+ * If `decides` is set, this record gives the final result, so it should end in all or redirect. An
+ * included record needs no such ending.
+ */
 static void audit_terms(struct auditor *auditor, const struct spf_node *node, bool decides)
 {
     const struct spf_mends mends = spf_mend(node, &auditor->survey->arena);
@@ -172,7 +185,7 @@ static void audit_terms(struct auditor *auditor, const struct spf_node *node, bo
         const struct spf_term *term = branch->term;
         const struct spf_mend *mend = spf_mend_of(&mends, term);
         const bool redirect = term->kind == TERM_REDIRECT;
-        /* A slip of two words is reported once, at the first that is invalid. */
+        /* A typo that spans two words is reported once, at the first word that is invalid. */
         if (mend != NULL && term == (mend->first->kind == TERM_INVALID ? mend->first : mend->last))
             audit_typo(&location, mend, mends.record);
         else if (mend == NULL && branch->state == BRANCH_IGNORED)

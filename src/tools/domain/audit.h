@@ -1,6 +1,9 @@
 /*
- * Finds the faults of a surveyed policy, by the limits of RFC 7208, which other receivers apply.
- * It asks no DNS, and stores its findings in the survey's arena.
+ * Finds the faults of a surveyed SPF policy. It judges by the limits of RFC 7208, because other
+ * receivers apply those limits. It asks no DNS questions.
+ *
+ * The findings are stored in the survey's arena, which also records whether memory ran out. Only
+ * one thread at a time may use a survey.
  */
 #ifndef SPFGATE_TOOLS_DOMAIN_AUDIT_H
 #define SPFGATE_TOOLS_DOMAIN_AUDIT_H
@@ -9,24 +12,29 @@
 #include "tools/domain/survey.h"
 
 enum {
-    SPF_LARGE_ANSWER = 450, /* a name and its TXT data; RFC 7208 section 3.4 */
-    SPF_WIDEST_V4 = 12,     /* the largest mail providers publish ranges up to /13 and /32 */
+    /* The most bytes that a name and its TXT data should have (RFC 7208 section 3.4). */
+    SPF_LARGE_ANSWER = 450,
+    /* The largest mail providers publish ranges as wide as /13 in IPv4 and /32 in IPv6. */
+    SPF_WIDEST_V4 = 12,
     SPF_WIDEST_V6 = 29,
 };
 
 struct spf_audit {
-    struct finding *findings; /* in the order of evaluation */
+    struct finding *findings; /* The findings, in the order of evaluation. */
     size_t count;
     unsigned errors;
-    struct ipset passes;       /* exactly the addresses that a check passes */
-    struct ipset lost;         /* those that were meant to pass, and get permerror */
-    unsigned voids[IP_V6 + 1]; /* by the client's enum ip_family */
+    struct ipset passes;       /* Exactly the addresses that a check passes. */
+    struct ipset lost;         /* Addresses that were meant to pass, but get permerror. */
+    unsigned voids[IP_V6 + 1]; /* Void lookups, by the client's enum ip_family. */
 };
 
-/* The survey is complete and its arena has not failed; check the arena again afterwards. */
+/*
+ * The survey must be complete, and its arena must not have failed. Check the arena again
+ * afterwards.
+ */
 struct spf_audit spf_audit(struct spf_survey *survey);
 
-/* Adds a record as a zone file has it: in quoted strings of at most 255 bytes. */
+/* Adds a record in the form of a zone file: as quoted strings of at most 255 bytes each. */
 void spf_add_strings(struct strbuf *out, struct span record);
 
 #endif

@@ -16,7 +16,7 @@
 
 enum { WINDOW = 64, SUMMARY_COLUMN = 42 };
 
-/* What is kept of an audit until all are done. */
+/* The part of an audit that is kept until all audits are done. */
 struct row {
     struct span domain;
     bool is_domain;
@@ -24,14 +24,14 @@ struct row {
     unsigned errors;
     unsigned warnings;
     unsigned lookups;
-    struct finding *findings; /* the errors */
+    struct finding *findings; /* The errors only, without the warnings. */
 };
 
 struct auditlist {
     const struct context *context;
     const struct arguments *arguments;
-    struct linereader *reader; /* NULL for operands */
-    struct span unread;        /* of its last line */
+    struct linereader *reader; /* NULL if the domains are operands. */
+    struct span unread;        /* The unread part of the reader's current line. */
     size_t next_operand;
     bool reading_failed;
 
@@ -42,7 +42,7 @@ struct auditlist {
 
 struct job {
     char given[SHOWN_SIZE];
-    struct dns_name domain; /* empty if that is none */
+    struct dns_name domain; /* Empty if `given` is not a domain name. */
     struct spf_survey survey;
     struct spf_audit audit;
 };
@@ -97,13 +97,12 @@ static struct row row_of(struct arena *arena, const struct job *job)
     const struct spf_audit *audit = &job->audit;
     if (job->domain.len == 0)
         return (struct row){.domain = arena_copy(arena, span_of(job->given)), .errors = 1};
-    struct row row = {arena_copy(arena, dns_name_span(&job->domain)),
-                      true,
-                      job->survey.failure_count > 0,
-                      0,
-                      (unsigned)audit->count - audit->errors,
-                      job->survey.root->lookups,
-                      arena_alloc(arena, audit->errors * sizeof *row.findings + 1)};
+    struct row row = {.domain = arena_copy(arena, dns_name_span(&job->domain)),
+                      .is_domain = true,
+                      .dns_failed = job->survey.failure_count > 0,
+                      .warnings = (unsigned)audit->count - audit->errors,
+                      .lookups = job->survey.root->lookups,
+                      .findings = arena_alloc(arena, audit->errors * sizeof *row.findings + 1)};
     for (size_t i = 0; i < audit->count && row.findings != NULL; i++) {
         struct finding finding = audit->findings[i];
         if (finding.severity != SEVERITY_ERROR)
@@ -117,6 +116,13 @@ static struct row row_of(struct arena *arena, const struct job *job)
     return row;
 }
 
+static json_t *job_json(const struct job *job)
+{
+    if (job->domain.len == 0)
+        return json_pack("{ss ss}", "domain", job->given, "error", "not a domain name");
+    return auditview_json(&job->survey, &job->audit);
+}
+
 static void deliver(void *context, void *argument)
 {
     struct auditlist *list = context;
@@ -128,12 +134,8 @@ static void deliver(void *context, void *argument)
         list->rows = rows;
         rows[list->count++] = row_of(&list->arena, job);
     }
-    if (rows == NULL ||
-        (list->arguments->options[OPTION_JSON] != NULL &&
-         !terminal_json(job->domain.len > 0 ? auditview_json(&job->survey, &job->audit)
-                                            : json_pack("{ss ss}", "domain", job->given, "error",
-                                                        "not a domain name"),
-                        true)))
+    const bool as_json = list->arguments->options[OPTION_JSON] != NULL;
+    if (rows == NULL || (as_json && !terminal_json(job_json(job), true)))
         list->arena.failed = true;
     spf_survey_clear(&job->survey);
     free(job);
@@ -154,9 +156,11 @@ static int worst_first(const void *left, const void *right)
 
 static void print_row(const struct row *row)
 {
-    const enum colour colour = row->errors > 0                        ? RED
-                               : row->dns_failed || row->warnings > 0 ? YELLOW
-                                                                      : GREEN;
+    enum colour colour = GREEN;
+    if (row->errors > 0)
+        colour = RED;
+    else if (row->dns_failed || row->warnings > 0)
+        colour = YELLOW;
     terminal_wrap(PLAIN, row->domain, "", TERMINAL_WIDTH);
     const size_t column =
         terminal_column() < SUMMARY_COLUMN ? SUMMARY_COLUMN : terminal_column() + 1;
@@ -187,8 +191,12 @@ static void print_rows(struct auditlist *list)
 static int status_of(const struct auditlist *list)
 {
     int status = EX_OK;
-    for (size_t i = 0; i < list->count && status != 1; i++)
-        status = list->rows[i].errors > 0 ? 1 : list->rows[i].dns_failed ? EX_TEMPFAIL : status;
+    for (size_t i = 0; i < list->count; i++) {
+        if (list->rows[i].errors > 0)
+            return 1;
+        if (list->rows[i].dns_failed)
+            status = EX_TEMPFAIL;
+    }
     return status;
 }
 

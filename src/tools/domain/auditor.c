@@ -19,14 +19,16 @@ void audit_report(const struct location *location, const struct fault_type *type
             !type->concerns_whole_policy &&
             !span_equal(dns_name_registered(domain), dns_name_registered(survey->root->domain))};
     if (location->node->is_repeat && !type->concerns_whole_policy)
-        return; /* it was reported where the record was first reached */
-    finding.cure =
-        !finding.is_providers ? arena_copy(&survey->arena, span_of(type->cure)).ptr
-        : type->severity == SEVERITY_ERROR
-            ? arena_printf(&survey->arena, "Ask whoever runs %s to mend it, or stop including it.",
-                           SHOWN(domain))
-            : arena_printf(&survey->arena, "None on your side; only whoever runs %s can change it.",
-                           SHOWN(domain));
+        return; /* The fault was reported where the record was first reached. */
+    if (!finding.is_providers)
+        finding.cure = arena_copy(&survey->arena, span_of(type->cure)).ptr;
+    else if (type->severity == SEVERITY_ERROR)
+        finding.cure = arena_printf(
+            &survey->arena, "Ask whoever runs %s to mend it, or stop including it.", SHOWN(domain));
+    else
+        finding.cure =
+            arena_printf(&survey->arena, "None on your side; only whoever runs %s can change it.",
+                         SHOWN(domain));
     va_list args;
     va_start(args, format);
     finding.message = arena_vprintf(&survey->arena, format, args);
@@ -39,5 +41,6 @@ void audit_report(const struct location *location, const struct fault_type *type
         return;
     audit->findings = findings;
     findings[audit->count++] = finding;
-    audit->errors += type->severity == SEVERITY_ERROR;
+    if (type->severity == SEVERITY_ERROR)
+        audit->errors++;
 }

@@ -1,6 +1,9 @@
 /*
- * Private to the audit: what the parts of an audit share. audit.c judges records and the whole
- * policy, and terms.c single terms.
+ * Private to the audit: the state that its parts share, and the function that adds a finding.
+ * audit.c judges records and the whole policy, and terms.c judges single terms.
+ *
+ * Findings are stored in the survey's arena, which also records whether memory ran out. Only one
+ * thread at a time may use an auditor.
  */
 #ifndef SPFGATE_TOOLS_DOMAIN_AUDITOR_H
 #define SPFGATE_TOOLS_DOMAIN_AUDITOR_H
@@ -17,14 +20,15 @@ struct auditor {
 struct location {
     struct auditor *auditor;
     const struct spf_node *node;
-    const struct spf_branch *branch; /* NULL for the whole record */
+    const struct spf_branch *branch; /* The term, or NULL for the whole record. */
 };
 
 struct fault_type {
     enum severity severity;
     const char *code;
     const char *cure;
-    bool concerns_whole_policy; /* it is the owner's to mend, in whichever record it shows */
+    /* The domain's owner must mend this fault, whichever record it shows up in. */
+    bool concerns_whole_policy;
 };
 
 #define AN_ERROR(code, cure) (&(const struct fault_type){SEVERITY_ERROR, (code), (cure), false})

@@ -73,7 +73,7 @@ static void add_first_ranges(struct strbuf *out, const struct ipset *set)
         strbuf_addf(out, " and %zu more", set->count - LISTED_RANGES);
 }
 
-/* The addresses behind an a or mx, which the term itself does not show. */
+/* Prints the addresses of an a or mx term, because the term itself does not show them. */
 static void print_hosts(const struct spf_branch *branch, const struct strbuf *margin)
 {
     char storage[512];
@@ -121,7 +121,7 @@ static void print_node(const struct spf_node *node, struct strbuf *margin)
     }
 }
 
-/* All of them, if there are several. The tree is that of the first. */
+/* Prints every SPF record of the domain. If there are several, the tree shows only the first. */
 static void print_records(const struct spf_node *node)
 {
     struct span text;
@@ -154,10 +154,12 @@ static void print_summary(const struct spf_survey *survey, const struct spf_audi
     add_amounts(&amounts, &audit->passes, root->partial && !is_broken(root));
     if (root->may_pass_fewer && audit->passes.count > 0)
         strbuf_adds(&amounts, "; for some senders, fewer");
-    terminal_field("Passes", "%s",
-                   is_broken(root) ? "nobody: every check ends in permerror"
-                   : audit->passes.count == 0 && !root->partial ? "nobody"
-                                                                : storage);
+    const char *passes = storage;
+    if (is_broken(root))
+        passes = "nobody: every check ends in permerror";
+    else if (audit->passes.count == 0 && !root->partial)
+        passes = "nobody";
+    terminal_field("Passes", "%s", passes);
     if (audit->lost.count > 0) {
         strbuf_rewind(&amounts, 0);
         add_amounts(&amounts, &audit->lost, false);
@@ -176,11 +178,12 @@ void auditview_print_findings(const struct finding *findings, size_t count)
         if (!findings[i].is_providers)
             finding_print(&findings[i]);
     for (size_t i = 0; i < count; i++) {
-        if (findings[i].is_providers && !has_heading)
+        if (!findings[i].is_providers)
+            continue;
+        if (!has_heading)
             terminal_heading("In providers' records, and theirs to mend");
-        has_heading |= findings[i].is_providers;
-        if (findings[i].is_providers)
-            finding_print(&findings[i]);
+        has_heading = true;
+        finding_print(&findings[i]);
     }
 }
 

@@ -1,5 +1,6 @@
 /*
- * An audit, drawn as a tree with its findings or given as JSON.
+ * Draws an audit as a tree with its findings, or gives it as JSON. The arguments are borrowed, and
+ * write errors are not reported. Only one thread at a time may print.
  */
 #ifndef SPFGATE_TOOLS_DOMAIN_AUDITVIEW_H
 #define SPFGATE_TOOLS_DOMAIN_AUDITVIEW_H
@@ -8,7 +9,10 @@
 
 #include <jansson.h>
 
-/* The owner's first, and then the providers'. */
+/*
+ * Prints the findings that the domain's owner must mend, and then the findings in providers'
+ * records.
+ */
 void auditview_print_findings(const struct finding *findings, size_t count);
 void auditview_print(const struct spf_survey *survey, const struct spf_audit *audit);
 /* Returns a new reference. */

@@ -14,10 +14,10 @@ struct flattener {
     struct spf_flat *flat;
     struct span *terms;
     size_t count;
-    struct ipset run; /* addresses that are yet to be written, all with one qualifier */
+    struct ipset run; /* Addresses that are yet to be written. All have `run_qualifier`. */
     enum spf_result run_qualifier;
     struct ipset written;
-    struct span explanation; /* the exp term, or empty */
+    struct span explanation; /* The exp term, or empty text. */
     bool uses_client_name;
 };
 
@@ -70,10 +70,12 @@ static struct span portable_text(struct flattener *flattener, const char *qualif
     return copy;
 }
 
-/* Within an include, a redirect passes whom an include of its target would. */
-static void leave_term(struct flattener *flattener, enum spf_result qualifier,
-                       const struct spf_node *node, const struct spf_branch *branch,
-                       bool as_include)
+/*
+ * Writes a term that still needs DNS. `as_include` writes it as an include of its target. This
+ * suits a redirect within an included record, which passes the same clients as an include would.
+ */
+static void keep_term(struct flattener *flattener, enum spf_result qualifier,
+                      const struct spf_node *node, const struct spf_branch *branch, bool as_include)
 {
     const struct span text =
         as_include ? span_of(arena_printf(flattener->arena, "%sinclude:%.*s", qualifiers[qualifier],
@@ -102,11 +104,16 @@ static bool has_term_that_stays(const struct flattener *flattener, const struct 
 }
 
 /*
- * An exclusion in an include only ends that include. It can be subtracted from the addresses after
- * it, but not from a term that stays, and a term that stays cannot itself be such an exclusion.
- * %{p} depends on the domain in a way that cannot be spelled out.
+ * Returns whether an included record can be replaced by its terms.
+ *
+ * An exclusion is a term whose qualifier is not pass. In an included record, an exclusion only ends
+ * that include. Its addresses can be subtracted from the addresses that follow it, but they cannot
+ * be subtracted from a term that stays. A term that stays also cannot be an exclusion itself.
+ *
+ * A term with %{p} cannot move to another record, because %{p} depends on the record's domain in a
+ * way that cannot be spelled out.
  */
-static bool can_be_taken_apart(const struct flattener *flattener, const struct spf_node *node)
+static bool can_be_inlined(const struct flattener *flattener, const struct spf_node *node)
 {
     bool has_exclusions = false;
     for (const struct spf_branch *branch = node->branches; branch < node->branches + node->count;
@@ -123,7 +130,10 @@ static bool can_be_taken_apart(const struct flattener *flattener, const struct s
     return true;
 }
 
-/* What a term matches, if nothing in it stays. The survey's own sets end at a depth of ten. */
+/*
+ * Returns the addresses that a term matches, provided that no term below it stays. The survey's own
+ * sets cannot be used, because they end at a depth of ten.
+ */
 static struct ipset addresses_of(struct flattener *flattener, const struct spf_branch *branch)
 {
     struct ipset passed = {0};
@@ -133,21 +143,22 @@ static struct ipset addresses_of(struct flattener *flattener, const struct spf_b
     for (const struct spf_branch *inner = branch->child->branches;
          inner < branch->child->branches + branch->child->count; inner++) {
         const struct ipset matched = addresses_of(flattener, inner);
-        const bool passes = inner->term->qualifier == SPF_PASS;
-        ipset_merge(passes ? &passed : &excluded, flattener->arena, &matched,
-                    passes ? &excluded : NULL);
+        if (inner->term->qualifier == SPF_PASS)
+            ipset_merge(&passed, flattener->arena, &matched, &excluded);
+        else
+            ipset_merge(&excluded, flattener->arena, &matched, NULL);
     }
     return passed;
 }
 
-/* Writes terms that match what the branch does, with `qualifier`. */
+/* Writes terms that match the same clients as the branch, and gives them `qualifier`. */
 static void add_branch(struct flattener *flattener, enum spf_result qualifier,
                        const struct spf_node *node, const struct spf_branch *branch,
                        const struct ipset *except)
 {
     const struct spf_node *child = branch->child;
-    if (must_stay(flattener, branch) || (child != NULL && !can_be_taken_apart(flattener, child))) {
-        leave_term(flattener, qualifier, node, branch, child != NULL);
+    if (must_stay(flattener, branch) || (child != NULL && !can_be_inlined(flattener, child))) {
+        keep_term(flattener, qualifier, node, branch, child != NULL);
     } else if (child == NULL) {
         add_addresses(flattener, qualifier, &branch->addresses, except);
     } else {
@@ -165,7 +176,10 @@ static void add_branch(struct flattener *flattener, enum spf_result qualifier,
     }
 }
 
-/* For the domain's own record, and those that it redirects to: their qualifiers are the result. */
+/*
+ * Writes the terms of the domain's own record, or of a record that it redirects to. The qualifiers
+ * in these records give the final result.
+ */
 static void add_record(struct flattener *flattener, const struct spf_node *node, bool is_own)
 {
     for (const struct spf_branch *branch = node->branches; branch < node->branches + node->count;
@@ -186,9 +200,10 @@ static void add_record(struct flattener *flattener, const struct spf_node *node,
         } else if (kind != TERM_REDIRECT) {
             add_branch(flattener, branch->term->qualifier, node, branch, &(struct ipset){0});
         } else if (must_stay(flattener, branch)) {
-            leave_term(flattener, SPF_PASS, node, branch, false);
+            keep_term(flattener, SPF_PASS, node, branch, false);
         } else {
-            flattener->explanation = SPAN(""); /* RFC 7208 section 6.2 */
+            /* A redirect discards the exp of the record that it leaves (RFC 7208 section 6.2). */
+            flattener->explanation = SPAN("");
             add_record(flattener, branch->child, false);
         }
     }
@@ -202,7 +217,9 @@ static size_t length_of(const struct span *terms, size_t count)
     return length;
 }
 
-/* Takes as many terms as fit, and returns their count. `next` is the name of the following record.
+/*
+ * Puts as many terms into the record as fit, and returns their count. `next` is the name of the
+ * following record.
  */
 static size_t fill_record(struct flattener *flattener, size_t first, struct span next,
                           struct spf_flat_record *record)
@@ -216,8 +233,9 @@ static size_t fill_record(struct flattener *flattener, size_t first, struct span
     struct strbuf text = STRBUF_ON(storage);
     size_t taken = 0;
     strbuf_adds(&text, VERSION_TAG);
-    /* The last term may be all or a redirect, and so belongs to the last record. */
-    while (first + taken + !is_last < flattener->count &&
+    /* The last term may be all or a redirect, so it is reserved for the last record. */
+    const size_t reserved = is_last ? 0 : 1;
+    while (first + taken + reserved < flattener->count &&
            fixed + redirect + length_of(flattener->terms + first, taken + 1) <= SPF_LARGE_ANSWER) {
         strbuf_addf(&text, " %s", flattener->terms[first + taken].ptr);
         taken++;
@@ -230,9 +248,11 @@ static size_t fill_record(struct flattener *flattener, size_t first, struct span
     return taken;
 }
 
-/* The further names change with the content, so new records can stand beside the old until those
- * expire. */
-static const char *divide(struct flattener *flattener, struct span domain)
+/*
+ * The names of the further records change with their content. New records can therefore be
+ * published beside the old records until the old ones expire.
+ */
+static const char *split_into_records(struct flattener *flattener, struct span domain)
 {
     struct spf_flat *flat = flattener->flat;
     struct span name = domain;
@@ -276,5 +296,5 @@ const char *spf_flatten(struct spf_survey *survey, const struct dns_name *kept, 
             flattener.terms[i + 1] = term;
         }
     }
-    return divide(&flattener, survey->root->domain);
+    return split_into_records(&flattener, survey->root->domain);
 }

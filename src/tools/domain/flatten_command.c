@@ -16,7 +16,7 @@ struct task {
     const struct arguments *arguments;
     struct dns_name domain;
     struct spf_survey source;
-    struct spf_survey other; /* the flat policy, or the published one */
+    struct spf_survey other; /* The flat policy, or with --compare the published policy. */
 };
 
 static int survey_other(struct task *task, const struct spf_flat *flat)

@@ -6,7 +6,7 @@
 
 #include <stdlib.h>
 
-/* Longer terms and further slips get only a general cure, which bounds the work. */
+/* These limits bound the work. Longer terms and further typos get only a general cure. */
 enum { MAX_MENDED_TERM = 300, MAX_MENDS = 50 };
 
 struct mender {
@@ -14,7 +14,10 @@ struct mender {
     struct arena *arena;
 };
 
-/* How many terms `text` has, if all are valid mechanisms or known modifiers and none passes all. */
+/*
+ * Returns the number of terms in `text` if all are safe, and otherwise 0. A safe term is a valid
+ * mechanism or a known modifier, and does not pass every client.
+ */
 static size_t count_safe_terms(struct span text)
 {
     char storage[2 * MAX_MENDED_TERM + 16];
@@ -44,13 +47,13 @@ static struct span text_of(const struct mender *mender, const struct spf_term *t
     return spf_term_text(mender->node->record, term);
 }
 
-/* Typography and punctuation that a word processor or a web form brings in. */
-static const char *retyped(const struct mender *mender, struct span text)
+/* Undoes the typography and punctuation that a word processor or a web form brings in. */
+static const char *without_typography(const struct mender *mender, struct span text)
 {
     char storage[MAX_MENDED_TERM + 1];
     struct strbuf plain = STRBUF_ON(storage);
     if (is_one_of(text.ptr[0], ",;"))
-        return NULL; /* it may stand in a qualifier's place */
+        return NULL; /* The comma or semicolon may be a mistyped qualifier. */
     while (text.len > 0) {
         uint32_t c = UINT32_MAX;
         const size_t len = utf8_decode(text, &c);
@@ -67,7 +70,11 @@ static const char *retyped(const struct mender *mender, struct span text)
     return arena_copy(mender->arena, span_trim(strbuf_span(&plain))).ptr;
 }
 
-/* A letter in a qualifier's place may have been any qualifier, and short names are too alike. */
+/*
+ * Returns the name that was probably meant, or NULL. A stray letter before a valid name is not
+ * mended, because it may stand for any qualifier. Short names are too alike to be guessed from
+ * their spelling.
+ */
 static const char *meant_name(struct span name, struct span value)
 {
     static const char *const long_names[] = {"include", "exists", "redirect"};
@@ -75,15 +82,17 @@ static const char *meant_name(struct span name, struct span value)
     const bool is_address = ip_parse_network(value, &network);
     if (span_index_nocase(span_skip(name, 1), spf_mechanism_names, SPF_MECHANISM_COUNT) >= 0)
         return NULL;
+    if (is_address && name.len > SPAN("include").len)
+        return NULL;
     if (is_address)
-        return name.len <= SPAN("include").len ? (network.address.family == IP_V4 ? "ip4" : "ip6")
-                                               : NULL;
+        return network.address.family == IP_V4 ? "ip4" : "ip6";
     if (span_is_nocase(name, "ip4") || span_is_nocase(name, "ip6"))
         return value.len > 0 && is_alpha(value.ptr[0]) && !span_has_any(value, ":/") ? "a" : NULL;
     if (span_is_nocase(name, "exp"))
         return "exp";
     if (value.len == 0)
-        return suggest_among(name, spf_mechanism_names, 1); /* all */
+        /* Only the first name, all, is tried. */
+        return suggest_among(name, spf_mechanism_names, 1);
     const char *nearest =
         name.len >= 5 ? suggest_among(name, long_names, COUNT_OF(long_names)) : NULL;
     return nearest != NULL && name.len <= span_of(nearest).len + 1 ? nearest : NULL;
@@ -106,14 +115,17 @@ static const char *respelled(const struct mender *mender, struct span text)
     if (meant == NULL || (span_has(text, ';') && !span_is_nocase(name, meant)))
         return NULL;
     const bool is_modifier = span_is(span_of(meant), "redirect") || span_is(span_of(meant), "exp");
-    return arena_printf(mender->arena, "%.*s%s%s%.*s", SPAN_ARG(qualifier), meant,
-                        value.len == 0 ? ""
-                        : is_modifier  ? "="
-                                       : ":",
+    const char *separator = is_modifier ? "=" : ":";
+    if (value.len == 0)
+        separator = "";
+    return arena_printf(mender->arena, "%.*s%s%s%.*s", SPAN_ARG(qualifier), meant, separator,
                         SPAN_ARG(value));
 }
 
-/* A bare a, mx or ptr is too short to tell from a slip within a name or an address. */
+/*
+ * Finds the one place where a space was lost between two terms. A bare a, mx or ptr does not count
+ * as the second term, because it is too short to tell from a typo in a name or an address.
+ */
 static const char *split_in_two(const struct mender *mender, struct span text)
 {
     const char *found = NULL;
@@ -129,7 +141,10 @@ static const char *split_in_two(const struct mender *mender, struct span text)
     return found;
 }
 
-/* A word after a whole term may be a term of its own, unless it cannot start one. */
+/*
+ * Joins two words into one term, or returns NULL. After a complete term, the second word may be a
+ * term of its own. The join is then certain only if that word cannot start a term.
+ */
 static const char *joined(const struct mender *mender, const struct spf_term *left,
                           const struct spf_term *right, bool *is_certain)
 {
@@ -161,7 +176,7 @@ static struct spf_mend mend_term(const struct mender *mender, const struct spf_t
 {
     const struct spf_record *record = mender->node->record;
     const struct span text = text_of(mender, term);
-    const char *mended = retyped(mender, text);
+    const char *mended = without_typography(mender, text);
     bool is_certain = false;
     if (term->kind == TERM_INVALID && term->fault != FAULT_REPEATED_MODIFIER && is_safe(mended))
         return (struct spf_mend){term, term, mended,
@@ -188,7 +203,10 @@ static struct spf_mend mend_term(const struct mender *mender, const struct spf_t
     return (struct spf_mend){term, term, NULL, NULL};
 }
 
-/* A valid term is suspect if it is ignored, or its name is dead. */
+/*
+ * Even a valid term is suspect if it is an unknown modifier, or if its target does not exist or has
+ * no SPF record.
+ */
 static bool is_suspect(const struct spf_node *node, const struct spf_term *term)
 {
     if (term->kind == TERM_INVALID || term->kind == TERM_UNKNOWN_MODIFIER)
@@ -227,8 +245,10 @@ static const char *mended_record(const struct mender *mender, const struct spf_m
 struct spf_mends spf_mend(const struct spf_node *node, struct arena *arena)
 {
     const struct mender mender = {node, arena};
-    const struct spf_term *earliest = node->record->terms;   /* that no mend has taken */
-    const bool has_nul = span_has(node->record->text, '\0'); /* it would cut a mend short */
+    /* The first term that no mend covers yet. */
+    const struct spf_term *earliest = node->record->terms;
+    /* A NUL in the record would cut the text of a mend short. */
+    const bool has_nul = span_has(node->record->text, '\0');
     struct spf_mends mends = {0};
     for (const struct spf_term *term = earliest;
          term < node->record->terms + node->record->count && mends.count < MAX_MENDS; term++) {
@@ -240,7 +260,8 @@ struct spf_mends spf_mend(const struct spf_node *node, struct arena *arena)
         struct spf_mend *before = mends.count > 0 ? &mends.items[mends.count - 1] : NULL;
         if (before != NULL && before->text == NULL && before->last == term - 1 &&
             term->kind == TERM_INVALID) {
-            before->last = term; /* probably the rest of that slip, and no term of its own */
+            /* This word is probably the rest of the previous typo, and not a term of its own. */
+            before->last = term;
             earliest = term + 1;
             continue;
         }

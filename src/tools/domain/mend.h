@@ -1,7 +1,10 @@
 /*
- * Mends slips of the pen in a record: a space added or lost, a misspelled name, a wrong separator.
- * It offers a mend only where there is one reading, and that passes nobody whom the text does not
- * name. Nothing here keeps state.
+ * Mends typos in an SPF record: an added or lost space, a misspelled name, or a wrong separator. A
+ * mend is offered only if the typo has a single reading. That reading must not pass any client that
+ * the text does not name.
+ *
+ * Results are stored in the caller's arena, and point at the terms of the node's record. If memory
+ * runs out, mends may be missing. Nothing here keeps state, so any thread may call it.
  */
 #ifndef SPFGATE_TOOLS_DOMAIN_MEND_H
 #define SPFGATE_TOOLS_DOMAIN_MEND_H
@@ -9,21 +12,21 @@
 #include "tools/domain/survey.h"
 
 struct spf_mend {
-    const struct spf_term *first; /* the terms from this one to `last` are one slip */
+    const struct spf_term *first; /* The terms from `first` to `last` make up one typo. */
     const struct spf_term *last;
-    const char *text; /* what to write in their place; NULL if that is not certain */
+    const char *text; /* The text to write in their place, or NULL if that is not certain. */
     const char *cure;
 };
 
 struct spf_mends {
-    struct spf_mend *items; /* in the order of the record */
+    struct spf_mend *items; /* The mends, in the order of the record. */
     size_t count;
-    const char *record; /* with all of them made; NULL unless each is certain */
+    const char *record; /* The record with all mends made, or NULL if any is uncertain. */
 };
 
-/* For a node that has a record. The text is in `arena`. */
+/* The node must have a record. The text of the mends is in `arena`. */
 struct spf_mends spf_mend(const struct spf_node *node, struct arena *arena);
-/* The mend that takes in `term`, or NULL. */
+/* Returns the mend that covers `term`, or NULL if there is none. */
 const struct spf_mend *spf_mend_of(const struct spf_mends *mends, const struct spf_term *term);
 
 #endif

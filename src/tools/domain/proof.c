@@ -39,7 +39,10 @@ struct spf_differences spf_proof_differences(struct spf_survey *source, struct s
     return compare(source, flat, 0);
 }
 
-/* Tries each term of `owner` that depends on the sender as the only one that matches. */
+/*
+ * Takes each term of `owner` that depends on the sender, and compares the two policies as if that
+ * term were the only such term to match.
+ */
 static bool differs_by_one_term(struct spf_survey *source, struct spf_survey *flat,
                                 const struct spf_survey *owner, bool *has_such_term)
 {

@@ -1,9 +1,10 @@
 /*
- * Whether a flat policy gives every address the result that its source was meant to give. The
- * source is read without the limits on lookups, and the flat policy with them.
+ * Checks whether a flat policy gives every address the result that its source was meant to give.
+ * The source is evaluated without the limits on lookups, and the flat policy is evaluated with
+ * them.
  *
- * Both surveys are complete. Results are in their arenas, which the caller checks afterwards.
- * One thread at a time.
+ * Both surveys must be complete. Results are stored in the surveys' arenas, so the caller checks
+ * afterwards whether either arena has failed. Only one thread at a time may use a survey.
  */
 #ifndef SPFGATE_TOOLS_DOMAIN_PROOF_H
 #define SPFGATE_TOOLS_DOMAIN_PROOF_H
@@ -22,9 +23,9 @@ struct spf_differences {
     size_t count;
 };
 
-/* The addresses that get another result when no term that depends on the sender matches. */
+/* Returns the addresses whose results differ when no term that depends on the sender matches. */
 struct spf_differences spf_proof_differences(struct spf_survey *source, struct spf_survey *flat);
-/* Whether an address gets another result when some of the terms that depend on the sender match. */
+/* Returns whether any result differs when some of the terms that depend on the sender match. */
 bool spf_proof_differs_by_sender(struct spf_survey *source, struct spf_survey *flat);
 
 #endif

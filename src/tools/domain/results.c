@@ -6,22 +6,22 @@
 #include <zlib.h>
 
 /*
- * This follows lib/spf/check.c over the survey instead of DNS. Each test of an address also says
- * how far upwards its answer holds, so one evaluation serves a whole range, and the next starts
- * after it.
+ * A sweep follows the steps of lib/spf/check.c, but reads the survey instead of DNS. Each test of
+ * an address also gives the highest address for which its answer holds. One evaluation therefore
+ * serves a whole range, and the next evaluation starts after that range.
  */
 struct sweep {
     enum spf_reading reading;
     unsigned scenario;
     struct ip address;
     struct ip until;
-    struct ip end; /* of the family */
+    struct ip end; /* The last address of the family. */
     unsigned lookups;
     unsigned voids;
     bool client_name_counted;
 };
 
-/* For a term, beside SPF_PASS for a match and the errors. */
+/* A term gives SPF_PASS if it matches, NO_MATCH if it does not, or one of the two errors. */
 #define NO_MATCH SPF_NEUTRAL
 
 static enum spf_result evaluate(struct sweep *sweep, const struct spf_node *node);
@@ -37,8 +37,12 @@ void spf_branch_add_portable(struct strbuf *out, const struct spf_node *node,
     }
     while (rest.len > 0) {
         const bool is_domain = span_starts_nocase(rest, "%{d");
-        const struct span piece = span_head(rest, is_domain ? span_find(rest, '}') + 1
-                                                            : 1 + (size_t)span_starts(rest, "%"));
+        size_t len = 1;
+        if (is_domain)
+            len = span_find(rest, '}') + 1;
+        else if (span_starts(rest, "%"))
+            len = 2;
+        const struct span piece = span_head(rest, len);
         if (is_domain)
             spf_macro_expand(piece, &values, out);
         else
@@ -47,7 +51,7 @@ void spf_branch_add_portable(struct strbuf *out, const struct spf_node *node,
     }
 }
 
-/* A checksum of the term, in which only the case of macro letters counts. */
+/* The scenario is a checksum of the term. Case is ignored, except in macro letters. */
 unsigned spf_scenario_of_term(const struct spf_node *node, const struct spf_branch *branch)
 {
     char storage[SPF_MAX_DOMAIN_SPEC];
@@ -74,7 +78,10 @@ static bool needs_no_dns(const struct spf_branch *branch)
     return branch->state == BRANCH_IGNORED || !spf_term_asks_dns(branch->term);
 }
 
-/* The first that matches among the terms from `first` on that need no DNS, or NULL. */
+/*
+ * Looks at the run of terms that need no DNS, starting at `first`. Returns the first term of the
+ * run that matches, or NULL.
+ */
 static const struct spf_branch *match_run(struct sweep *sweep, struct spf_branch *first,
                                           const struct spf_branch *end)
 {
@@ -92,15 +99,15 @@ static const struct spf_branch *match_run(struct sweep *sweep, struct spf_branch
     return first->run.match;
 }
 
-/* The result of the target's record. */
-static enum spf_result descend(struct sweep *sweep, const struct spf_branch *branch)
+/* Returns the result of the record that an include or a redirect names. */
+static enum spf_result evaluate_target(struct sweep *sweep, const struct spf_branch *branch)
 {
     if (branch->child != NULL && branch->child->state == NODE_FOUND)
         return evaluate(sweep, branch->child);
     return sweep->reading == READ_AS_MEANT ? SPF_NEUTRAL : SPF_PERMERROR;
 }
 
-/* For a redirect it gives the record's result. */
+/* Returns whether the term matches. For a redirect, returns the result of the target's record. */
 static enum spf_result match_by_dns(struct sweep *sweep, const struct spf_node *node,
                                     const struct spf_branch *branch)
 {
@@ -108,8 +115,11 @@ static enum spf_result match_by_dns(struct sweep *sweep, const struct spf_node *
     const bool counts_name =
         (branch->term->uses & USES_CLIENT_NAME) != 0 && !sweep->client_name_counted;
     const bool is_strict = sweep->reading == READ_STRICTLY;
-    sweep->client_name_counted |= counts_name;
-    sweep->lookups += 1U + counts_name;
+    sweep->lookups++;
+    if (counts_name) {
+        sweep->client_name_counted = true;
+        sweep->lookups++;
+    }
     if ((is_strict && sweep->lookups > SPF_MAX_LOOKUPS) || branch->state == BRANCH_PAST_CAP)
         return SPF_PERMERROR;
     if (branch->state == BRANCH_TOO_LONG || branch->mx_hosts > SPF_MAX_HOSTS)
@@ -120,11 +130,12 @@ static enum spf_result match_by_dns(struct sweep *sweep, const struct spf_node *
         if (matches_in_scenario(sweep, node, branch))
             return SPF_PASS;
     } else if (kind == TERM_INCLUDE || kind == TERM_REDIRECT) {
-        return descend(sweep, branch);
+        return evaluate_target(sweep, branch);
     } else if (ipset_has_until(&branch->addresses, &sweep->address, &sweep->until)) {
         return SPF_PASS;
     }
-    sweep->voids += branch->void_for[sweep->address.family];
+    if (branch->void_for[sweep->address.family])
+        sweep->voids++;
     return is_strict && sweep->voids > SPF_MAX_VOIDS ? SPF_PERMERROR : NO_MATCH;
 }
 
@@ -137,7 +148,7 @@ static enum spf_result evaluate(struct sweep *sweep, const struct spf_node *node
     for (struct spf_branch *branch = node->branches; branch < end; branch++) {
         if (needs_no_dns(branch)) {
             const struct spf_branch *match = match_run(sweep, branch, end);
-            /* An all after a mistake is probably a part of it, as in "- all". */
+            /* An all in a record with a mistake is probably part of the mistake, as in "- all". */
             if (match != NULL && match->term->kind == TERM_ALL && node->record->invalid != NULL)
                 return SPF_NEUTRAL;
             if (match != NULL)
@@ -169,8 +180,12 @@ struct spf_results spf_results(struct spf_survey *survey, enum spf_reading readi
             ip_network_last(&(struct ip_network){.address.family = (uint8_t)family});
         struct sweep sweep = {.until = end};
         do {
-            sweep = (struct sweep){reading, scenario, ip_neighbour(sweep.until, 1), end, end, 0,
-                                   0,       false};
+            const struct ip next = ip_neighbour(sweep.until, 1);
+            sweep = (struct sweep){.reading = reading,
+                                   .scenario = scenario,
+                                   .address = next,
+                                   .until = end,
+                                   .end = end};
             const enum spf_result result =
                 survey->root->state == NODE_FOUND ? evaluate(&sweep, survey->root) : without_record;
             ipset_add_range(&results.by_result[result], &survey->arena,

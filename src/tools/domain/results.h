@@ -1,6 +1,9 @@
 /*
- * The result for every address, from a complete survey: what spf_check() would find for each, in
- * time that grows with the policy's size. Sets are in the survey's arena. One thread at a time.
+ * Computes from a complete survey the result that spf_check() would give to every address. The time
+ * that this takes grows with the size of the policy, not with the number of addresses.
+ *
+ * The sets are stored in the survey's arena, which also records whether memory ran out. Only one
+ * thread at a time may use a survey.
  */
 #ifndef SPFGATE_TOOLS_DOMAIN_RESULTS_H
 #define SPFGATE_TOOLS_DOMAIN_RESULTS_H
@@ -8,9 +11,9 @@
 #include "tools/domain/survey.h"
 
 enum spf_reading {
-    READ_STRICTLY,       /* with the limits of RFC 7208 */
-    READ_WITHOUT_LIMITS, /* on lookups, void or not */
-    READ_AS_MEANT,       /* also passing over bad terms and includes without a record */
+    READ_STRICTLY,       /* Apply the limits of RFC 7208. */
+    READ_WITHOUT_LIMITS, /* Ignore the limits on lookups and on void lookups. */
+    READ_AS_MEANT,       /* Ignore the limits, and skip bad terms and includes without a record. */
 };
 
 struct spf_results {
@@ -18,13 +21,13 @@ struct spf_results {
 };
 
 /*
- * A scenario says which of the terms that depend on the sender are taken to match. In scenario 0
- * none is. Each one up to SPF_MIXED_SCENARIOS picks about a quarter of them by what they look up,
- * and so the same ones in any policy.
+ * A scenario says which of the terms that depend on the sender are assumed to match. In scenario 0,
+ * none of them matches. Each scenario from 1 to SPF_MIXED_SCENARIOS picks about a quarter of them.
+ * It picks terms by what they look up, so it picks the same terms in any policy.
  */
 enum { SPF_MIXED_SCENARIOS = 30 };
 
-/* The scenario in which this term alone matches, in any policy. */
+/* Returns the scenario in which only this term matches. It is the same scenario in any policy. */
 unsigned spf_scenario_of_term(const struct spf_node *node, const struct spf_branch *branch);
 
 struct spf_results spf_results(struct spf_survey *survey, enum spf_reading reading,
@@ -34,7 +37,7 @@ struct spf_results spf_results(struct spf_survey *survey, enum spf_reading readi
 void spf_branch_add_portable(struct strbuf *out, const struct spf_node *node,
                              const struct spf_branch *branch);
 
-/* The addresses that are in both. */
+/* Returns the addresses that are in both sets. */
 struct ipset spf_results_common(struct arena *arena, const struct ipset *a, const struct ipset *b);
 
 #endif

@@ -13,7 +13,7 @@ struct surveyor {
     bool client_name_counted;
 };
 
-/* The records on the way down, to find loops. */
+/* The chain of records that led to the current one. It is used to find loops. */
 struct path {
     const struct path *above;
     struct spf_node *node;
@@ -38,7 +38,7 @@ static void note_failure(struct spf_survey *survey, const struct dns_question *q
         {question->type, arena_copy(&survey->arena, question->name)}, status};
 }
 
-/* NULL if the answer is missing or a failure. */
+/* Returns NULL if the answer is still missing, or if the lookup failed. */
 static const struct dns_answer *ask(struct surveyor *surveyor, enum dns_type type, struct span name)
 {
     const struct dns_answer *answer = dns_lookup(surveyor->source, type, name, DNS_NEEDED);
@@ -54,7 +54,7 @@ static const struct dns_answer *ask(struct surveyor *surveyor, enum dns_type typ
 static void add_host(struct surveyor *surveyor, struct spf_branch *branch, struct span host)
 {
     const bool is_mx = branch->term->kind == TERM_MX;
-    unsigned empty = 0;
+    unsigned empty_answers = 0;
     bool is_dangling = false;
     for (enum ip_family family = IP_V4; family <= IP_V6; family++) {
         const struct dns_answer *answer = ask(surveyor, family == IP_V4 ? DNS_A : DNS_AAAA, host);
@@ -63,15 +63,16 @@ static void add_host(struct surveyor *surveyor, struct spf_branch *branch, struc
             branch->state = BRANCH_DNS_FAILURE;
             continue;
         }
-        empty += answer->count == 0;
+        if (answer->count == 0)
+            empty_answers++;
         is_dangling |= answer->status == DNS_NO_NAME;
         branch->void_for[family] = !is_mx && answer->count == 0;
         for (struct span rest = answer->records; dns_records_next(&rest, &address);)
             ipset_add(&branch->addresses, &surveyor->survey->arena,
                       &(struct ip_network){ip_from_bytes(address), branch->term->prefixes[family]});
     }
-    branch->is_dangling |= !is_mx && is_dangling && empty == 2;
-    if (is_mx && empty == 2 && !branch->dead_host_is_dangling) {
+    branch->is_dangling |= !is_mx && is_dangling && empty_answers == 2;
+    if (is_mx && empty_answers == 2 && !branch->dead_host_is_dangling) {
         branch->dead_host = arena_copy(&surveyor->survey->arena, host);
         branch->dead_host_is_dangling = is_dangling;
     }
@@ -121,8 +122,7 @@ static void survey_reference(struct surveyor *surveyor, struct spf_branch *branc
         return;
     }
     branch->is_dangling = branch->child->is_dangling;
-    /* No check gets deeper than this, and a long chain would take memory quadratic in its length.
-     */
+    /* No check gets deeper than this. A longer chain would take memory quadratic in its length. */
     if (path->depth < SPF_MAX_LOOKUPS)
         branch->addresses = branch->child->passed;
     branch->partial = branch->child->partial;
@@ -164,7 +164,7 @@ static void survey_dns_term(struct surveyor *surveyor, struct spf_branch *branch
         branch->state = BRANCH_TOO_LONG;
     } else if ((term->uses & USES_SENDER) != 0 || term->kind == TERM_PTR) {
         branch->state = BRANCH_VARIABLE;
-        /* Such a name exists only for the few whom it lists. */
+        /* Such a name exists only for a few senders or clients, so the lookup is usually void. */
         branch->void_for[IP_V4] = branch->void_for[IP_V6] =
             term->kind == TERM_EXISTS || (term->kind == TERM_A && has_client_address(spec));
     } else if (surveyor->lookups > SPF_SURVEY_CAP) {
@@ -181,7 +181,7 @@ static void survey_dns_term(struct surveyor *surveyor, struct spf_branch *branch
     }
 }
 
-/* No result rests on it, so a failure here is none of the survey's. */
+/* No result depends on the explanation, so a failed lookup of it is not listed as a failure. */
 static void survey_explanation(struct surveyor *surveyor, struct spf_branch *branch,
                                const struct spf_node *node)
 {
@@ -201,7 +201,7 @@ static void survey_term(struct surveyor *surveyor, struct spf_branch *branch,
         add_everyone(surveyor, branch);
     else if (spf_term_asks_dns(branch->term))
         survey_dns_term(surveyor, branch, path);
-    else if (!ip_network_is_mapped(&branch->term->network)) /* such a client counts as IPv4 */
+    else if (!ip_network_is_mapped(&branch->term->network)) /* A mapped client counts as IPv4. */
         ipset_add(&branch->addresses, &surveyor->survey->arena, &branch->term->network);
     if (branch->child == NULL)
         ipset_seal(&branch->addresses);
@@ -239,14 +239,17 @@ static void survey_terms(struct surveyor *surveyor, const struct path *path)
         after_all = branch->term->kind == TERM_ALL;
         node->lookups += branch->lookups;
         if (surveyor->missing)
-            continue; /* this run will be repeated */
+            continue; /* The survey will run again when the answers have come. */
         if (branch->term->qualifier == SPF_PASS) {
             ipset_merge(&node->passed, arena, &branch->addresses, &denied);
             node->partial |= branch->partial;
-            /* A record whose name depends on the sender may be missing, which is a permerror. */
-            node->may_pass_fewer |= branch->child != NULL ? branch->child->may_pass_fewer
-                                                          : branch->state == BRANCH_VARIABLE &&
-                                                                branch->term->kind == TERM_INCLUDE;
+            if (branch->child != NULL) {
+                node->may_pass_fewer |= branch->child->may_pass_fewer;
+            } else if (branch->state == BRANCH_VARIABLE && branch->term->kind == TERM_INCLUDE) {
+                /* A record whose name depends on the sender may be missing, which is a permerror.
+                 */
+                node->may_pass_fewer = true;
+            }
         } else {
             node->may_pass_fewer |= branch->partial;
             ipset_merge(&denied, arena, &branch->addresses, NULL);

@@ -1,9 +1,12 @@
 /*
- * A domain's whole policy, whatever the client: every record that it reaches, and the addresses
- * that each term stands for. The survey gathers these facts, and audit.h finds the faults in them.
+ * Gathers a domain's whole SPF policy, whatever the client: every record that the policy reaches,
+ * and the addresses that each term stands for. audit.h finds the faults in these facts.
  *
- * Like spf_check(), it never waits, and is run again when missing answers have come. Start zeroed.
- * It owns copies of everything that it points to. One thread at a time.
+ * Like spf_check(), a survey never waits. The caller runs it again when the missing answers have
+ * come. DNS failures are listed in the survey, and its arena records whether memory ran out.
+ *
+ * Start with a zeroed survey. It owns copies of everything that it points to. Only one thread at a
+ * time may use a survey.
  */
 #ifndef SPFGATE_TOOLS_DOMAIN_SURVEY_H
 #define SPFGATE_TOOLS_DOMAIN_SURVEY_H
@@ -11,13 +14,13 @@
 #include "lib/spf/record.h"
 #include "lib/util/ipset.h"
 
-/* Terms that need DNS. Past this many the survey counts, but follows nothing. */
+/* After this many terms that need DNS, the survey counts further terms but does not follow them. */
 enum { SPF_SURVEY_CAP = 100 };
 
 enum spf_branch_state {
     BRANCH_KNOWN,
-    BRANCH_IGNORED,  /* never evaluated, or of no effect on the result */
-    BRANCH_VARIABLE, /* depends on the sender or the client */
+    BRANCH_IGNORED,  /* The term is never evaluated, or has no effect on the result. */
+    BRANCH_VARIABLE, /* The term depends on the sender or the client. */
     BRANCH_BAD_NAME,
     BRANCH_LOOP,
     BRANCH_DNS_FAILURE,
@@ -30,19 +33,24 @@ struct spf_branch {
     const struct spf_term *term;
     struct span text;
     enum spf_branch_state state;
-    struct spf_node *child; /* of an include or redirect */
-    unsigned position;      /* the running count of lookups, its own included; 0 if it needs none */
-    unsigned lookups;       /* its own and all below it */
+    struct spf_node *child; /* The record that an include or a redirect names. */
+    /* The count of lookups up to and including this term, or 0 if the term needs no lookup. */
+    unsigned position;
+    unsigned lookups; /* The lookups of this term and of all terms below it. */
     unsigned mx_hosts;
-    struct span target;    /* the name that it looks up, if that is known */
-    bool is_dangling;      /* that name does not exist; for exp, it has no single TXT record */
-    struct span dead_host; /* an MX host without an address */
+    struct span target; /* The name that the term looks up, if that is known. */
+    /* The target does not exist. For exp, the target does not have exactly one TXT record. */
+    bool is_dangling;
+    struct span dead_host; /* An MX host that has no address. */
     bool dead_host_is_dangling;
-    bool void_for[IP_V6 + 1]; /* by the client's enum ip_family */
-    struct ipset addresses;   /* that it matches */
-    bool partial;             /* it may match others too */
+    bool void_for[IP_V6 + 1]; /* Whether the lookup is void, by the client's enum ip_family. */
+    struct ipset addresses;   /* The addresses that the term matches. */
+    bool partial;             /* The term may match other addresses too. */
 
-    /* For results.c: the last answer of the run of terms that starts here, and how far it holds. */
+    /*
+     * A cache for results.c, about the run of terms that starts here and needs no DNS. `match` is
+     * the term that matched last time, and that answer holds up to the address `until`.
+     */
     struct {
         struct ip until;
         struct spf_branch *match;
@@ -56,19 +64,24 @@ enum spf_node_state { NODE_FOUND, NODE_ABSENT, NODE_DNS_FAILURE };
 struct spf_node {
     struct span domain;
     enum spf_node_state state;
-    struct span txt_records; /* all of them, framed as in lib/dns/answer.h */
+    /* All the domain's TXT records, framed as lib/dns/answer.h describes. */
+    struct span txt_records;
     uint32_t ttl;
     bool has_type_99;
-    bool is_dangling; /* the name does not exist */
+    bool is_dangling; /* The domain does not exist. */
     struct spf_record *record;
-    struct spf_branch *branches; /* one for each term, with a redirect last */
+    struct spf_branch *branches; /* One branch for each term. A redirect comes last. */
     size_t count;
     unsigned lookups;
-    struct ipset passed; /* whatever the limits and errors; for the root see spf_results() */
-    bool partial;        /* it may pass others too */
-    bool may_pass_fewer; /* some addresses in `passed` may not pass, depending on the sender */
+    /*
+     * The addresses that the record passes if limits and errors are ignored. For the real results
+     * of the root, see spf_results().
+     */
+    struct ipset passed;
+    bool partial;        /* The record may pass other addresses too. */
+    bool may_pass_fewer; /* Some addresses in `passed` may not pass for some senders. */
 
-    bool is_repeat; /* an earlier node has the same domain */
+    bool is_repeat; /* An earlier node has the same domain. */
 
     struct spf_node *next_made;
 };
@@ -79,10 +92,11 @@ struct spf_dns_failure {
 };
 
 struct spf_survey {
-    struct arena arena; /* if it has failed, the survey is incomplete */
+    struct arena arena; /* If the arena has failed, the survey is incomplete. */
     struct spf_node *root;
     bool capped;
-    bool has_long_string; /* the caller sets it if the record that it gave has one */
+    /* The caller sets this field if a record that it supplied has a string of over 255 bytes. */
+    bool has_long_string;
     struct spf_dns_failure *failures;
     size_t failure_count;
 

@@ -1,5 +1,7 @@
 /*
- * Surveys a domain for the commands that look at a whole policy. Safe from any thread.
+ * Runs the survey of a domain to its end, waiting for DNS, for the commands that look at a whole
+ * policy. The caller owns the survey, and clears it with spf_survey_clear(). A DNS failure is
+ * listed in the survey, and does not make a run fail. Any thread may run a survey of its own.
  */
 #ifndef SPFGATE_TOOLS_DOMAIN_SURVEYOR_H
 #define SPFGATE_TOOLS_DOMAIN_SURVEYOR_H
@@ -7,22 +9,30 @@
 #include "tools/common/context.h"
 #include "tools/domain/flatten.h"
 
-/* That one survey may have in flight. */
+/* The most DNS questions that one survey may have in flight. */
 enum { SURVEYOR_QUESTIONS = 300 };
 
-/* Prints its error, and returns an exit status. */
+/* Reads a domain from an argument. Prints any error, and returns an exit status. */
 int surveyor_read_domain(const struct arguments *arguments, const char *text,
                          struct dns_name *domain);
 
-/* With --record, that is the domain's record. Start `survey` zeroed. Fails without memory. */
+/*
+ * If --record was given, it replaces the domain's published record. `survey` must be zeroed at
+ * first. Fails if memory runs out.
+ */
 bool surveyor_run(const struct context *context, const struct dns_name *domain,
                   struct spf_survey *survey);
-/* Likewise, but with the records of `flat`, which may be none, in the place of the published ones.
+/*
+ * Works like surveyor_run(), but ignores --record. The records of `flat` replace the published
+ * records of the same names. `flat` may have no records.
  */
 bool surveyor_run_with(const struct context *context, const struct dns_name *domain,
                        const struct spf_flat *flat, struct spf_survey *survey);
 
-/* Names the survey's first DNS failure on stderr, and returns EX_TEMPFAIL; or returns EX_OK. */
+/*
+ * Returns EX_OK if the survey had no DNS failure. Otherwise it prints the first failure on stderr,
+ * and returns EX_TEMPFAIL.
+ */
 int surveyor_require_dns(const struct spf_survey *survey);
 
 #endif

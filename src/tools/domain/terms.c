@@ -111,8 +111,10 @@ static void audit_redundancy(const struct location *location, const struct earli
             return;
         }
     }
-    /* What a provider lists today may move, so only the record's own addresses make a pass
-     * needless. */
+    /*
+     * A provider's addresses may change, so only the record's own addresses make a term that passes
+     * redundant.
+     */
     if (is_literal(branch->term) && ipset_covers(&earlier->listed, &branch->addresses))
         audit_report(
             location,
@@ -133,7 +135,9 @@ void audit_term(const struct location *location, struct earlier_terms *earlier)
     audit_dead_names(location);
     audit_range(location);
     audit_redundancy(location, earlier);
-    /* The hosts behind a and mx may move, so "a mx" is sound even while both are one machine. */
+    /*
+     * The hosts of a and mx may move, so "a mx" is not redundant even while both are one machine.
+     */
     if (is_literal(branch->term))
         ipset_merge(&earlier->listed, arena, &branch->addresses, NULL);
     if (is_literal(branch->term) || (branch->child != NULL && !branch->child->may_pass_fewer))
@@ -163,7 +167,7 @@ void audit_ignored_term(const struct location *location)
                      A_WARNING("unknown-modifier", "Write a colon instead of the equals sign."),
                      "This is an unknown modifier, and is ignored.");
     else if (location->node->record->invalid != NULL)
-        return; /* the all before it may be a part of the mistake */
+        return; /* An earlier all may be part of the syntax error. */
     else if (branch->term->kind == TERM_REDIRECT)
         audit_report(location,
                      A_WARNING("redirect-with-all", "Remove one of the two, or use include."),

@@ -1,5 +1,6 @@
 /*
- * Private to the audit: the faults of single terms.
+ * Private to the audit: finds the faults of single terms, and reports them through audit_report().
+ * Ownership, failure and threads are as auditor.h describes.
  */
 #ifndef SPFGATE_TOOLS_DOMAIN_TERMS_H
 #define SPFGATE_TOOLS_DOMAIN_TERMS_H
@@ -7,16 +8,16 @@
 #include "tools/domain/auditor.h"
 #include "tools/domain/mend.h"
 
-/* The addresses that the terms before one match. */
+/* The addresses that the earlier terms of a record match. */
 struct earlier_terms {
-    struct ipset listed;   /* by ip4 and ip6 */
-    struct ipset included; /* by those and by includes */
+    struct ipset listed;   /* The addresses of ip4 and ip6 terms. */
+    struct ipset included; /* The addresses of ip4 and ip6 terms, and of includes. */
 };
 
-/* For a term that is evaluated; it is then added to `earlier`. */
+/* Audits a term that a check evaluates, and then adds its addresses to `earlier`. */
 void audit_term(const struct location *location, struct earlier_terms *earlier);
 void audit_ignored_term(const struct location *location);
-/* For the terms of a slip, in the place of those two. */
+/* Reports a typo. For its terms, call this instead of audit_term() or audit_ignored_term(). */
 void audit_typo(const struct location *location, const struct spf_mend *mend,
                 const char *mended_record);
 
