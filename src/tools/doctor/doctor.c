@@ -2,13 +2,13 @@
 
 #include <string.h>
 
-void doctor_find(struct doctor *doctor, enum severity severity, const char *code,
-                 const char *message, const char *cure)
+void doctor_report(struct doctor *doctor, enum severity severity, const char *code,
+                   const char *message, const char *cure)
 {
     for (size_t i = 0; i < doctor->count; i++) {
         if (strcmp(doctor->findings[i].message, message) == 0) {
-            doctor->findings[i].severity =
-                severity == SEVERITY_ERROR ? severity : doctor->findings[i].severity;
+            if (severity == SEVERITY_ERROR)
+                doctor->findings[i].severity = SEVERITY_ERROR;
             return;
         }
     }
@@ -21,9 +21,9 @@ void doctor_find(struct doctor *doctor, enum severity severity, const char *code
     doctor->findings = all;
 }
 
-void doctor_approve(struct doctor *doctor, const char *sentence)
+void doctor_report_working(struct doctor *doctor, const char *sentence)
 {
-    arena_append_copy(&doctor->arena, &doctor->sound, &doctor->sound_count, span_of(sentence));
+    arena_append_copy(&doctor->arena, &doctor->working, &doctor->working_count, span_of(sentence));
 }
 
 struct endpoint doctor_reachable_address(const struct endpoint *listening)

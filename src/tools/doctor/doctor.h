@@ -1,6 +1,9 @@
 /*
- * Finds what is wrong with an installation: the daemon, its resolvers, and the MTA's settings. It
- * changes nothing. For the main thread only.
+ * Collects what is wrong with an installation: the daemon, its resolvers, and the MTA's settings.
+ * The doctor changes nothing.
+ *
+ * The doctor borrows the configuration, and keeps its text in its arena. The caller checks whether
+ * the arena has failed, and frees it. For the main thread only.
  */
 #ifndef SPFGATE_TOOLS_DOCTOR_DOCTOR_H
 #define SPFGATE_TOOLS_DOCTOR_DOCTOR_H
@@ -9,23 +12,26 @@
 #include "tools/common/findings.h"
 
 struct doctor {
-    const struct config *config; /* start zeroed, and set this */
+    const struct config *config; /* Start with a zeroed doctor, and set this field. */
 
-    struct arena arena; /* holds all the text; the caller frees it, and checks whether it failed */
+    struct arena arena; /* The memory for the findings and their text. */
     struct finding *findings;
     size_t count;
-    struct span *sound; /* a sentence for each thing that works */
-    size_t sound_count;
+    struct span *working; /* A sentence for each thing that works. */
+    size_t working_count;
 };
 
-/* Text in the doctor's arena. */
+/* Formats text into the doctor's arena. */
 #define DOCTOR_TEXT(doctor, ...) arena_printf(&(doctor)->arena, __VA_ARGS__)
 
-/* A finding that is made twice counts once, at the graver severity. */
-void doctor_find(struct doctor *doctor, enum severity severity, const char *code,
-                 const char *message, const char *cure);
-void doctor_approve(struct doctor *doctor, const char *sentence);
-/* Where a client on this host connects to a socket that may listen on every address. */
+/* Adds a finding. A message that is reported twice counts once, with the higher severity. */
+void doctor_report(struct doctor *doctor, enum severity severity, const char *code,
+                   const char *message, const char *cure);
+void doctor_report_working(struct doctor *doctor, const char *sentence);
+/*
+ * Returns the address by which a client on this host reaches a listening socket. If the socket
+ * listens on every address, the result is the loopback address.
+ */
 struct endpoint doctor_reachable_address(const struct endpoint *listening);
 
 #endif

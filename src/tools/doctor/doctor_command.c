@@ -15,9 +15,9 @@
 
 static void print_text(const struct doctor *doctor, unsigned errors)
 {
-    for (size_t i = 0; i < doctor->sound_count; i++) {
+    for (size_t i = 0; i < doctor->working_count; i++) {
         terminal_put(GREEN, SPAN("ok"));
-        terminal_line(PLAIN, FINDING_INDENT, "%s", doctor->sound[i].ptr);
+        terminal_line(PLAIN, FINDING_INDENT, "%s", doctor->working[i].ptr);
     }
     for (size_t i = 0; i < doctor->count; i++)
         finding_print(&doctor->findings[i]);
@@ -43,7 +43,7 @@ static void examine_installed_mta(struct doctor *doctor)
         return;
     strbuf_adds(&error, "; ");
     if (!doctor_examine_sendmail(doctor, SENDMAIL_CF, &error))
-        doctor_find(
+        doctor_report(
             doctor, SEVERITY_WARNING, "socket-mismatch",
             DOCTOR_TEXT(doctor, "No MTA was found, so its settings are unchecked (%s).", storage),
             "Name it with --postfix DIR or --sendmail FILE.");
@@ -58,20 +58,25 @@ static int examine(struct doctor *doctor, const struct arguments *arguments)
     unsigned errors = 0;
     doctor_examine_daemon(doctor);
     doctor_examine_resolvers(doctor);
-    if (postfix == NULL && sendmail == NULL)
+    bool has_settings = true;
+    if (postfix != NULL)
+        has_settings = doctor_examine_postfix(doctor, postfix, &error);
+    else if (sendmail != NULL)
+        has_settings = doctor_examine_sendmail(doctor, sendmail, &error);
+    else
         examine_installed_mta(doctor);
-    else if (postfix != NULL ? !doctor_examine_postfix(doctor, postfix, &error)
-                             : !doctor_examine_sendmail(doctor, sendmail, &error))
+    if (!has_settings)
         return command_fail(EX_IOERR, "%s", storage);
     for (size_t i = 0; i < doctor->count; i++)
-        errors += doctor->findings[i].severity == SEVERITY_ERROR;
+        if (doctor->findings[i].severity == SEVERITY_ERROR)
+            errors++;
     if (doctor->arena.failed)
         return command_fail(EX_OSERR, "out of memory");
     if (arguments->options[OPTION_JSON] == NULL)
         print_text(doctor, errors);
     else if (!terminal_json(doctor_json(doctor, errors), false))
         return command_fail(EX_OSERR, "out of memory");
-    return errors > 0;
+    return errors > 0 ? 1 : EX_OK;
 }
 
 static int run(const struct arguments *arguments)

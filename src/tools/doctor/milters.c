@@ -26,28 +26,30 @@ bool milters_socket_reaches(const struct endpoint *named, const struct endpoint 
            (listens_everywhere && endpoint_port(named) == endpoint_port(listening));
 }
 
-void milters_examine_order(struct doctor *doctor, size_t place, size_t count, const char *where,
+void milters_examine_order(struct doctor *doctor, size_t position, size_t count, const char *where,
                            const char *cure)
 {
     const struct config *config = doctor->config;
-    if (place > 0 && config->headers.remove_forged)
-        doctor_find(doctor, SEVERITY_WARNING, "milter-order",
-                    DOCTOR_TEXT(doctor,
-                                "In %s, another milter comes before spfgate. It does not see our "
-                                "result, and we would delete its Authentication-Results as forged.",
-                                where),
-                    cure);
-    if (place + 1 < count && config_uses(config, ACTION_TAG) && config->tag.subject[0] != '\0' &&
+    if (position > 0 && config->headers.remove_forged)
+        doctor_report(
+            doctor, SEVERITY_WARNING, "milter-order",
+            DOCTOR_TEXT(doctor,
+                        "In %s, another milter comes before spfgate. It does not see our "
+                        "result, and we would delete its Authentication-Results as forged.",
+                        where),
+            cure);
+    if (position + 1 < count && config_uses(config, ACTION_TAG) && config->tag.subject[0] != '\0' &&
         !config->tag.spare_signed)
-        doctor_find(doctor, SEVERITY_WARNING, "tag-before-dkim",
-                    DOCTOR_TEXT(doctor,
-                                "In %s, other milters follow spfgate. A tagged Subject fails their "
-                                "DKIM check, and DMARC may then refuse wanted mail.",
-                                where),
-                    "Put in spfgate.conf:\ntag = { spare_signed = true; };");
+        doctor_report(
+            doctor, SEVERITY_WARNING, "tag-before-dkim",
+            DOCTOR_TEXT(doctor,
+                        "In %s, other milters follow spfgate. A tagged Subject fails their "
+                        "DKIM check, and DMARC may then refuse wanted mail.",
+                        where),
+            "Put in spfgate.conf:\ntag = { spare_signed = true; };");
 }
 
-unsigned milters_good_timeout(const struct doctor *doctor)
+unsigned milters_advised_timeout(const struct doctor *doctor)
 {
     return (unsigned)clock_max(doctor->config->limits.time / SECOND + 10, 60);
 }
@@ -57,12 +59,12 @@ void milters_examine_timeout(struct doctor *doctor, const char *name, uint64_t s
 {
     const usec_t ours = doctor->config->limits.time;
     if (seconds > 0 && (usec_t)seconds * SECOND <= ours)
-        doctor_find(doctor, SEVERITY_WARNING, "timeout",
-                    DOCTOR_TEXT(doctor,
-                                "The MTA waits %llu s (%s), but a check may take %g s "
-                                "(limits.time). With slow DNS, it will take spfgate for down.",
-                                (unsigned long long)seconds, name, clock_seconds(ours)),
-                    cure);
+        doctor_report(doctor, SEVERITY_WARNING, "timeout",
+                      DOCTOR_TEXT(doctor,
+                                  "The MTA waits %llu s (%s), but a check may take %g s "
+                                  "(limits.time). With slow DNS, it will take spfgate for down.",
+                                  (unsigned long long)seconds, name, clock_seconds(ours)),
+                      cure);
 }
 
 uint32_t milters_parse_timeout(struct span text)

@@ -6,12 +6,16 @@
 
 enum { MAX_FILE = 16 << 20, MAX_LISTED = 4096, MAX_DEPTH = 4 };
 
-/* Whether the rule takes every message of its clients away from the top-level policy. */
+/*
+ * Returns whether the rule exempts its clients. It must apply to all their unauthenticated mail. It
+ * must also skip the check, evaluate another address, or neither reject nor quarantine.
+ */
 static bool exempts_its_clients(const struct rule *rule)
 {
+    if (rule->conditions[CONDITION_CLIENT] == NULL)
+        return false;
     for (size_t i = 0; i < CONDITION_COUNT; i++)
-        if ((rule->conditions[i] != NULL) != (i == CONDITION_CLIENT) &&
-            i != CONDITION_AUTHENTICATED)
+        if (rule->conditions[i] != NULL && i != CONDITION_CLIENT && i != CONDITION_AUTHENTICATED)
             return false;
     const struct rule_condition *login = rule->conditions[CONDITION_AUTHENTICATED];
     return (login == NULL || !login->flag) &&
@@ -34,10 +38,10 @@ static bool is_exempt(const struct config *config, const struct ip_network *netw
     return exempt;
 }
 
-static void add_unexempt(const struct config *config, struct span items, unsigned depth,
-                         struct strbuf *out);
+static void add_checked_networks(const struct config *config, struct span items, unsigned depth,
+                                 struct strbuf *out);
 
-/* A plain list, or the source of a table whose lines start with a network. */
+/* The file is a plain list, or the source of a table whose lines start with a network. */
 static void add_from_file(const struct config *config, struct span path, unsigned depth,
                           struct strbuf *out)
 {
@@ -49,14 +53,14 @@ static void add_from_file(const struct config *config, struct span path, unsigne
     if (depth < MAX_DEPTH && textfile_read(storage, &text, &error)) {
         for (struct span rest = strbuf_span(&text); rest.len > 0;) {
             struct span line = span_cut(&rest, '\n');
-            add_unexempt(config, span_cut(&line, '#'), depth + 1, out);
+            add_checked_networks(config, span_cut(&line, '#'), depth + 1, out);
         }
     }
     strbuf_free(&text);
 }
 
-static void add_unexempt(const struct config *config, struct span items, unsigned depth,
-                         struct strbuf *out)
+static void add_checked_networks(const struct config *config, struct span items, unsigned depth,
+                                 struct strbuf *out)
 {
     struct ip_network network;
     for (struct span item; (item = postconf_next_item(&items)).len > 0;) {
@@ -78,18 +82,19 @@ void smtpd_examine_mynetworks(const struct smtpd *smtpd)
     struct doctor *doctor = smtpd->doctor;
     struct strbuf listed = strbuf_growing(MAX_LISTED);
     if (config_uses(doctor->config, ACTION_REJECT))
-        add_unexempt(doctor->config, smtpd_value(smtpd, "mynetworks"), 0, &listed);
+        add_checked_networks(doctor->config, smtpd_value(smtpd, "mynetworks"), 0, &listed);
     strbuf_mark_cut(&listed);
     if (listed.len > 0)
-        doctor_find(doctor, SEVERITY_WARNING, "mynetworks",
-                    DOCTOR_TEXT(doctor,
-                                "Mail from %s in mynetworks is checked like any other, and refused "
-                                "unless the sender's record lists it.",
-                                listed.data),
-                    DOCTOR_TEXT(doctor,
-                                "Unless a NAT gateway or a relay for others' mail is among them, "
-                                "add to the rules in spfgate.conf:\n"
-                                "{ name = \"mynetworks\"; client = [%s]; skip = true; }",
-                                listed.data));
+        doctor_report(
+            doctor, SEVERITY_WARNING, "mynetworks",
+            DOCTOR_TEXT(doctor,
+                        "Mail from %s in mynetworks is checked like any other, and refused "
+                        "unless the sender's record lists it.",
+                        listed.data),
+            DOCTOR_TEXT(doctor,
+                        "Unless a NAT gateway or a relay for others' mail is among them, "
+                        "add to the rules in spfgate.conf:\n"
+                        "{ name = \"mynetworks\"; client = [%s]; skip = true; }",
+                        listed.data));
     strbuf_free(&listed);
 }

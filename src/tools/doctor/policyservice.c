@@ -8,7 +8,16 @@
 #define RECIPIENT_LIST "smtpd_recipient_restrictions"
 
 /* Postfix's lists of restrictions, in the order in which it applies them. */
-enum { OF_CLIENT, OF_HELO, OF_SENDER, OF_RELAY, OF_RECIPIENT, OF_DATA, OF_END, LIST_COUNT };
+enum {
+    CLIENT_RESTRICTIONS,
+    HELO_RESTRICTIONS,
+    SENDER_RESTRICTIONS,
+    RELAY_RESTRICTIONS,
+    RECIPIENT_RESTRICTIONS,
+    DATA_RESTRICTIONS,
+    END_RESTRICTIONS,
+    LIST_COUNT
+};
 
 static const char *const list_names[LIST_COUNT] = {"smtpd_client_restrictions",
                                                    "smtpd_helo_restrictions",
@@ -43,42 +52,46 @@ static const char *cure_of_absence(const struct smtpd *smtpd, const char *advice
     return smtpd_cure(smtpd, advice, RECIPIENT_LIST, restrictions_with_us(smtpd, RECIPIENT_LIST));
 }
 
-/* Whether any list from `first` to `last` names our service. */
-static bool asks(const struct restrictions *lists, size_t first, size_t last)
+/* Returns whether any list from `first` to `last` names our service. */
+static bool any_list_names_us(const struct restrictions *lists, size_t first, size_t last)
 {
     while (first <= last && lists[first].reach == SMTPD_ELSEWHERE)
         first++;
     return first <= last;
 }
 
-/* At RCPT the service can do all that it does. */
+/* The policy service can do its whole job only if Postfix asks it at RCPT. */
 static void examine_stages(const struct smtpd *smtpd, const struct restrictions *lists)
 {
     const struct config *config = smtpd->doctor->config;
     const bool is_delayed = !span_is_nocase(smtpd_value(smtpd, "smtpd_delay_reject"), "no");
     enum severity severity = SEVERITY_ERROR;
     const char *message;
-    if (asks(lists, is_delayed ? OF_CLIENT : OF_RELAY, OF_RECIPIENT))
+    if (any_list_names_us(lists, is_delayed ? CLIENT_RESTRICTIONS : RELAY_RESTRICTIONS,
+                          RECIPIENT_RESTRICTIONS))
         return;
-    if (!asks(lists, OF_SENDER, OF_END)) {
+    if (!any_list_names_us(lists, SENDER_RESTRICTIONS, END_RESTRICTIONS)) {
         message = "only before MAIL, since smtpd_delay_reject is no, so mail is not checked";
-    } else if (config->needs.recipient_rules && !asks(lists, OF_DATA, OF_END)) {
+    } else if (config->needs.recipient_rules &&
+               !any_list_names_us(lists, DATA_RESTRICTIONS, END_RESTRICTIONS)) {
         message = "only at MAIL, since smtpd_delay_reject is no. With a rule that has recipient, "
                   "no mail is then refused";
     } else if (config->needs.recipient_rules) {
         message = "about no single recipient, so rules with recipient miss mail that has several";
-    } else if (!asks(lists, OF_SENDER, OF_DATA) && config->postfix_policy.header != HEADER_NONE) {
+    } else if (!any_list_names_us(lists, SENDER_RESTRICTIONS, DATA_RESTRICTIONS) &&
+               config->postfix_policy.header != HEADER_NONE) {
         message = "only at the end of a message, which is too late to add a header";
         severity = SEVERITY_WARNING;
-    } else if (!asks(lists, OF_SENDER, OF_SENDER) && config->postfix_policy.on_pass[0] != '\0') {
+    } else if (!any_list_names_us(lists, SENDER_RESTRICTIONS, SENDER_RESTRICTIONS) &&
+               config->postfix_policy.on_pass[0] != '\0') {
         message = "only after the recipients, which is too late for postfix_policy.on_pass";
         severity = SEVERITY_WARNING;
     } else {
         return;
     }
-    doctor_find(smtpd->doctor, severity, "policy-stage",
-                DOCTOR_TEXT(smtpd->doctor, "Postfix asks the policy service %s.", message),
-                cure_of_absence(smtpd, "Ask for each recipient:"));
+    doctor_report(smtpd->doctor, severity, "policy-stage",
+                  DOCTOR_TEXT(smtpd->doctor, "Postfix asks the policy service %s.", message),
+                  cure_of_absence(smtpd, "Ask for each recipient:"));
 }
 
 static void examine_on_pass(const struct smtpd *smtpd, const struct restrictions *lists)
@@ -102,19 +115,19 @@ static void examine_on_pass(const struct smtpd *smtpd, const struct restrictions
     const char *define = smtpd_cure(smtpd, "Let it permit only mail for your domains:", name,
                                     "permit_auth_destination");
     if (!restrictions_is_class(smtpd, span_of(name)))
-        doctor_find(doctor, SEVERITY_ERROR, "on-pass",
-                    DOCTOR_TEXT(doctor,
-                                "In %s, " RESTRICTION_CLASSES
-                                " lacks %s, which postfix_policy.on_pass names, so "
-                                "Postfix defers all mail that passes.",
-                                smtpd_source_of(smtpd, RESTRICTION_CLASSES), name),
-                    smtpd_cure(smtpd, define, RESTRICTION_CLASSES,
-                               DOCTOR_TEXT(doctor, "%.*s%s%s", SPAN_ARG(classes),
-                                           classes.len > 0 ? "," : "", name)));
+        doctor_report(doctor, SEVERITY_ERROR, "on-pass",
+                      DOCTOR_TEXT(doctor,
+                                  "In %s, " RESTRICTION_CLASSES
+                                  " lacks %s, which postfix_policy.on_pass names, so "
+                                  "Postfix defers all mail that passes.",
+                                  smtpd_source_of(smtpd, RESTRICTION_CLASSES), name),
+                      smtpd_cure(smtpd, define, RESTRICTION_CLASSES,
+                                 DOCTOR_TEXT(doctor, "%.*s%s%s", SPAN_ARG(classes),
+                                             classes.len > 0 ? "," : "", name)));
     else if (restrictions_read(smtpd, name).relaying == RELAYING_PERMITTED &&
-             lists[OF_RELAY].relaying != RELAYING_REFUSED &&
-             lists[OF_RECIPIENT].relaying != RELAYING_REFUSED)
-        doctor_find(
+             lists[RELAY_RESTRICTIONS].relaying != RELAYING_REFUSED &&
+             lists[RECIPIENT_RESTRICTIONS].relaying != RELAYING_REFUSED)
+        doctor_report(
             doctor, SEVERITY_ERROR, "on-pass",
             DOCTOR_TEXT(
                 doctor,
@@ -124,37 +137,39 @@ static void examine_on_pass(const struct smtpd *smtpd, const struct restrictions
             define);
 }
 
-/* The service matches requests to a message only within one connection, and Postfix opens one for
- * each spelling of an entry. */
+/*
+ * The policy service matches requests to a message only within one connection. Postfix opens a
+ * separate connection for each spelling of an entry.
+ */
 static void examine_connections(const struct smtpd *smtpd, const struct restrictions *lists,
                                 size_t first)
 {
     struct doctor *doctor = smtpd->doctor;
     const char *name;
     if (!span_is(setting_of(smtpd, lists[first].entry, "request_limit", &name), "0"))
-        doctor_find(
+        doctor_report(
             doctor, SEVERITY_WARNING, "checked-twice",
             DOCTOR_TEXT(doctor, "With %s, a message can get several headers and log lines.", name),
             cure_of(smtpd, name, "0"));
     for (size_t i = first + 1; i < LIST_COUNT; i++)
         if (lists[i].reach != SMTPD_ELSEWHERE && !span_equal(lists[i].entry, lists[first].entry))
-            doctor_find(doctor, SEVERITY_WARNING, "checked-twice",
-                        DOCTOR_TEXT(doctor,
-                                    "%s and %s name spfgate differently, so a message gets two "
-                                    "headers and log lines.",
-                                    list_names[first], list_names[i]),
-                        DOCTOR_TEXT(doctor, "Write " CHECK_POLICY " %.*s in both.",
-                                    SPAN_ARG(lists[first].entry)));
+            doctor_report(doctor, SEVERITY_WARNING, "checked-twice",
+                          DOCTOR_TEXT(doctor,
+                                      "%s and %s name spfgate differently, so a message gets two "
+                                      "headers and log lines.",
+                                      list_names[first], list_names[i]),
+                          DOCTOR_TEXT(doctor, "Write " CHECK_POLICY " %.*s in both.",
+                                      SPAN_ARG(lists[first].entry)));
 }
 
-/* Postfix tells a milter its myhostname, but not a policy service. */
+/* Postfix sends its myhostname to a milter, but does not send it to a policy service. */
 static void examine_host_name(const struct smtpd *smtpd)
 {
     struct doctor *doctor = smtpd->doctor;
     const struct span ours = engine_receiver(doctor->config, NULL, &doctor->arena);
     const struct span theirs = postconf_value(smtpd->postconf, SPAN(""), "myhostname");
     if (doctor->config->hostname[0] == '\0' && !span_equal_nocase(ours, theirs))
-        doctor_find(
+        doctor_report(
             doctor, SEVERITY_WARNING, "host-name",
             DOCTOR_TEXT(
                 doctor,
@@ -170,15 +185,15 @@ static void examine_entry(const struct smtpd *smtpd, struct span entry)
     const char *name;
     const struct span action = setting_of(smtpd, entry, "default_action", &name);
     if (!span_starts(action, "4") && !span_starts_nocase(action, "defer"))
-        doctor_find(doctor, SEVERITY_WARNING, "unchecked-when-down",
-                    DOCTOR_TEXT(doctor,
-                                "With %s = %.*s, mail is not deferred while spfgate is down.", name,
-                                SPAN_ARG(action)),
-                    cure_of(smtpd, name, "defer_if_permit"));
+        doctor_report(doctor, SEVERITY_WARNING, "unchecked-when-down",
+                      DOCTOR_TEXT(doctor,
+                                  "With %s = %.*s, mail is not deferred while spfgate is down.",
+                                  name, SPAN_ARG(action)),
+                      cure_of(smtpd, name, "defer_if_permit"));
     const struct span timeout = setting_of(smtpd, entry, "timeout", &name);
     milters_examine_timeout(
         doctor, name, milters_parse_timeout(timeout),
-        cure_of(smtpd, name, DOCTOR_TEXT(doctor, "%us", milters_good_timeout(doctor))));
+        cure_of(smtpd, name, DOCTOR_TEXT(doctor, "%us", milters_advised_timeout(doctor))));
 }
 
 enum smtpd_reach smtpd_examine_policy_service(const struct smtpd *smtpd)
@@ -186,7 +201,7 @@ enum smtpd_reach smtpd_examine_policy_service(const struct smtpd *smtpd)
     struct restrictions lists[LIST_COUNT];
     for (size_t i = 0; i < LIST_COUNT; i++)
         lists[i] = restrictions_read(smtpd, list_names[i]);
-    size_t first = 0; /* of the lists that name us */
+    size_t first = 0; /* The first list that names our service. */
     while (first < LIST_COUNT && lists[first].reach == SMTPD_ELSEWHERE)
         first++;
     if (first == LIST_COUNT)
@@ -199,7 +214,7 @@ enum smtpd_reach smtpd_examine_policy_service(const struct smtpd *smtpd)
     if (config_uses(smtpd->doctor->config, ACTION_QUARANTINE))
         smtpd_examine_proxy_filter(smtpd, "Postfix neither holds nor redirects mail, so it "
                                           "delivers what spfgate would quarantine");
-    if (!lists[first].spares_mynetworks)
+    if (!lists[first].exempts_mynetworks)
         smtpd_examine_mynetworks(smtpd);
     return lists[first].reach;
 }
@@ -208,10 +223,10 @@ void smtpd_report_policy_absence(const struct smtpd *smtpd, enum severity severi
 {
     struct doctor *doctor = smtpd->doctor;
     const char *ours = smtpd_socket_name(smtpd, &doctor->config->postfix_policy.socket);
-    doctor_find(doctor, severity, "socket-mismatch",
-                DOCTOR_TEXT(doctor,
-                            "In %s, mail gets to no " CHECK_POLICY
-                            " that names %s, and no milter is spfgate, so it is not checked.",
-                            smtpd_source_of(smtpd, RECIPIENT_LIST), ours),
-                cure_of_absence(smtpd, "Add it, in the place of any other SPF checker:"));
+    doctor_report(doctor, severity, "socket-mismatch",
+                  DOCTOR_TEXT(doctor,
+                              "In %s, mail gets to no " CHECK_POLICY
+                              " that names %s, and no milter is spfgate, so it is not checked.",
+                              smtpd_source_of(smtpd, RECIPIENT_LIST), ours),
+                  cure_of_absence(smtpd, "Add it, in the place of any other SPF checker:"));
 }

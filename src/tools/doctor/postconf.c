@@ -72,11 +72,13 @@ bool postconf_read(struct postconf *postconf, const char *directory, struct aren
 
 static bool find(struct span lines, struct span service, const char *name, struct span *value)
 {
+    /* A slash follows the service in a key. */
+    const size_t name_start = service.len > 0 ? service.len + 1 : 0;
     while (lines.len > 0) {
         struct span line = span_cut(&lines, '\n');
         const struct span key = span_word(&line);
         if (span_equal(span_head(key, service.len), service) &&
-            span_is(span_skip(key, service.len + (service.len > 0)), name)) {
+            span_is(span_skip(key, name_start), name)) {
             span_cut(&line, '=');
             *value = span_trim(line);
             return true;
@@ -129,8 +131,12 @@ struct span postconf_next_item(struct span *rest)
 {
     size_t len = 0;
     *rest = span_skip(*rest, span_run(*rest, is_separator));
-    for (int depth = 0; len < rest->len && (depth > 0 || !is_separator(rest->ptr[len])); len++)
-        depth += (rest->ptr[len] == '{') - (rest->ptr[len] == '}');
+    for (int depth = 0; len < rest->len && (depth > 0 || !is_separator(rest->ptr[len])); len++) {
+        if (rest->ptr[len] == '{')
+            depth++;
+        else if (rest->ptr[len] == '}')
+            depth--;
+    }
     const struct span item = span_head(*rest, len);
     *rest = span_skip(*rest, len);
     return item;

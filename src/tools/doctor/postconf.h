@@ -1,32 +1,39 @@
 /*
- * Private to doctor/: Postfix's settings, as postconf(1) gives them with $names expanded.
+ * Private to tools/doctor: reads Postfix's settings by running postconf(1), which expands each
+ * $name. The text is in the caller's arena, and the other functions return parts of it. A setting
+ * that is missing gives empty text. For the main thread only.
  */
 #ifndef SPFGATE_TOOLS_DOCTOR_POSTCONF_H
 #define SPFGATE_TOOLS_DOCTOR_POSTCONF_H
 
 #include "lib/util/arena.h"
 
-/* Each is lines of "name = value". */
+/* Each field holds lines of the form "name = value". */
 struct postconf {
-    struct span parameters; /* of main.cf, with the defaults */
-    struct span fields;     /* of master.cf, named SERVICE/TYPE/FIELD */
-    struct span overrides;  /* its -o options, named SERVICE/TYPE/PARAMETER */
+    struct span parameters; /* The parameters of main.cf, including the defaults. */
+    struct span fields;     /* The fields of master.cf, named SERVICE/TYPE/FIELD. */
+    struct span overrides;  /* The -o options of master.cf, named SERVICE/TYPE/PARAMETER. */
 };
 
-/* `directory` may be NULL. The text is in `arena`. */
+/* `directory` may be NULL for Postfix's default. A failure adds its cause to `error`. */
 bool postconf_read(struct postconf *postconf, const char *directory, struct arena *arena,
                    struct strbuf *error);
 
-/* Start with `rest` as postconf->fields. Gives the SERVICE/TYPE of each smtpd. */
+/* Gives the SERVICE/TYPE of the next smtpd service. At first, `rest` must be postconf->fields. */
 bool postconf_next_smtpd(struct span *rest, struct span *service);
 struct span postconf_field(const struct postconf *postconf, struct span service, const char *name);
-/* The value for that service, which may be empty for main.cf's. */
+/* Returns the parameter's value for `service`. If `service` is empty, returns main.cf's value. */
 struct span postconf_value(const struct postconf *postconf, struct span service, const char *name);
 bool postconf_overrides(const struct postconf *postconf, struct span service, const char *name);
 
-/* The next item of a list with commas or blanks; one in braces is whole. Empty at the end. */
+/*
+ * Takes the next item off a list that is separated by commas or blanks. Text in braces stays in one
+ * item. Returns empty text at the end of the list.
+ */
 struct span postconf_next_item(struct span *rest);
-/* A milter or a policy service is named by its socket, or in braces by that and its own settings.
+/*
+ * An entry for a milter or a policy service is either a bare socket, or braces that hold the socket
+ * and the entry's own settings.
  */
 struct span postconf_socket_of(struct span entry);
 bool postconf_own_setting(struct span entry, const char *name, struct span *value);

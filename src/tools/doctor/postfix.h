@@ -1,5 +1,6 @@
 /*
- * What Postfix's settings mean for spfgate, service by service. For the main thread only.
+ * Checks what Postfix's settings mean for spfgate, service by service. Findings go to the doctor.
+ * The check fails only if postconf cannot give the settings. For the main thread only.
  */
 #ifndef SPFGATE_TOOLS_DOCTOR_POSTFIX_H
 #define SPFGATE_TOOLS_DOCTOR_POSTFIX_H

@@ -2,15 +2,20 @@
 
 #include "lib/dns/exchange.h"
 
-#define LONGEST_PATIENCE (5 * SECOND)
+#define MAX_TIMEOUT (5 * SECOND)
 
-enum { USUAL_WAY, BY_TCP, WAYS, MAX_TRIALS = DNS_MAX_SERVERS * WAYS };
+enum {
+    PROBE_AS_CONFIGURED,
+    PROBE_BY_TCP,
+    PROBES_PER_SERVER,
+    MAX_PROBES = DNS_MAX_SERVERS * PROBES_PER_SERVER
+};
 
 /* Runs the exchanges until all are over. */
 static void run_all(struct dns_exchange *const *exchanges, size_t count)
 {
     for (;;) {
-        struct pollfd fds[MAX_TRIALS * DNS_ATTEMPT_SOCKETS + DNS_EXCHANGE_SOCKETS];
+        struct pollfd fds[MAX_PROBES * DNS_ATTEMPT_SOCKETS + DNS_EXCHANGE_SOCKETS];
         size_t watched = 0;
         usec_t until = NEVER;
         for (size_t i = 0; i < count; i++) {
@@ -34,23 +39,24 @@ static bool has_answered(const struct dns_exchange *exchange)
     return exchange != NULL && !dns_failed(exchange->answer);
 }
 
-static void judge(struct doctor *doctor, const struct dns_server *server,
-                  struct dns_exchange *const exchanges[WAYS], bool any_answers)
+static void report_resolver(struct doctor *doctor, const struct dns_server *server,
+                            struct dns_exchange *const exchanges[PROBES_PER_SERVER],
+                            bool any_answers)
 {
     char storage[80];
     struct strbuf name = STRBUF_ON(storage);
-    const struct dns_exchange *usual = exchanges[USUAL_WAY];
+    const struct dns_exchange *usual = exchanges[PROBE_AS_CONFIGURED];
     endpoint_format(&name, &server->address);
     if (!has_answered(usual))
-        doctor_find(
+        doctor_report(
             doctor, any_answers ? SEVERITY_WARNING : SEVERITY_ERROR, "dns",
             DOCTOR_TEXT(doctor, "The resolver %s does not work: a lookup %s.%s", storage,
                         dns_status_text(usual != NULL ? usual->answer->status : DNS_OVERLOADED),
                         any_answers ? "" : " Every check will end in temperror."),
             "Start it, or name a recursive resolver that works in spfgate.conf:\n"
             "dns = { servers = [\"127.0.0.1\"]; };");
-    else if (!has_answered(exchanges[BY_TCP]))
-        doctor_find(
+    else if (!has_answered(exchanges[PROBE_BY_TCP]))
+        doctor_report(
             doctor, SEVERITY_ERROR, "dns",
             DOCTOR_TEXT(doctor,
                         "The resolver %s does not answer over TCP, so domains with many "
@@ -59,38 +65,39 @@ static void judge(struct doctor *doctor, const struct dns_server *server,
             "Open its port for TCP in the firewall, or name another resolver in spfgate.conf:\n"
             "dns = { servers = [\"127.0.0.1\"]; };");
     else if (dns_server_transport(server, clock_now()) == TRANSPORT_TCP)
-        doctor_find(
+        doctor_report(
             doctor, SEVERITY_WARNING, "dns",
             DOCTOR_TEXT(doctor, "The resolver %s answers only over TCP, after a wait for UDP.",
                         storage),
             "Open its port for UDP, or put in spfgate.conf:\ndns = { transport = \"tcp\"; };");
     else
-        doctor_approve(doctor,
-                       DOCTOR_TEXT(doctor, "The resolver %s answers, over TCP too.", storage));
+        doctor_report_working(
+            doctor, DOCTOR_TEXT(doctor, "The resolver %s answers, over TCP too.", storage));
 }
 
 void doctor_examine_resolvers(struct doctor *doctor)
 {
-    /* Any answer will do, even that there is no such name. */
+    /* Any answer will do, even the answer that the name does not exist. */
     const struct dns_question question = {DNS_TXT, SPAN("example.com")};
-    struct dns_exchange *exchanges[MAX_TRIALS] = {NULL};
+    struct dns_exchange *exchanges[MAX_PROBES] = {NULL};
     struct dns_serverlist list;
     bool any_answers = false;
     dns_serverlist_init(&list, DNS_RESOLV_CONF);
     dns_serverlist_configure(&list, &doctor->config->dns);
     dns_serverlist_update(&list, clock_now());
-    for (size_t i = 0; i < list.count * WAYS; i++) {
-        const struct dns_exchange_options options = {clock_min(list.timeout, LONGEST_PATIENCE),
-                                                     NEVER, list.tcp_only || i % WAYS == BY_TCP};
-        exchanges[i] =
-            dns_exchange_start(&question, &list.servers[i / WAYS], 1, &options, clock_now());
+    for (size_t i = 0; i < list.count * PROBES_PER_SERVER; i++) {
+        const struct dns_exchange_options options = {clock_min(list.timeout, MAX_TIMEOUT), NEVER,
+                                                     list.tcp_only ||
+                                                         i % PROBES_PER_SERVER == PROBE_BY_TCP};
+        exchanges[i] = dns_exchange_start(&question, &list.servers[i / PROBES_PER_SERVER], 1,
+                                          &options, clock_now());
     }
-    run_all(exchanges, list.count * WAYS);
+    run_all(exchanges, list.count * PROBES_PER_SERVER);
     for (size_t i = 0; i < list.count; i++)
-        any_answers |= has_answered(exchanges[i * WAYS + USUAL_WAY]);
+        any_answers |= has_answered(exchanges[i * PROBES_PER_SERVER + PROBE_AS_CONFIGURED]);
     for (size_t i = 0; i < list.count; i++)
-        judge(doctor, list.servers[i], &exchanges[i * WAYS], any_answers);
-    for (size_t i = 0; i < list.count * WAYS; i++) {
+        report_resolver(doctor, list.servers[i], &exchanges[i * PROBES_PER_SERVER], any_answers);
+    for (size_t i = 0; i < list.count * PROBES_PER_SERVER; i++) {
         if (exchanges[i] != NULL) {
             dns_answer_release(exchanges[i]->answer);
             dns_exchange_free(exchanges[i]);

@@ -12,7 +12,7 @@ bool restrictions_is_class(const struct smtpd *smtpd, struct span name)
     return false;
 }
 
-/* No mail for our own domains gets past these. */
+/* No mail for our own domains gets past these restrictions. */
 static bool ends_list(struct span name)
 {
     static const char *const names[] = {"permit", "reject", "defer", "permit_auth_destination"};
@@ -30,7 +30,8 @@ static enum relaying relaying_by(struct span name)
 
 struct restriction {
     struct span name;
-    struct span argument; /* a policy service, or a refusal that is only to be logged */
+    /* The entry after check_policy_service, or the refusal after warn_if_reject. */
+    struct span argument;
 };
 
 static struct restriction next_restriction(struct span *rest)
@@ -55,13 +56,16 @@ static void read_list(const struct smtpd *smtpd, struct span rest, unsigned dept
             found->entry = each.argument;
             found->reach = smtpd_reach(smtpd, postconf_socket_of(each.argument),
                                        &smtpd->doctor->config->postfix_policy.socket);
-            relaying = found->reach != SMTPD_ELSEWHERE ? RELAYING_ASKS_US : relaying;
+            if (found->reach != SMTPD_ELSEWHERE)
+                relaying = RELAYING_ASKS_US;
         } else if (depth < MAX_DEPTH && restrictions_is_class(smtpd, each.name)) {
             const char *name = arena_copy(&smtpd->doctor->arena, each.name).ptr;
             read_list(smtpd, smtpd_value(smtpd, name), depth + 1, found, goes_on);
         }
-        found->spares_mynetworks |= *goes_on && span_is(each.name, "permit_mynetworks");
-        *goes_on &= found->reach == SMTPD_ELSEWHERE && !ends_list(each.name);
+        if (*goes_on && span_is(each.name, "permit_mynetworks"))
+            found->exempts_mynetworks = true;
+        if (found->reach != SMTPD_ELSEWHERE || ends_list(each.name))
+            *goes_on = false;
         if (found->relaying == RELAYING_UNDECIDED)
             found->relaying = relaying;
     }
@@ -74,7 +78,7 @@ struct restrictions restrictions_read(const struct smtpd *smtpd, const char *nam
     return found;
 }
 
-/* Whether it is ours, or has a name like private/policyd-spf. */
+/* Returns whether the entry names our socket, or a socket such as private/policyd-spf. */
 static bool is_spf_checker(const struct smtpd *smtpd, struct span entry, const char *ours)
 {
     const struct span socket = arena_copy(&smtpd->doctor->arena, postconf_socket_of(entry));
@@ -94,9 +98,10 @@ const char *restrictions_with_us(const struct smtpd *smtpd, const char *name)
         const bool is_kept = each.name.len > 0 && !is_spf_checker(smtpd, each.argument, ours);
         bool goes_on = is_kept;
         read_list(smtpd, each.name, 0, &(struct restrictions){0}, &goes_on);
-        if (!has_us && !goes_on)
+        if (!has_us && !goes_on) {
             strbuf_addf(&list, "," CHECK_POLICY ",%s", ours);
-        has_us |= !goes_on;
+            has_us = true;
+        }
         if (is_kept)
             strbuf_addf(&list, ",%.*s%s%.*s", SPAN_ARG(each.name), each.argument.len > 0 ? "," : "",
                         SPAN_ARG(each.argument));

@@ -1,6 +1,6 @@
 /*
- * Private to doctor/: reading Postfix's lists of restrictions, and the classes that they name.
- * Text is in the doctor's arena.
+ * Private to tools/doctor: reads Postfix's lists of restrictions, and the classes that the lists
+ * name. Text is in the doctor's arena, which records any lack of memory. For the main thread only.
  */
 #ifndef SPFGATE_TOOLS_DOCTOR_RESTRICTIONS_H
 #define SPFGATE_TOOLS_DOCTOR_RESTRICTIONS_H
@@ -10,20 +10,23 @@
 #define RESTRICTION_CLASSES "smtpd_restriction_classes"
 #define CHECK_POLICY "check_policy_service"
 
-/* The first thing that a list does with mail that a stranger wants relayed. */
+/* The first thing that a list does with mail that an outside client wants relayed. */
 enum relaying { RELAYING_UNDECIDED, RELAYING_REFUSED, RELAYING_PERMITTED, RELAYING_ASKS_US };
 
 struct restrictions {
-    enum smtpd_reach reach; /* for mail to our own domains */
-    struct span entry;      /* our socket, or in braces the socket and its settings */
-    bool spares_mynetworks; /* permit_mynetworks comes before it */
+    enum smtpd_reach reach;  /* Whether mail to our own domains reaches our service. */
+    struct span entry;       /* Our socket, or braces that hold the socket and its settings. */
+    bool exempts_mynetworks; /* The list has permit_mynetworks before our entry. */
     enum relaying relaying;
 };
 
-/* `name` is that of a list or a class. */
+/* `name` is the name of a list or of a class. */
 struct restrictions restrictions_read(const struct smtpd *smtpd, const char *name);
 bool restrictions_is_class(const struct smtpd *smtpd, struct span name);
-/* The list with our service in the place of another SPF checker, or else as late as mail gets. */
+/*
+ * Returns the list with our service in the place of another SPF checker. If the list has no such
+ * checker, our service is put at the last place that mail to our own domains reaches.
+ */
 const char *restrictions_with_us(const struct smtpd *smtpd, const char *name);
 
 #endif

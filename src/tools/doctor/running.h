@@ -1,5 +1,6 @@
 /*
- * Whether the daemon answers, and what it has seen. For the main thread only.
+ * Checks whether the daemon answers on its sockets, and whether its clients seem to be hidden by
+ * NAT. A socket that does not answer becomes a finding of the doctor. For the main thread only.
  */
 #ifndef SPFGATE_TOOLS_DOCTOR_RUNNING_H
 #define SPFGATE_TOOLS_DOCTOR_RUNNING_H

@@ -18,7 +18,10 @@ static struct span next_line(struct span *rest)
     return span_trim(span_head(start, start.len - rest->len));
 }
 
-/* Sendmail goes by the first letter of a field's name. ptr is NULL if there is no such field. */
+/*
+ * Sendmail recognizes a field by the first letter of its name. The result's `ptr` is NULL if there
+ * is no such field.
+ */
 static struct span field_of(struct span fields, char separator, char equals, char letter)
 {
     while (fields.len > 0) {
@@ -50,10 +53,10 @@ static const char *filter_line(struct doctor *doctor)
     return DOCTOR_TEXT(doctor,
                        "Put this first among the filters in sendmail.mc, and rebuild sendmail.cf:\n"
                        "INPUT_MAIL_FILTER(`spfgate', `S=%s, F=T, T=S:30s;R:%us;E:5m')dnl",
-                       storage, milters_good_timeout(doctor));
+                       storage, milters_advised_timeout(doctor));
 }
 
-/* Gives the fields of the X line that names our socket, and its name. */
+/* Finds the X line that names our socket, and gives the filter's name and its fields. */
 static bool find_our_filter(const struct doctor *doctor, struct span text, struct span *name,
                             struct span *fields)
 {
@@ -77,11 +80,11 @@ static void examine_filter(struct doctor *doctor, struct span fields)
     const struct span reading = field_of(timeouts, ';', ':', 'R');
     const struct span ending = field_of(timeouts, ';', ':', 'E');
     if (!span_has_any(flags, "T4"))
-        doctor_find(doctor, SEVERITY_WARNING, "unchecked-when-down",
-                    span_has(flags, 'R')
-                        ? "With F=R, Sendmail refuses all mail for good while spfgate is down."
-                        : "Without F=T, mail passes unchecked while spfgate is down.",
-                    filter_line(doctor));
+        doctor_report(doctor, SEVERITY_WARNING, "unchecked-when-down",
+                      span_has(flags, 'R')
+                          ? "With F=R, Sendmail refuses all mail for good while spfgate is down."
+                          : "Without F=T, mail passes unchecked while spfgate is down.",
+                      filter_line(doctor));
     milters_examine_timeout(
         doctor, "T=R:", reading.ptr != NULL ? milters_parse_timeout(reading) : DEFAULT_READ_TIMEOUT,
         filter_line(doctor));
@@ -95,16 +98,17 @@ static void examine_filter(struct doctor *doctor, struct span fields)
 /* Returns whether the list has our filter. */
 static bool examine_list(struct doctor *doctor, struct span list, char separator, struct span ours)
 {
-    size_t place = SIZE_MAX;
+    size_t position = SIZE_MAX;
     size_t count = 0;
     for (; list.len > 0; count++)
-        place = span_equal(span_trim(span_cut(&list, separator)), ours) ? count : place;
-    if (place != SIZE_MAX)
-        milters_examine_order(doctor, place, count, "InputMailFilters", filter_line(doctor));
-    return place != SIZE_MAX;
+        if (span_equal(span_trim(span_cut(&list, separator)), ours))
+            position = count;
+    if (position != SIZE_MAX)
+        milters_examine_order(doctor, position, count, "InputMailFilters", filter_line(doctor));
+    return position != SIZE_MAX;
 }
 
-/* A listener may have a list of its own. */
+/* A listener may have its own list of filters, which replaces InputMailFilters. */
 static bool is_in_use(struct doctor *doctor, struct span text, struct span ours)
 {
     struct span general = SPAN("");
@@ -122,8 +126,9 @@ static bool is_in_use(struct doctor *doctor, struct span text, struct span ours)
             in_use |= examine_list(doctor, own, ';', ours);
         }
     }
-    return ((general_applies || !has_listeners) && examine_list(doctor, general, ',', ours)) ||
-           in_use;
+    if (general_applies || !has_listeners)
+        in_use |= examine_list(doctor, general, ',', ours);
+    return in_use;
 }
 
 bool doctor_examine_sendmail(struct doctor *doctor, const char *path, struct strbuf *error)
@@ -136,19 +141,19 @@ bool doctor_examine_sendmail(struct doctor *doctor, const char *path, struct str
     if (!read) {
         strbuf_addf(error, "%s: %s", path, mistake.cause);
     } else if (!find_our_filter(doctor, strbuf_span(&text), &name, &fields)) {
-        doctor_find(doctor, SEVERITY_ERROR, "socket-mismatch",
-                    DOCTOR_TEXT(doctor,
-                                "No filter in %s names spfgate's socket, so no mail is checked.",
-                                path),
-                    filter_line(doctor));
+        doctor_report(doctor, SEVERITY_ERROR, "socket-mismatch",
+                      DOCTOR_TEXT(doctor,
+                                  "No filter in %s names spfgate's socket, so no mail is checked.",
+                                  path),
+                      filter_line(doctor));
     } else if (!is_in_use(doctor, strbuf_span(&text), name)) {
-        doctor_find(doctor, SEVERITY_ERROR, "socket-mismatch",
-                    DOCTOR_TEXT(doctor,
-                                "The filter %s is not in InputMailFilters, so no mail is checked.",
-                                SHOWN(name)),
-                    filter_line(doctor));
+        doctor_report(
+            doctor, SEVERITY_ERROR, "socket-mismatch",
+            DOCTOR_TEXT(doctor, "The filter %s is not in InputMailFilters, so no mail is checked.",
+                        SHOWN(name)),
+            filter_line(doctor));
     } else {
-        doctor_approve(
+        doctor_report_working(
             doctor, DOCTOR_TEXT(doctor, "Sendmail uses spfgate, as the filter %s.", SHOWN(name)));
         examine_filter(doctor, fields);
     }

@@ -1,5 +1,6 @@
 /*
- * What sendmail.cf says of milters. For the main thread only.
+ * Checks the settings for milters in sendmail.cf. Findings go to the doctor. The check fails only
+ * if the file cannot be read. For the main thread only.
  */
 #ifndef SPFGATE_TOOLS_DOCTOR_SENDMAIL_H
 #define SPFGATE_TOOLS_DOCTOR_SENDMAIL_H

@@ -58,14 +58,17 @@ static enum smtpd_reach report_obstacle(const struct smtpd *smtpd, const char *p
 {
     const struct span queue = smtpd_value(smtpd, "queue_directory");
     const struct span file = span_skip(span_of(path), span_find_last(span_of(path), '/') + 1);
-    doctor_find(smtpd->doctor, SEVERITY_ERROR, "socket-mismatch",
-                DOCTOR_TEXT(smtpd->doctor, "Postfix cannot reach the socket %s: %s.", path, why),
-                DOCTOR_TEXT(smtpd->doctor, SOCKET_CURE, SPAN_ARG(queue), SPAN_ARG(file),
-                            SPAN_ARG(queue), SPAN_ARG(file)));
+    doctor_report(smtpd->doctor, SEVERITY_ERROR, "socket-mismatch",
+                  DOCTOR_TEXT(smtpd->doctor, "Postfix cannot reach the socket %s: %s.", path, why),
+                  DOCTOR_TEXT(smtpd->doctor, SOCKET_CURE, SPAN_ARG(queue), SPAN_ARG(file),
+                              SPAN_ARG(queue), SPAN_ARG(file)));
     return SMTPD_CANNOT_REACH;
 }
 
-/* By the modes of the socket and its directory. What cannot be looked at is not held against it. */
+/*
+ * Judges by the modes of the socket and its directory. If the user or a file cannot be looked up,
+ * access is assumed.
+ */
 static bool may_connect(const struct smtpd *smtpd, const char *path)
 {
     struct arena *arena = &smtpd->doctor->arena;
@@ -129,9 +132,10 @@ void smtpd_examine_proxy_filter(const struct smtpd *smtpd, const char *effect)
 {
     const char *const name = "smtpd_proxy_filter";
     if (smtpd_value(smtpd, name).len > 0)
-        doctor_find(smtpd->doctor, SEVERITY_WARNING, "proxy-filter",
-                    DOCTOR_TEXT(smtpd->doctor, "With %s in %s, %s.", name,
-                                smtpd_source_of(smtpd, name), effect),
-                    smtpd_cure(smtpd, "Run that filter as a milter or a content_filter, and then:",
-                               name, ""));
+        doctor_report(smtpd->doctor, SEVERITY_WARNING, "proxy-filter",
+                      DOCTOR_TEXT(smtpd->doctor, "With %s in %s, %s.", name,
+                                  smtpd_source_of(smtpd, name), effect),
+                      smtpd_cure(smtpd,
+                                 "Run that filter as a milter or a content_filter, and then:", name,
+                                 ""));
 }

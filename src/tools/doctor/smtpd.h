@@ -1,6 +1,7 @@
 /*
- * Private to doctor/: one smtpd service of Postfix, and the questions about it that take more than
- * a look at a setting.
+ * Private to tools/doctor: one smtpd service of Postfix, and the questions about it that a single
+ * setting does not answer. A struct smtpd borrows all that it points to. Returned text is in the
+ * doctor's arena, which records any lack of memory. For the main thread only.
  */
 #ifndef SPFGATE_TOOLS_DOCTOR_SMTPD_H
 #define SPFGATE_TOOLS_DOCTOR_SMTPD_H
@@ -11,8 +12,8 @@
 struct smtpd {
     struct doctor *doctor;
     const struct postconf *postconf;
-    const char *directory; /* as given; may be NULL */
-    struct span service;   /* SERVICE/TYPE */
+    const char *directory; /* Postfix's configuration directory as given, or NULL. */
+    struct span service;   /* The service in master.cf, as SERVICE/TYPE. */
 };
 
 static inline struct span smtpd_value(const struct smtpd *smtpd, const char *name)
@@ -20,24 +21,28 @@ static inline struct span smtpd_value(const struct smtpd *smtpd, const char *nam
     return postconf_value(smtpd->postconf, smtpd->service, name);
 }
 
-/* "main.cf", or the service in master.cf that overrides the parameter. */
+/* Returns "main.cf", or names the service in master.cf if that overrides the parameter. */
 const char *smtpd_source_of(const struct smtpd *smtpd, const char *name);
-/* A cure: `advice`, then the command that sets the parameter where this service takes it from. */
+/*
+ * Returns a cure that consists of `advice` and the commands that set the parameter. The commands
+ * set it in the file from which this service takes it.
+ */
 const char *smtpd_cure(const struct smtpd *smtpd, const char *advice, const char *name,
                        const char *value);
 
 enum smtpd_reach {
     SMTPD_ELSEWHERE,
     SMTPD_REACHES,
-    SMTPD_CANNOT_REACH, /* it means our socket, but the chroot or a permission is in the way */
+    /* Postfix names our socket, but the chroot or a permission is in the way. */
+    SMTPD_CANNOT_REACH,
 };
 
-/* `named` is a socket in Postfix's notation. For SMTPD_CANNOT_REACH it makes the finding. */
+/* `named` is a socket in Postfix's notation. For SMTPD_CANNOT_REACH, a finding is added too. */
 enum smtpd_reach smtpd_reach(const struct smtpd *smtpd, struct span named,
                              const struct endpoint *ours);
-/* Our socket in Postfix's notation. */
+/* Returns our socket in Postfix's notation. */
 const char *smtpd_socket_name(const struct smtpd *smtpd, const struct endpoint *ours);
-/* If the service has a smtpd_proxy_filter, it makes a finding that ends with `effect`. */
+/* If the service has an smtpd_proxy_filter, this adds a finding that ends with `effect`. */
 void smtpd_examine_proxy_filter(const struct smtpd *smtpd, const char *effect);
 
 #endif
