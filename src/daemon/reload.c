@@ -11,7 +11,7 @@ enum { MAX_FIXED_TEXT = 1 << 20 };
 
 static const struct config_source *config_source;
 static struct strbuf
-    fixed_settings; /* The settings that need a restart, as they were at the start. */
+    restart_settings; /* The settings that need a restart, as they were at the start. */
 
 static pthread_mutex_t reload_lock = PTHREAD_MUTEX_INITIALIZER; /* Reloads take turns. */
 static pthread_mutex_t status_lock = PTHREAD_MUTEX_INITIALIZER; /* It guards `reloads`. */
@@ -20,8 +20,8 @@ static struct reload_status reloads = {.ok = true};
 void reload_init(const struct config *config, const struct config_source *source)
 {
     config_source = source;
-    fixed_settings = strbuf_growing(MAX_FIXED_TEXT);
-    config_show_fixed(&fixed_settings, config);
+    restart_settings = strbuf_growing(MAX_FIXED_TEXT);
+    config_show_restart_settings(&restart_settings, config);
 }
 
 struct reload_status reload_last_status(void)
@@ -45,11 +45,11 @@ static PRINTF_LIKE(3, 4) void tell(struct strbuf *messages, enum log_level level
     strbuf_addc(messages, '\n');
 }
 
-static void tell_of_fixed_settings(struct strbuf *messages, const struct config *config)
+static void tell_of_restart_settings(struct strbuf *messages, const struct config *config)
 {
     struct strbuf wanted = strbuf_growing(MAX_FIXED_TEXT);
-    config_show_fixed(&wanted, config);
-    struct span before = strbuf_span(&fixed_settings);
+    config_show_restart_settings(&wanted, config);
+    struct span before = strbuf_span(&restart_settings);
     for (struct span after = strbuf_span(&wanted); after.len > 0;) {
         const struct span running = span_cut(&before, '\n');
         const struct span line = span_cut(&after, '\n');
@@ -100,7 +100,7 @@ bool reload_config(struct strbuf *messages)
     config_report_log(&report);
     config_report_format(messages, &report);
     if (ok) {
-        tell_of_fixed_settings(messages, config);
+        tell_of_restart_settings(messages, config);
         tell(messages, LEVEL_NOTICE, "configuration reloaded");
     } else {
         tell(messages, LEVEL_ERROR, "reload failed; the previous configuration goes on serving");

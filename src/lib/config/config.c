@@ -10,7 +10,7 @@ static bool policies_use(const struct config *config, enum action action)
     return config_policy_uses(&config->policy, action);
 }
 
-bool config_uses(const struct config *config, enum action action)
+bool config_uses_action(const struct config *config, enum action action)
 {
     return policies_use(config, action) ||
            (config_has_relays(config) && config->relay.instead_of_reject == action &&

@@ -108,7 +108,7 @@ const struct config *config_hold(const struct config *config);
 void config_release(const struct config *config);
 
 /* Whether any message can get `action`. The answer does not depend on dry_run. */
-bool config_uses(const struct config *config, enum action action);
+bool config_uses_action(const struct config *config, enum action action);
 
 static inline bool config_has_relays(const struct config *config)
 {

@@ -39,9 +39,9 @@ static void derive_needs(struct reader *reader)
         needs->recipient_rules |= config->rules.items[i].conditions[CONDITION_RECIPIENT] != NULL;
     needs->macros = config_macros_needed(reader);
     const bool redirects = !config->dry_run && config->quarantine.mailbox[0] != '\0' &&
-                           config_uses(config, ACTION_QUARANTINE);
-    needs->subjects =
-        !config->dry_run && config->tag.subject[0] != '\0' && config_uses(config, ACTION_TAG);
+                           config_uses_action(config, ACTION_QUARANTINE);
+    needs->subjects = !config->dry_run && config->tag.subject[0] != '\0' &&
+                      config_uses_action(config, ACTION_TAG);
     needs->headers =
         config->headers.remove_forged || needs->subjects || redirects || config_has_relays(config);
 }

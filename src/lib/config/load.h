@@ -37,6 +37,6 @@ void config_find_control_socket(const struct config_source *source, struct strbu
 /* Adds every setting to `out`, as a file that loads back to the same configuration. */
 void config_show(struct strbuf *out, const struct config *config);
 /* Adds the settings that only a restart can change, one "name = value" to a line. */
-void config_show_fixed(struct strbuf *out, const struct config *config);
+void config_show_restart_settings(struct strbuf *out, const struct config *config);
 
 #endif

@@ -256,7 +256,7 @@ static void validate_front_ends(struct reader *reader)
         config_report_warning(reader->report, line,
                               "the policy service cannot remove forged headers; use the milter, or "
                               "set headers.remove_forged to false");
-    if (config_uses(config, ACTION_TAG) && !config_has_relays(config))
+    if (config_uses_action(config, ACTION_TAG) && !config_has_relays(config))
         config_report_warning(reader->report, line,
                               "the policy service cannot tag a Subject or add tag.header, and "
                               "accepts such mail; use the milter for that");

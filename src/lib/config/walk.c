@@ -174,7 +174,7 @@ void config_show(struct strbuf *out, const struct config *config)
     show_group(out, config, config_table, SPAN(""), 0);
 }
 
-void config_show_fixed(struct strbuf *out, const struct config *config)
+void config_show_restart_settings(struct strbuf *out, const struct config *config)
 {
     for (const struct setting *row = config_table; row < config_table + config_table_rows; row++) {
         if (!row->needs_restart)

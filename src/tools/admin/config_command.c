@@ -43,7 +43,7 @@ static int import(const char *path)
     struct strbuf imported = strbuf_growing(MAX_SHOWN);
     if (!textfile_read(path, &text, &error))
         config_report_error(&report, error.line, "%s", error.cause);
-    else if (config_import(strbuf_span(&text), &imported, &report))
+    else if (import_convert(strbuf_span(&text), &imported, &report))
         (void)fputs(imported.data, stdout);
     command_print_report(&report);
     const int status = report.errors > 0 ? EX_DATAERR : EX_OK;
@@ -76,7 +76,7 @@ static int run(const struct arguments *arguments)
     config =
         config_load(&(struct config_source){.path = arguments->options[OPTION_CONFIG]}, &report);
     if (config != NULL && verb == VERB_CHECK)
-        config_check_against_unit(config, &report);
+        unit_check_config(config, &report);
     command_print_report(&report);
     int status = config != NULL ? EX_OK : EX_CONFIG;
     if (status == EX_OK && verb == VERB_SHOW)

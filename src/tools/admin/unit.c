@@ -154,7 +154,7 @@ static void check_memory(struct span unit, struct config_report *report, size_t 
             SPAN_ARG(text), (cache_size >> 20) + 512);
 }
 
-void config_check_against_unit(const struct config *config, struct config_report *report)
+void unit_check_config(const struct config *config, struct config_report *report)
 {
     struct strbuf text = strbuf_growing(MAX_FILE);
     if (read_unit(&text, &report->arena)) {

@@ -12,6 +12,6 @@
  * Adds a warning for each setting that cannot work under the unit. The warning gives the drop-in
  * that cures the problem. If the unit is not installed, no warning is added.
  */
-void config_check_against_unit(const struct config *config, struct config_report *report);
+void unit_check_config(const struct config *config, struct config_report *report);
 
 #endif

@@ -64,7 +64,7 @@ static json_t *finding_json(const struct finding *finding)
     json_object_set_new(object, "message", json_text(span_of(finding->message)));
     json_object_set_new(object, "cure", json_lines(span_of(finding->cure)));
     if (is_in_record)
-        json_object_set_new(object, "provider", json_boolean(finding->is_providers));
+        json_object_set_new(object, "provider", json_boolean(finding->in_provider_record));
     return object;
 }
 

@@ -19,9 +19,9 @@ struct finding {
 
     /* These fields locate a fault in an SPF record. For any other finding, `domain` is empty. */
     struct span domain;
-    struct span term;  /* Empty if the finding is about the whole record. */
-    size_t bad_byte;   /* The offset of a syntax error in `term`, or SIZE_MAX. */
-    bool is_providers; /* The record belongs to another registered domain. */
+    struct span term;        /* Empty if the finding is about the whole record. */
+    size_t bad_byte;         /* The offset of a syntax error in `term`, or SIZE_MAX. */
+    bool in_provider_record; /* The record belongs to another registered domain. */
 };
 
 /* Prints an empty line, and then the finding. */

@@ -38,8 +38,8 @@ void milters_examine_order(struct doctor *doctor, size_t position, size_t count,
                         "result, and we would delete its Authentication-Results as forged.",
                         where),
             cure);
-    if (position + 1 < count && config_uses(config, ACTION_TAG) && config->tag.subject[0] != '\0' &&
-        !config->tag.spare_signed)
+    if (position + 1 < count && config_uses_action(config, ACTION_TAG) &&
+        config->tag.subject[0] != '\0' && !config->tag.spare_signed)
         doctor_report(
             doctor, SEVERITY_WARNING, "tag-before-dkim",
             DOCTOR_TEXT(doctor,

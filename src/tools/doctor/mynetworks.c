@@ -81,7 +81,7 @@ void smtpd_examine_mynetworks(const struct smtpd *smtpd)
 {
     struct doctor *doctor = smtpd->doctor;
     struct strbuf listed = strbuf_growing(MAX_LISTED);
-    if (config_uses(doctor->config, ACTION_REJECT))
+    if (config_uses_action(doctor->config, ACTION_REJECT))
         add_checked_networks(doctor->config, smtpd_value(smtpd, "mynetworks"), 0, &listed);
     strbuf_mark_cut(&listed);
     if (listed.len > 0)

@@ -211,7 +211,7 @@ enum smtpd_reach smtpd_examine_policy_service(const struct smtpd *smtpd)
     examine_connections(smtpd, lists, first);
     examine_host_name(smtpd);
     examine_entry(smtpd, lists[first].entry);
-    if (config_uses(smtpd->doctor->config, ACTION_QUARANTINE))
+    if (config_uses_action(smtpd->doctor->config, ACTION_QUARANTINE))
         smtpd_examine_proxy_filter(smtpd, "Postfix neither holds nor redirects mail, so it "
                                           "delivers what spfgate would quarantine");
     if (!lists[first].exempts_mynetworks)

@@ -48,7 +48,7 @@ static const char *cure_for_lookups(struct spf_survey *survey)
     bool has_repeats = false;
     bool has_useless_terms = false;
     bool has_hosts = false;
-    for (const struct spf_node *node = survey->last_made; node != NULL; node = node->next_made)
+    for (const struct spf_node *node = survey->newest_node; node != NULL; node = node->older_node)
         has_repeats |= node->is_repeat;
     for (const struct spf_branch *branch = survey->root->branches;
          branch < survey->root->branches + survey->root->count; branch++) {

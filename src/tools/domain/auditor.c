@@ -15,12 +15,12 @@ void audit_report(const struct location *location, const struct fault_type *type
         .domain = domain,
         .term = branch != NULL ? branch->text : SPAN(""),
         .bad_byte = SIZE_MAX,
-        .is_providers =
+        .in_provider_record =
             !type->concerns_whole_policy &&
             !span_equal(dns_name_registered(domain), dns_name_registered(survey->root->domain))};
     if (location->node->is_repeat && !type->concerns_whole_policy)
         return; /* The fault was reported where the record was first reached. */
-    if (!finding.is_providers)
+    if (!finding.in_provider_record)
         finding.cure = arena_copy(&survey->arena, span_of(type->cure)).ptr;
     else if (type->severity == SEVERITY_ERROR)
         finding.cure = arena_printf(

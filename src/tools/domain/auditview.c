@@ -175,10 +175,10 @@ void auditview_print_findings(const struct finding *findings, size_t count)
 {
     bool has_heading = false;
     for (size_t i = 0; i < count; i++)
-        if (!findings[i].is_providers)
+        if (!findings[i].in_provider_record)
             finding_print(&findings[i]);
     for (size_t i = 0; i < count; i++) {
-        if (!findings[i].is_providers)
+        if (!findings[i].in_provider_record)
             continue;
         if (!has_heading)
             terminal_heading("In providers' records, and theirs to mend");

@@ -21,7 +21,7 @@ struct task {
 
 static int survey_other(struct task *task, const struct spf_flat *flat)
 {
-    return surveyor_run_with(task->context, &task->domain, flat, &task->other)
+    return surveyor_run_flat(task->context, &task->domain, flat, &task->other)
                ? surveyor_require_dns(&task->other)
                : command_fail(EX_OSERR, "out of memory");
 }
@@ -81,13 +81,13 @@ static void print_flat(const struct task *task, const struct spf_flat *flat)
 static int read_kept(struct task *task, struct dns_name *kept)
 {
     for (size_t i = 0; i < task->arguments->repeated_count; i++) {
-        const struct spf_node *node = task->source.last_made;
+        const struct spf_node *node = task->source.newest_node;
         struct span name = span_of(task->arguments->repeated[i]);
         span_take_nocase(&name, "include:");
         if (surveyor_read_domain(task->arguments, name.ptr, &kept[i]) != EX_OK)
             return EX_USAGE;
         while (node != NULL && !span_equal(node->domain, dns_name_span(&kept[i])))
-            node = node->next_made;
+            node = node->older_node;
         if (node == NULL)
             return command_fail(EX_USAGE, "--keep: the policy does not include %s", SHOWN(name));
     }
@@ -127,7 +127,7 @@ static int flatten(struct task *task)
 
 static bool has_errors(const struct spf_survey *survey)
 {
-    for (const struct spf_node *node = survey->last_made; node != NULL; node = node->next_made) {
+    for (const struct spf_node *node = survey->newest_node; node != NULL; node = node->older_node) {
         if (node->state != NODE_FOUND || node->record->invalid != NULL ||
             node->record->is_one_of_several)
             return true;

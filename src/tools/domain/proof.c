@@ -46,7 +46,7 @@ struct spf_differences spf_proof_differences(struct spf_survey *source, struct s
 static bool differs_by_one_term(struct spf_survey *source, struct spf_survey *flat,
                                 const struct spf_survey *owner, bool *has_such_term)
 {
-    for (const struct spf_node *node = owner->last_made; node != NULL; node = node->next_made) {
+    for (const struct spf_node *node = owner->newest_node; node != NULL; node = node->older_node) {
         for (size_t i = 0; i < node->count && node->branches[i].position <= SPF_SURVEY_CAP; i++) {
             if (node->branches[i].state != BRANCH_VARIABLE)
                 continue;

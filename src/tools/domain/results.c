@@ -172,7 +172,7 @@ struct spf_results spf_results(struct spf_survey *survey, enum spf_reading readi
     const enum spf_result without_record =
         survey->root->state == NODE_ABSENT ? SPF_NONE : SPF_TEMPERROR;
     struct spf_results results = {0};
-    for (const struct spf_node *node = survey->last_made; node != NULL; node = node->next_made)
+    for (const struct spf_node *node = survey->newest_node; node != NULL; node = node->older_node)
         for (size_t i = 0; i < node->count; i++)
             node->branches[i].run.end = NULL;
     for (enum ip_family family = IP_V4; family <= IP_V6; family++) {

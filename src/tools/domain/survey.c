@@ -264,10 +264,11 @@ static struct spf_node *visit(struct surveyor *surveyor, struct span domain,
     struct spf_node *node = arena_alloc(&survey->arena, sizeof *node);
     if (node == NULL)
         return NULL;
-    for (const struct spf_node *other = survey->last_made; other != NULL; other = other->next_made)
+    for (const struct spf_node *other = survey->newest_node; other != NULL;
+         other = other->older_node)
         node->is_repeat |= span_equal(other->domain, domain);
-    node->next_made = survey->last_made;
-    survey->last_made = node;
+    node->older_node = survey->newest_node;
+    survey->newest_node = node;
     node->domain = arena_copy(&survey->arena, domain);
 
     const struct dns_answer *answer = ask(surveyor, DNS_TXT, domain);
@@ -306,7 +307,7 @@ bool spf_survey(struct spf_survey *survey, const struct dns_name *domain,
 
 void spf_survey_clear(struct spf_survey *survey)
 {
-    for (struct spf_node *node = survey->last_made; node != NULL; node = node->next_made)
+    for (struct spf_node *node = survey->newest_node; node != NULL; node = node->older_node)
         free(node->record);
     arena_free(&survey->arena);
     *survey = (struct spf_survey){0};

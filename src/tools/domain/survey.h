@@ -83,7 +83,7 @@ struct spf_node {
 
     bool is_repeat; /* An earlier node has the same domain. */
 
-    struct spf_node *next_made;
+    struct spf_node *older_node;
 };
 
 struct spf_dns_failure {
@@ -100,7 +100,7 @@ struct spf_survey {
     struct spf_dns_failure *failures;
     size_t failure_count;
 
-    struct spf_node *last_made;
+    struct spf_node *newest_node;
 };
 
 /* Returns false if an answer is missing. Each call starts afresh. */

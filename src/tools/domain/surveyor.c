@@ -45,7 +45,7 @@ bool surveyor_run(const struct context *context, const struct dns_name *domain,
     return done;
 }
 
-bool surveyor_run_with(const struct context *context, const struct dns_name *domain,
+bool surveyor_run_flat(const struct context *context, const struct dns_name *domain,
                        const struct spf_flat *flat, struct spf_survey *survey)
 {
     struct dns_session session;

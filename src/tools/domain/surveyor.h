@@ -26,7 +26,7 @@ bool surveyor_run(const struct context *context, const struct dns_name *domain,
  * Works like surveyor_run(), but ignores --record. The records of `flat` replace the published
  * records of the same names. `flat` may have no records.
  */
-bool surveyor_run_with(const struct context *context, const struct dns_name *domain,
+bool surveyor_run_flat(const struct context *context, const struct dns_name *domain,
                        const struct spf_flat *flat, struct spf_survey *survey);
 
 /*

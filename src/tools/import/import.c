@@ -69,7 +69,7 @@ static const char *program_name(bool is_smf, bool is_milter)
     return is_milter ? "pyspf-milter" : "policyd-spf";
 }
 
-bool config_import(struct span text, struct strbuf *out, struct config_report *report)
+bool import_convert(struct span text, struct strbuf *out, struct config_report *report)
 {
     struct importer importer = {.report = report,
                                 .out = out,

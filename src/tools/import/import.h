@@ -14,6 +14,6 @@
  * set, and frees it. If the text is not a file of one of the three programs, or if memory runs out,
  * this adds an error to the report and returns false.
  */
-bool config_import(struct span text, struct strbuf *out, struct config_report *report);
+bool import_convert(struct span text, struct strbuf *out, struct config_report *report);
 
 #endif

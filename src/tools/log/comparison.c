@@ -101,7 +101,7 @@ static bool differs(struct span then, struct span now)
     return then.len > 0 && now.len > 0 && !span_equal(then, now);
 }
 
-bool comparison_blames_dns(const struct log_entry *entry, const struct simulation *now)
+bool comparison_is_caused_by_dns(const struct log_entry *entry, const struct simulation *now)
 {
     const struct transaction *transaction = &now->message.transaction;
     const struct config *config = transaction->config;

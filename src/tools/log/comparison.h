@@ -34,6 +34,6 @@ enum missing_fact comparison_missing_fact(const struct log_entry *entry,
  * Returns whether DNS, rather than the configuration, is why the action differs. The cause may be
  * the state of DNS when the line was logged, or its state now.
  */
-bool comparison_blames_dns(const struct log_entry *entry, const struct simulation *now);
+bool comparison_is_caused_by_dns(const struct log_entry *entry, const struct simulation *now);
 
 #endif

@@ -57,7 +57,7 @@ static void work_on(void *context, void *argument)
                     checks_result_name(checks, IDENTITY_HELO).ptr},
         .missing = comparison_missing_fact(&job->entry, &simulation)};
     if (replay_has_changed(&job->entry, &job->outcome))
-        job->outcome.by_dns = comparison_blames_dns(&job->entry, &simulation);
+        job->outcome.by_dns = comparison_is_caused_by_dns(&job->entry, &simulation);
     simulation_free(&simulation);
 }
 
