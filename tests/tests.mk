@@ -1,6 +1,7 @@
 # The targets for tests, the demo, fuzzing, benchmarks and lint. The top Makefile includes this.
 
-.PHONY: test test-systemd coverage demo fuzz soak bench lint format test-programs fuzz-programs bench-programs
+.PHONY: test test-systemd coverage mutants demo fuzz soak bench lint format \
+	run-mutants test-programs fuzz-programs bench-programs
 
 PY = PYTHONDONTWRITEBYTECODE=1 PYTHONPATH=tests $(PYTHON)
 UNIT = $(call objects,$(wildcard tests/unit/*.c))
@@ -14,9 +15,12 @@ TESTED := $(LIB) $(filter-out %/main.o,$(TOOLS)) $(call objects_in,src/daemon/se
 
 .SECONDARY:
 
+# tests/unit/memory.c can make each of the project's allocations fail.
+UNIT_LIBS = $(TOOL_LIBS) $(shell $(PKG_CONFIG) --libs check) \
+	-Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc
 $(UNIT): EXTRA_FLAGS = $(shell $(PKG_CONFIG) --cflags check)
 $(OUT)/unit: $(UNIT) $(TESTED)
-	$(call say,LINK $@) $(LINK) -o $@ $^ $(TOOL_LIBS) $(shell $(PKG_CONFIG) --libs check)
+	$(call say,LINK $@) $(LINK) -o $@ $^ $(UNIT_LIBS)
 
 $(OUT)/evaluate: $(call objects,tests/rig/evaluate.c) $(TESTED)
 	$(call say,LINK $@) $(LINK) -o $@ $^ $(TOOL_LIBS)
@@ -65,6 +69,17 @@ coverage:
 	@gcovr --filter src/ --txt - --print-summary --html-details $(BUILD)/coverage/html/index.html \
 		--root . $(BUILD)/coverage
 	@echo "Line by line: $(BUILD)/coverage/html/index.html"
+
+mutants:
+	@$(PACKAGES) install build test
+	@$(SUBMAKE) VARIANT=mutants run-mutants
+
+run-mutants: export MUTANT_COMPILE = $(COMPILE)
+run-mutants: export MUTANT_LINK = $(LINK)
+run-mutants: export MUTANT_OBJECTS = $(UNIT) $(TESTED)
+run-mutants: export MUTANT_LIBRARIES = $(UNIT_LIBS)
+run-mutants: $(OUT)/unit
+	@$(PY) -m mutants $< $(ARGS)
 
 demo:
 	@$(PACKAGES) install build demo

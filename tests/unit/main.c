@@ -17,7 +17,8 @@ static const struct {
     {"check", check_tests},       {"ahead", ahead_tests},       {"audit", audit_tests},
     {"config", config_tests},     {"envelope", envelope_tests}, {"transaction", transaction_tests},
     {"decision", decision_tests}, {"dmarc", dmarc_tests},       {"received", received_tests},
-    {"logline", logline_tests},   {"policies", policies_tests},
+    {"logline", logline_tests},   {"policies", policies_tests}, {"sequence", sequence_tests},
+    {"edits", edits_tests},       {"relay", relay_tests},       {"dialogue", dialogue_tests},
 };
 
 static struct arena scratch;

@@ -4,10 +4,12 @@
 #include "lib/dns/session.h"
 #include "lib/spf/record.h"
 
-/* AddressSanitizer's; gcc's headers do not declare it. */
+/* AddressSanitizer has this function, but gcc's headers do not declare it. It is weak so that the
+ * other suites can be linked without a sanitizer. */
 /* NOLINTNEXTLINE(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp) */
-int __sanitizer_install_malloc_and_free_hooks(void (*on_malloc)(const volatile void *, size_t),
-                                              void (*on_free)(const volatile void *));
+__attribute__((weak)) int
+__sanitizer_install_malloc_and_free_hooks(void (*on_malloc)(const volatile void *, size_t),
+                                          void (*on_free)(const volatile void *));
 
 struct lookup {
     const char *name;
