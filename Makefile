@@ -16,14 +16,15 @@ PKG_CONFIG ?= pkg-config
 PYTHON ?= /usr/bin/python3
 JOBS := $(shell getconf _NPROCESSORS_ONLN 2>/dev/null || echo 2)
 
-# VARIANT picks a build with a directory and flags of its own: asan, tsan, fuzz, coverage or
-# strict. Only these keep the assertions.
+# VARIANT picks a build with a directory and flags of its own: asan, tsan, fuzz, coverage,
+# mutants or strict. Only these keep the assertions.
 BUILD = build
 OUT = $(BUILD)$(if $(VARIANT),/$(VARIANT))
 SANITIZE_asan = -fsanitize=address,undefined -fno-sanitize-recover=all
 SANITIZE_tsan = -fsanitize=thread
 SANITIZE_fuzz = $(SANITIZE_asan) -fsanitize=fuzzer-no-link
 SANITIZE_coverage = $(SANITIZE_asan) --coverage -fprofile-update=atomic
+SANITIZE_mutants = -O0 -g0
 SANITIZE = $(SANITIZE_$(VARIANT))
 
 WARNINGS = -Wall -Wextra -Wconversion -Wshadow -Wformat=2 -Wvla -Wstrict-prototypes \
