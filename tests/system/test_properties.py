@@ -471,3 +471,44 @@ def test_the_milter_the_policy_service_and_the_check_command_agree(gate):
         itertools.product(["check"], [*common, *RESULTS, "too_many_headers"]),
         {"recipients with different replies"},
     )
+
+
+# The cases below are too rare for the usual seeds to meet them reliably.
+
+
+def test_a_tag_for_temperror_leads_to_no_reject_for_too_many_headers(serve):
+    daemon = serve(policy={"mail_from": {"temperror": "tag"}}, limits={"header_edits": 1})
+    subjects = [("Subject", "hi")] * 2
+    assert daemon.send("<u@pass.example>", headers=subjects).result == "pass"
+    assert not daemon.send("<u@temperror.example>", headers=subjects).result.startswith("5")
+
+
+@pytest.mark.parametrize("domain, expected", [("pass", "pass"), ("temperror", "451 4.7.23")])
+def test_a_recipient_is_not_rejected_while_the_address_to_check_is_in_doubt(
+    serve, domain, expected
+):
+    rules = [
+        {"recipient": "r@", "policy": {"mail_from": {"softfail": "tag"}}},
+        {"authorized_by": f"{domain}.example", "evaluate_as": "198.51.100.1"},
+    ]
+    assert serve(rules=rules).send("<u@fail.example>").result == expected
+
+
+@pytest.mark.parametrize("domain, expected", [("pass", "none"), ("temperror", "451 4.7.23")])
+def test_an_unanswered_rule_whose_own_reject_is_in_doubt_defers(serve, domain, expected):
+    policy = {"helo": "accept", "mail_from": {"none": "reject"}}
+    daemon = serve(
+        best_guess=f"v=spf1 include:{domain}.example",
+        rules=[{"authorized_by": f"{domain}.example", "policy": policy}],
+    )
+    assert daemon.send("<u@none.example>", helo="fail.example").result == expected
+
+
+def test_the_policy_of_a_dmarc_rule_does_not_choose_the_address_to_check(serve, dns):
+    dns.zone["_dmarc.fail.example"] = {"TXT": "v=DMARC1; p=reject"}
+
+    def result(action):
+        rules = [{"dmarc": "reject", "policy": action}, {"evaluate_as": "198.51.100.1"}]
+        return serve(rules=rules).send("<u@fail.example>").result
+
+    assert result("accept") == result("tag")
