@@ -133,6 +133,12 @@ def test_postfix_and_that_each_cure_works(serve, tmp, lines, services, settings,
     assert max(map(len, daemon.command("doctor", *words).stdout.splitlines())) <= 80
 
 
+def test_a_rule_for_logins_does_not_exempt_mynetworks(serve, tmp):
+    rule = {"client": "10.0.0.0/8", "authenticated": True, "skip": True}
+    daemon = serve(socket=SOCKET, trust_authenticated=False, rules=[rule])
+    assert codes(daemon, *postfix_files(tmp, "mynetworks = 10.0.0.0/8")) == ["mynetworks"]
+
+
 def test_the_cure_for_one_milters_settings_suits_postfix(serve, using, tmp):
     daemon = serve(socket=SOCKET)
     words = postfix_files(tmp, f"smtpd_milters = {{ {OURS}, default_action=accept }}")

@@ -49,6 +49,14 @@ def test_the_audit_shows_the_damage_and_a_way_out(tool):
     assert "spfgate flatten" in done.stdout and "long-string" in done.stdout
 
 
+def test_ten_mx_hosts_are_allowed(tool):
+    more = 'ten.example. TXT "v=spf1 mx -all"\n' + "".join(
+        f"ten.example. MX 10 m{n}.ten.example.\nm{n}.ten.example. A 192.0.2.{n}\n"
+        for n in range(10)
+    )
+    assert tool("audit", "ten.example", more=more).returncode == 0
+
+
 def test_addresses_load_as_a_list(tool, tmp):
     done = tool("addresses", "good.example", "p2.example.net")
     assert done.stdout == "198.51.1.64/26\n198.51.2.0/25\n" and "exists:%{l}" in done.stderr

@@ -55,6 +55,17 @@ def test_an_expired_helo_answer_does_not_spare_a_fresh_fail(serve, dns):
     assert daemon.send("<u@fail.example>", helo="moved.example").result == "550 5.7.23"
 
 
+def test_a_recovered_fail_on_an_expired_answer_defers(serve, dns):
+    voids = "a:v1.example a:v2.example a:v3.example"
+    dns.zone["voids.example"] = {"TXT": f"v=spf1 {voids} include:moved.example -all"}
+    dns.zone["moved.example"] = OLD
+    daemon = serve(recover_permerror=True, dns={"timeout": 1})
+    assert daemon.send("<u@voids.example>").result == "550 5.7.23"
+    time.sleep(1.1)
+    dns.script = lambda query: query.name != "moved.example" and dns.answer(query)
+    assert daemon.send("<u@voids.example>").result == "451 4.7.23"
+
+
 def test_a_fail_that_rests_on_a_failed_ptr_lookup_defers(serve, dns):
     dns.zone["ptr.example"] = {"TXT": "v=spf1 ptr -all"}
     dns.zone["1.2.0.192.in-addr.arpa"] = {"CNAME": "1.2.0.192.in-addr.arpa"}

@@ -80,6 +80,19 @@ def test_no_client_or_question_takes_all_the_places(serve, using, shared):
     assert daemon.send("<u@pass.example>").result == "pass"
 
 
+def test_one_ipv6_network_is_one_client(serve, using):
+    daemon = serve(dns={"timeout": 600}, limits={"time": 600, "waiting": 8, "drain": 0})
+    for number in range(1, 8):
+        using(daemon.session(f"2001:db8::{number}")).begin_mail(f"<u@d{number}.silent.example>")
+
+    def have_all_asked_for_a_place():
+        status = daemon.status()["dns"]
+        return status["waiting"] + status["limit_hits"]["waiting"] == 7
+
+    wait_for(have_all_asked_for_a_place)
+    assert daemon.status()["dns"]["waiting"] == 4
+
+
 @pytest.mark.private
 @pytest.mark.parametrize("limit", ["NPROC", "AS"])
 def test_running_out_of_threads_strands_no_connection(prepare, dns, using, limit):
@@ -195,6 +208,12 @@ def test_an_outsized_envelope_is_refused(serve):
     assert daemon.send("<u@pass.example>", helo="h" * 100000).result == "550 5.5.2"
 
 
+def test_a_long_sender_is_refused_at_mail_despite_recipient_rules(serve):
+    daemon = serve(rules=[{"recipient": "postmaster@", "policy": "accept"}])
+    with daemon.session() as milter:
+        assert (milter.mail("<" + "u" * 9000 + "@pass.example>") or "").startswith("550 5.5.2")
+
+
 @pytest.mark.parametrize("megabytes", [1, 10])
 def test_a_huge_header_hides_no_forgery(serve, megabytes):
     padded = (OURS[0], "(" + "x" * (megabytes << 20) + ")" + OURS[1])
@@ -206,6 +225,11 @@ def test_10000_forged_headers_are_removed_and_more_are_refused(serve):
     assert daemon.send("<u@pass.example>", headers=[OURS] * 10000 + foreign).headers[2:] == foreign
     assert daemon.send("<u@pass.example>", headers=[OURS] * 100000).result == "550 5.6.0"
     assert daemon.transactions(2)[1]["reason"] == "too_many_headers"
+
+
+def test_a_dry_run_refuses_nothing_for_too_many_headers(serve):
+    daemon = serve(dry_run=True, limits={"header_edits": 1})
+    assert daemon.send("<u@pass.example>", headers=[OURS] * 2).reply is None
 
 
 @pytest.mark.parametrize("destination", ["blocked", "full"])

@@ -43,6 +43,13 @@ def test_tag_with_only_a_header(serve):
     assert outcome.headers[2:] == [("X-Flag", "YES"), ("Subject", "hi")]
 
 
+def test_any_signature_spares_the_subject(serve):
+    daemon = serve(policy={"mail_from": {"softfail": "tag"}}, tag={"spare_signed": True})
+    signatures = [("DKIM-Signature", "h=from:subject"), ("DKIM-Signature", "h=from")]
+    outcome = daemon.send("<u@softfail.example>", headers=[*signatures, ("Subject", "hi")])
+    assert outcome.values("Subject") == ["hi"]
+
+
 def test_quarantine_in_the_hold_queue(serve):
     outcome = serve(policy={"mail_from": {"fail": "quarantine"}}).send("<u@fail.example>")
     assert (outcome.result, outcome.held) == ("fail", "SPF fail for fail.example from 192.0.2.1")
@@ -61,6 +68,13 @@ def test_quarantine_in_a_mailbox_spares_exempt_recipients(serve):
     )
     assert (outcome.recipients, outcome.held) == ([EXEMPT, "<spam@example.org>"], None)
     assert outcome.values("X-SPF-Original-To") == ["r@example.org", "s@example.org"]
+
+
+def test_any_oddly_spelled_recipient_holds_the_message(serve):
+    daemon = serve(
+        policy={"mail_from": {"fail": "quarantine"}}, quarantine={"mailbox": "q@example.org"}
+    )
+    assert daemon.send("<u@fail.example>", recipients=['<"a"@example.org>', OTHER]).held
 
 
 @pytest.mark.parametrize(
@@ -104,6 +118,12 @@ def test_the_log_names_the_rule_that_refused_one_recipient(serve, dry_run):
         "ceo",
     ]
     assert daemon.status()["rules"] == {"ceo": 1}
+
+
+def test_a_rule_outranks_the_plain_policy_in_the_log(serve):
+    daemon = serve(rules=[POSTMASTER])
+    daemon.send("<u@pass.example>", recipients=[OTHER, EXEMPT])
+    assert daemon.transactions()[0]["rule"] == "postmaster"
 
 
 def test_best_guess_earns_the_pass_action_but_stays_none(serve):
@@ -301,6 +321,11 @@ def test_a_reject_that_an_unanswered_condition_might_prevent_is_deferred(
     daemon = serve(rules=[rule], limits={"time": 0.5}, dns={"timeout": 600})
     assert daemon.send("<u@fail.example>", **client).result == expected
     assert daemon.send("<u@pass.example>", **client).result == "pass"
+
+
+def test_an_unanswered_rule_that_would_tag_turns_reject_into_defer(serve):
+    rule = {"authorized_by": "temperror.example", "policy": {"mail_from": {"fail": "tag"}}}
+    assert serve(rules=[rule]).send("<u@fail.example>").result == DEFERRED
 
 
 @pytest.mark.parametrize(

@@ -75,6 +75,18 @@ def test_actions(service, dns, options, settings, domain, attributes, expected):
     )
 
 
+def test_a_dry_run_holds_nothing(service):
+    _, client = service(dry_run=True, policy={"mail_from": {"fail": "quarantine"}})
+    assert client.ask("u@fail.example").startswith("PREPEND")
+
+
+def test_another_client_under_one_instance_is_checked_anew(service):
+    _, client = service()
+    assert client.ask("u@pass.example", instance="a").startswith("PREPEND")
+    action = client.ask("u@pass.example", instance="a", client_address="198.51.100.9")
+    assert action.startswith("550")
+
+
 def test_recipient_rules_apply_to_each_recipient(service):
     daemon, client = service(**EXEMPTING)
     actions = [

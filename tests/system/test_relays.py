@@ -100,6 +100,15 @@ def test_the_relays_own_login_and_name_do_not_count(serve):
     assert daemon.transactions()[0]["helo"] == "fail.example"
 
 
+def test_only_the_second_comment_shows_a_login(serve):
+    received = (
+        "from h.example (unknown [192.0.2.1]) (using TLSv1.3) (authenticated x)\n"
+        "\tby relay.example with ESMTP id 1"
+    )
+    outcome = serve(relay=RELAYS).send("<u@fail.example>", RELAY, headers=[("Received", received)])
+    assert outcome.result == "fail"
+
+
 @pytest.mark.parametrize(
     "instead, recipients, expected",
     [

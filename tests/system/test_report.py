@@ -172,6 +172,11 @@ def test_neither_a_hiding_gateway_nor_a_forger_of_our_domain_gets_a_rule():
     assert "Signs of NAT" in spfgate("report", input=log).stdout
 
 
+def test_behind_nat_two_failing_domains_earn_no_skip_rule():
+    log = "".join(line("172.17.0.1", f"u@d{number % 2}.example") for number in range(20))
+    assert report(log)["suggestions"] == []
+
+
 @pytest.mark.parametrize("command", ["report", "replay"])
 def test_progress_shows_only_on_a_terminal(prepare, command):
     outer, inner = os.openpty()
