@@ -293,6 +293,23 @@ def test_the_log_has_the_same_keys_as_text_and_as_json(serve, tmp):
     ]
 
 
+@pytest.mark.parametrize(
+    "terms, result, logged",
+    [
+        ("a a a a", "permerror", {"lookup_limit": "3"}),
+        ("a:v1.example a:v2.example", "permerror", {"void_limit": "1"}),
+        ("a a a:v1.example", "neutral", {}),
+        ("ipv4:192.0.2.1", "permerror", {}),
+    ],
+)
+def test_the_log_names_the_limit_that_caused_a_permerror(serve, dns, terms, result, logged):
+    dns.zone["limit.example"] = {"TXT": f"v=spf1 {terms}", "A": "198.51.100.1"}
+    daemon = serve(limits={"lookups": 3, "void_lookups": 1})
+    assert daemon.send("<u@limit.example>").result == result
+    line = daemon.transactions()[0]
+    assert {key: line[key] for key in ("lookup_limit", "void_limit") if key in line} == logged
+
+
 @pytest.mark.private
 def test_the_log_goes_to_syslog(serve, tmp, using):
     syslog = using(socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM))
