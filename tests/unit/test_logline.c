@@ -117,6 +117,20 @@ START_TEST(the_reader_undoes_the_writer_exactly)
     }
 }
 
+START_TEST(every_reason_is_found_again_by_its_name)
+{
+    static struct log_entry entry;
+    for (enum reason reason = REASON_NONE + 1; reason < REASON_COUNT; reason++) {
+        const char *name = reason_words(reason)->name;
+        ck_assert_int_eq(reason_named(span_of(name)), reason);
+        const struct span line = span_of(repeated(TEXT " reason=", name, 1, ""));
+        ck_assert_int_eq(logline_parse(line, &(struct logtime){0}, &entry), LOGLINE_MESSAGE);
+        ck_assert_int_eq(entry.reason, reason);
+    }
+    ck_assert_int_eq(reason_named(SPAN("")), REASON_NONE);
+    ck_assert_int_eq(reason_named(SPAN("from_a_later_release")), REASON_NONE);
+}
+
 static const struct {
     const char *text;
     int64_t time;
@@ -164,6 +178,7 @@ START_TEST(a_tally_stays_bounded_and_keeps_what_returns)
 const struct unit_test logline_tests[] = {
     TABLE(only_our_whole_lines_are_messages, lines),
     TABLE(the_reader_undoes_the_writer_exactly, formats),
+    SINGLE(every_reason_is_found_again_by_its_name),
     TABLE(since_takes_ages_and_dates, moments),
     SINGLE(a_tally_stays_bounded_and_keeps_what_returns),
     {0},

@@ -1,8 +1,9 @@
-/* util/: strings, escaping, text files, suggestions and log lines. */
+/* util/: strings, durations, escaping, text files, suggestions and log lines. */
 #include "unit.h"
 
 #include "daemon/service/histogram.h"
 #include "lib/util/arena.h"
+#include "lib/util/duration.h"
 #include "lib/util/log.h"
 #include "lib/util/suggest.h"
 #include "lib/util/textfile.h"
@@ -30,6 +31,43 @@ START_TEST(numbers_keep_their_bounds)
                      numbers[_i].valid);
     if (numbers[_i].valid)
         ck_assert_uint_eq(number, numbers[_i].max);
+}
+
+enum { NO_DURATION = -1 };
+
+static const struct {
+    const char *text;
+    int64_t seconds;
+} durations[] = {
+    {"0", 0},
+    {"90", 90},
+    {"90s", 90},
+    {"5m", 300},
+    {"2h", 7200},
+    {"1d", 86400},
+    {"1w", 604800},
+    {"1H30M", 5400},
+    {"30m1h", 5400},
+    {"1m30", 90},
+    {"4294967295", UINT32_MAX},
+    {"7101w3d6h28m15s", UINT32_MAX},
+    {"4294967296", NO_DURATION},
+    {"7101w3d6h28m16s", NO_DURATION},
+    {"4294967295w", NO_DURATION},
+    {"", NO_DURATION},
+    {"h", NO_DURATION},
+    {"1y", NO_DURATION},
+    {"1ms", NO_DURATION},
+    {"1.5h", NO_DURATION},
+    {"-1", NO_DURATION},
+    {"1h 30m", NO_DURATION},
+};
+
+START_TEST(durations_add_up_their_units)
+{
+    uint32_t seconds;
+    const bool valid = duration_parse(span_of(durations[_i].text), &seconds);
+    ck_assert_int_eq(valid ? (int64_t)seconds : NO_DURATION, durations[_i].seconds);
 }
 
 START_TEST(spans_are_cut_by_length_not_by_nul)
@@ -184,6 +222,7 @@ START_TEST(a_bucket_includes_its_bound)
 
 const struct unit_test text_tests[] = {
     TABLE(numbers_keep_their_bounds, numbers),
+    TABLE(durations_add_up_their_units, durations),
     SINGLE(spans_are_cut_by_length_not_by_nul),
     SINGLE(an_overflow_sticks_and_shows),
     SINGLE(a_builder_moves_to_the_heap_up_to_its_limit),
