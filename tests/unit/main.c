@@ -19,6 +19,7 @@ static const struct {
     {"decision", decision_tests}, {"dmarc", dmarc_tests},       {"received", received_tests},
     {"logline", logline_tests},   {"policies", policies_tests}, {"sequence", sequence_tests},
     {"edits", edits_tests},       {"relay", relay_tests},       {"dialogue", dialogue_tests},
+    {"proof", proof_tests},       {"replay", replay_tests},
 };
 
 static struct arena scratch;
