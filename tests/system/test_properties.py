@@ -366,7 +366,7 @@ def under_every_truth(gate, scenario, message):
 
 def test_no_reject_rests_on_an_expired_or_failed_answer(gate):
     seen = set()
-    for scenario in scenarios(gate, range(125, 190)):
+    for scenario in scenarios(gate, range(100, 180)):
         if not scenario.troubles:
             continue
         pairs = gate.deliver(scenario.messages)

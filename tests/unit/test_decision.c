@@ -45,6 +45,8 @@ static const char zone_text[] =
 #define ACCEPT(conditions) "{ name = 'accept'; policy = 'accept'; " conditions " }"
 #define STRICT(conditions) "{ name = 'strict'; policy = 'reject'; " conditions " }"
 #define AS(conditions) "{ name = 'as'; evaluate_as = '198.51.100.1'; " conditions " }"
+#define CEO(action) "{ name = 'ceo'; recipient = 'ceo@'; policy = '" action "'; }"
+#define TO_CEO "u@fail.test rcpt=ceo@x.test"
 #define SENDER(actions) "policy = { mail_from = { " actions " }; };"
 #define WIDE SENDER("wide_pass = 'reject';")
 #define RECOVER "recover_permerror = true;" SENDER("permerror = 'tag';")
@@ -292,6 +294,42 @@ static const struct {
     /* The first proposal checks one address, and the second another. */
     {RULES("{ dmarc = 'reject'; }," AS("")), "u@fail.test helo=fail.test", "",
      "reject fail/fail rule=rule-1"},
+    {RULES(ACCEPT("dmarc = 'reject';") "," AS("")), "u@fail.test", "", "accept fail/ rule=accept"},
+    {RULES(ACCEPT("dmarc = 'reject';") "," AS("")), "u@fail.test", "timeout:_dmarc.fail.test",
+     "accept pass/ rule=as as=198.51.100.1"},
+
+    /* An unanswered rule whose own reject would be uncertain. */
+    {"best_guess = 'v=spf1 a:timeout.test';" RULES(
+         "{ authorized_by = 'timeout.test'; policy = { helo = 'accept'; mail_from = 'reject'; }; }")
+         SENDER("pass = 'reject';"),
+     "u@none.test helo=fail.test", "", "reject none/fail identity=helo"},
+    {"best_guess = 'v=spf1 a:timeout.test';" RULES(
+         "{ authorized_by = 'timeout.test'; policy = { helo = 'accept'; mail_from = { none = "
+         "'reject'; }; }; }"),
+     "u@none.test helo=fail.test", "", "defer none/fail identity=helo reason=rule_unanswered"},
+
+    /* A recipient's rule stands above the rules that chose the address. */
+    {RULES(CEO("reject") "," AS("authorized_by = 'timeout.test';")), TO_CEO, "",
+     "defer fail/ rule=ceo reason=rule_unanswered"},
+    {RULES(CEO("tag") "," AS("authorized_by = 'timeout.test';")), TO_CEO, "", "tag fail/ rule=ceo"},
+    {RULES(CEO("reject") "," ACCEPT("authorized_by = 'timeout.test';")), TO_CEO, "",
+     "reject fail/ rule=ceo"},
+    {RULES(CEO("reject") "," ACCEPT("authorized_by = 'timeout.test';") "," AS("")), TO_CEO, "",
+     "defer pass/ rule=ceo as=198.51.100.1 reason=rule_unanswered"},
+    {RULES(CEO("reject") "," ACCEPT("authorized_by = 'timeout.test';") "," AS("sender = 'v@';")),
+     TO_CEO, "", "reject fail/ rule=ceo"},
+    {RULES(CEO("tag") "," AS("authorized_by = 'soft.test';")), TO_CEO, "stale:soft.test",
+     "defer fail/ rule=ceo reason=stale"},
+    {RULES(CEO("accept") "," AS("authorized_by = 'soft.test';")), TO_CEO, "stale:soft.test",
+     "accept fail/ rule=ceo"},
+    {RULES(CEO("tag") "," AS("authorized_by = 'pass.test';")), TO_CEO, "stale:pass.test",
+     "defer pass/ rule=ceo as=198.51.100.1 reason=stale"},
+    {RULES(CEO("tag") "," AS("authorized_by = 'pass.test';")), TO_CEO, "",
+     "tag pass/ rule=ceo as=198.51.100.1"},
+    {RULES(CEO("tag") "," ACCEPT("authorized_by = 'pass.test';") "," AS("")), TO_CEO,
+     "stale:pass.test", "defer fail/ rule=ceo reason=stale"},
+    {RULES(CEO("tag") "," ACCEPT("authorized_by = 'pass.test';")), TO_CEO, "stale:pass.test",
+     "tag fail/ rule=ceo"},
 
     /* Recipients. */
     {RULES(ACCEPT("recipient = 'abuse@';")), "u@fail.test", "", "reject fail/"},

@@ -96,6 +96,14 @@ static const struct {
      {"u@pass.test", "<a@x.test>", FORGED, "X-SPF-Original-To: b"},
      "ok ok 550/5.6.0",
      "refused reject reason=too_many_headers first=a@x.test"},
+    {ONE_EDIT ALWAYS("tag"),
+     {"u@down.test", FORGED, "Subject: a"},
+     "ok 451/4.6.0",
+     "refused defer reason=too_many_headers"},
+    {ONE_EDIT ALWAYS("accept"),
+     {"u@stale.test", FORGED, FORGED},
+     "ok 451/4.6.0",
+     "refused defer reason=too_many_headers"},
 
     /* A dry run refuses nothing, and logs what would have happened. */
     {DRY, {"u@fail.test", "<a@x>"}, "ok ok ok", "accepted reject first=a@x"},

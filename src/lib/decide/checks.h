@@ -9,6 +9,7 @@
 #define SPFGATE_DECIDE_CHECKS_H
 
 #include "lib/decide/condition.h"
+#include "lib/maillog/reason.h"
 
 enum { RECOVERY_LOOKUPS = 20 };
 
@@ -28,6 +29,7 @@ struct check_traces {
 struct checks {
     struct check_traces *traces; /* The owner's, or NULL if no trace is wanted. */
     struct ip address; /* The address that is checked: the client's, or a rule's evaluate_as. */
+    enum reason address_doubt; /* Why that may be the wrong address, or REASON_NONE. */
     bool done[IDENTITY_COUNT];
     bool stale[IDENTITY_COUNT];                  /* The outcome rests on an expired answer. */
     struct spf_outcome outcomes[IDENTITY_COUNT]; /* These are as RFC 7208 gives them. */

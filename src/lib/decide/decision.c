@@ -204,6 +204,9 @@ static enum truth might_change_action(const struct facts *facts, struct checks *
                                       const struct verdict *verdict, const struct rule *rule,
                                       enum open_rules kind)
 {
+    /* Which address is checked decides the result in the headers, even if the action stays. */
+    if (kind == POSTPONED_RULES && rule_has_evaluate_as(verdict->rule))
+        return TRUTH_YES;
     if (rule->skip || config_policy_accepts_everything(&rule->policy))
         return truth_of(verdict->action != ACTION_ACCEPT);
     /* The stored checks are absent or for another address, so there is no telling. */
@@ -213,6 +216,8 @@ static enum truth might_change_action(const struct facts *facts, struct checks *
     const struct proposal other = apply_policy(facts, checks, &rule->policy);
     if (!other.complete)
         return TRUTH_PENDING;
+    if (other.reason_to_defer != REASON_NONE)
+        return TRUTH_YES;
     if (kind == POSTPONED_RULES)
         return truth_of(other.verdict.action != verdict->action);
     return truth_of(other.verdict.action < verdict->action);
@@ -241,6 +246,39 @@ static enum truth open_rule_matters(const struct facts *facts, struct checks *ch
     return matters;
 }
 
+static bool any_evaluates_as(const struct rules *rules, size_t first)
+{
+    for (size_t i = first; i < rules->count; i++)
+        if (rule_has_evaluate_as(&rules->items[i]))
+            return true;
+    return false;
+}
+
+/*
+ * Whether fresh and complete answers might have led to another address being checked. A recipient's
+ * own rule may stand above the rules that chose the address, so its verdict must be told of this.
+ */
+static enum reason reason_to_doubt_address(const struct facts *facts,
+                                           const struct proposal *proposal)
+{
+    const struct rules *rules = &facts->config->rules;
+    const struct rule *chosen = proposal->verdict.rule;
+    enum reason reason = REASON_NONE;
+    if (chosen != NULL && any_evaluates_as(rules, proposal->chosen_rule) &&
+        test_rule(facts, chosen, proposal->timing).stale)
+        return REASON_STALE;
+    for (size_t i = proposal->first_open_rule; i < proposal->chosen_rule; i++) {
+        if (!rule_has_evaluate_as(&rules->items[i]) && !rule_has_evaluate_as(chosen))
+            continue;
+        const struct dns_truth holds = test_rule(facts, &rules->items[i], proposal->timing);
+        if (holds.stale)
+            return REASON_STALE;
+        if (holds.truth == TRUTH_UNKNOWN)
+            reason = REASON_UNANSWERED;
+    }
+    return reason;
+}
+
 static struct decision overrule(struct verdict verdict, enum action action, enum reason reason)
 {
     verdict.action = action;
@@ -261,9 +299,13 @@ static struct decision defer_unless_certain(const struct facts *facts, struct ch
 
     if (verdict.action != ACTION_ACCEPT)
         stale_rule = open_rule_matters(facts, checks, proposal, STALE_RULES);
+    if (verdict.action != ACTION_ACCEPT && checks->address_doubt == REASON_STALE)
+        reason = REASON_STALE;
     if (reason == REASON_STALE || stale_rule == TRUTH_YES)
         return overrule(verdict, ACTION_DEFER, REASON_STALE);
 
+    if (verdict.action == ACTION_REJECT && reason == REASON_NONE)
+        reason = checks->address_doubt;
     if (verdict.action == ACTION_REJECT && reason == REASON_NONE)
         unanswered_rule = open_rule_matters(facts, checks, proposal, UNANSWERED_RULES);
     if (unanswered_rule == TRUTH_YES)
@@ -307,7 +349,13 @@ static struct decision decide_by_answers_at_hand(const struct facts *facts, stru
         proposal = propose(facts, checks, DMARC_NOW);
     if (dmarc_matters == TRUTH_PENDING || !proposal.complete)
         return incomplete;
-    return review(facts, checks, &proposal);
+    if (facts->recipient != NULL)
+        return review(facts, checks, &proposal);
+    /* The review of this verdict tests the open rules itself, and does so more exactly. */
+    checks->address_doubt = REASON_NONE;
+    const struct decision decision = review(facts, checks, &proposal);
+    checks->address_doubt = reason_to_doubt_address(facts, &proposal);
+    return decision;
 }
 
 struct decision decide(const struct facts *facts, struct checks *checks)

@@ -66,6 +66,7 @@ enum dns_need {
 /* What a source notes about the DNS_NEEDED answers that it has given. */
 struct dns_basis {
     bool stale;      /* At least one answer had expired. */
+    bool failed;     /* At least one answer was a failure. */
     bool overloaded; /* At least one question was given up because we were overloaded. */
 };
 

@@ -179,6 +179,7 @@ static const struct dns_answer *note_answer(const struct lookup *lookup,
         lookup->run->first_missing = lookup->hash;
     for (size_t i = 0; answer != NULL && i < COUNT_OF(bases); i++) {
         bases[i]->stale |= stale;
+        bases[i]->failed |= dns_failed(answer);
         bases[i]->overloaded |= answer->status == DNS_OVERLOADED;
     }
     return answer;

@@ -6,6 +6,9 @@ const struct smtp_reply message_failure_reply = {451, "4.3.0",
                                                  "SPF check failed internally; try again later"};
 static const struct smtp_reply too_many_headers_reply = {
     550, "5.6.0", "Too many forged result headers or Subject headers"};
+static const struct smtp_reply too_many_headers_for_now_reply = {
+    451, "4.6.0",
+    "Too many forged result headers or Subject headers, and DNS has failed; try again later"};
 
 static bool has_recipient_rules(const struct message *message)
 {
@@ -233,6 +236,16 @@ static bool is_refused_for_headers(const struct message *message, const struct e
            handling_of(&message->transaction, &reject) == HANDLING_REFUSE;
 }
 
+/* The edits follow from the verdict, and with a working DNS there might have been fewer. */
+static const struct smtp_reply *refuse_for_headers(struct message *message)
+{
+    const struct dns_basis *basis = &message->transaction.session->basis;
+    if (basis->stale || basis->failed)
+        return overrule(message, ACTION_DEFER, REASON_TOO_MANY_HEADERS,
+                        &too_many_headers_for_now_reply);
+    return overrule(message, ACTION_REJECT, REASON_TOO_MANY_HEADERS, &too_many_headers_reply);
+}
+
 const struct smtp_reply *message_finish(struct message *message, struct edits *edits)
 {
     if (message->relay == RELAY_FOUND)
@@ -244,7 +257,7 @@ const struct smtp_reply *message_finish(struct message *message, struct edits *e
         return refusal;
     edits_plan(edits, &message->notes, &message->transaction, &message->verdict);
     if (is_refused_for_headers(message, edits))
-        return overrule(message, ACTION_REJECT, REASON_TOO_MANY_HEADERS, &too_many_headers_reply);
+        return refuse_for_headers(message);
     if (!message->arena.failed)
         return NULL;
     *edits = (struct edits){0};
