@@ -15,9 +15,10 @@ TESTED := $(LIB) $(filter-out %/main.o,$(TOOLS)) $(call objects_in,src/daemon/se
 
 .SECONDARY:
 
-# tests/unit/memory.c can make each of the project's allocations fail.
+# tests/unit/memory.c can make each of the project's allocations fail, and
+# tests/unit/test_engine.c can give the machine another name.
 UNIT_LIBS = $(TOOL_LIBS) $(shell $(PKG_CONFIG) --libs check) \
-	-Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc
+	-Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=gethostname
 $(UNIT): EXTRA_FLAGS = $(shell $(PKG_CONFIG) --cflags check)
 $(OUT)/unit: $(UNIT) $(TESTED)
 	$(call say,LINK $@) $(LINK) -o $@ $^ $(UNIT_LIBS)

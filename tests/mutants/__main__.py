@@ -21,7 +21,10 @@ SOURCES = [
     "lib/message/*.[ch]",
     "daemon/policyd/dialogue.c",
 ]
-SUITES = "decision sequence edits relay dialogue transaction envelope received dmarc".split()
+SUITES = (
+    "decision conditions checks dmarc envelope authres received headers reply "
+    "sequence edits relay dialogue transaction engine"
+).split()
 LEAST_SHARE_KILLED = 0.95
 PATIENCE, MOST_MEMORY = 10, 2 << 30
 COMPILE, LINK, OBJECTS, LIBRARIES = (

@@ -1,4 +1,5 @@
 /* The verdict for a table of settings, envelopes and states of DNS. */
+#include "notation.h"
 #include "unit.h"
 #include "world.h"
 
@@ -8,11 +9,7 @@ static const char zone_text[] =
     "pass.test TXT \"v=spf1 ip4:192.0.2.1 -all\"\n"
     "fail.test TXT \"v=spf1 ip4:198.51.100.1 -all\"\n"
     "soft.test TXT \"v=spf1 ~all\"\n"
-    "neutral.test TXT \"v=spf1 ?all\"\n"
     "nomail.test TXT \"v=spf1 exp=why.test -all\"\n"
-    "twice.test TXT \"v=spf1 -all\"\n"
-    "twice.test TXT \"v=spf1 -all a\"\n"
-    "broken.test TXT \"v=spf1 -all x\"\n"
     "ptr.test TXT \"v=spf1 ptr -all\"\n"
     "ptrpass.test TXT \"v=spf1 ptr +all\"\n"
     "name.test TXT \"v=spf1 exists:%{p}.x.test -all\"\n"
@@ -52,11 +49,14 @@ static const char zone_text[] =
 #define RECOVER "recover_permerror = true;" SENDER("permerror = 'tag';")
 #define PRIVATE "private_clients = 'defer';"
 #define GUESS(record) "best_guess = 'v=spf1 " record "';" SENDER("none = 'reject';")
+/* The guess is needed only where the actions for none and pass differ, as in TAG_NONE. */
+#define LATE_GUESS "best_guess = 'v=spf1 a:late.test';"
+#define TAG_NONE(conditions) "{ " conditions SENDER("none = 'tag';") "}"
 
 static const struct {
     const char *settings;
-    const char *envelope; /* the sender; then any of the words of envelope_of() */
-    const char *troubles; /* see world.h */
+    const char *envelope; /* See notation.h. The word rcpt=ADDRESS adds a recipient. */
+    const char *troubles; /* See world.h. */
     const char *verdict;  /* the action, both results, and what else applies; or "incomplete" */
 } cases[] = {
     /* The policy. */
@@ -76,6 +76,8 @@ static const struct {
     {"", "u@local.test helo=local.test", "", "reject fail/pass"},
     {"check_helo = false;", "u@pass.test helo=fail.test", "", "accept pass/"},
     {"policy = 'tag';", "u@pass.test helo=fail.test", "", "tag pass/fail"},
+    {"", "u@pass.test helo=h", "", "accept pass/none"},
+    {SENDER("none = 'reject';"), "u@none.test", "", "reject none/"},
 
     /* Trust. */
     {"", "u@fail.test client=127.0.0.1", "", "accept / reason=trusted_networks"},
@@ -85,6 +87,7 @@ static const struct {
     {RULES(STRICT("")), "u@fail.test auth", "", "accept / reason=trust_authenticated"},
     {RULES(AS("")), "u@pass.test auth", "", "reject fail/ rule=as as=198.51.100.1"},
     {RULES(AS("")), "u@fail.test client=", "", "accept pass/ rule=as as=198.51.100.1"},
+    {RULES(ACCEPT("") "," AS("")), "u@pass.test auth", "", "reject fail/ rule=as as=198.51.100.1"},
 
     /* The best guess. */
     {GUESS("a"), "u@none.test", "", "accept none/ reason=best_guess"},
@@ -93,7 +96,7 @@ static const struct {
     {GUESS("a:timeout.test"), "u@none.test", "", "defer none/ reason=rule_unanswered"},
     {GUESS("a:timeout.test"), "u@none.test helo=fail.test", "", "reject none/fail identity=helo"},
     {GUESS("all"), "u@fail.test", "", "reject fail/"},
-    {"best_guess = 'v=spf1 a:late.test';", "u@none.test", "", "accept none/"},
+    {LATE_GUESS, "u@none.test", "", "accept none/"},
 
     /* Overload. */
     {SENDER("temperror = 'accept';"), "u@overload.test", "", "defer temperror/ reason=overload"},
@@ -107,6 +110,7 @@ static const struct {
      "accept / rule=skip reason=skip"},
 
     {"", "u@overload.test helo=fail.test", "", "reject temperror/fail identity=helo"},
+    {"", "u@fail.test helo=overload.test", "renewed:fail.test", "reject fail/temperror"},
 
     /* Expired answers. */
     {"", "u@pass.test", "renewing:pass.test", "accept pass/ stale"},
@@ -148,6 +152,16 @@ static const struct {
      "defer fail/ reason=stale stale"},
     {RULES(STRICT("recipient = 'ceo@';")), "u@soft.test rcpt=ceo@x.test", "stale:soft.test",
      "defer softfail/ rule=strict reason=stale stale"},
+    {"", "u@fail.test helo=nomail.test", "stale:fail.test stale:nomail.test",
+     "defer fail/fail reason=stale stale"},
+    {RULES(SKIP("authorized_by = 'soft.test';") "," SKIP("sender = 'v@';")), "u@pass.test",
+     "stale:soft.test", "accept pass/ stale"},
+    {RULES(AS("authorized_by = 'soft.test';")), "u@pass.test", "stale:soft.test",
+     "accept pass/ stale"},
+    {"policy = 'tag';" RULES(SKIP("authorized_by = 'soft.test';")), "u@fail.test",
+     "stale:soft.test", "defer fail/ reason=stale stale"},
+    {LATE_GUESS RULES(TAG_NONE("authorized_by = 'soft.test';") "," STRICT("")), "u@none.test",
+     "stale:soft.test", "incomplete"},
 
     /* The client's name. */
     {"", "u@ptr.test", "", "reject fail/"},
@@ -156,11 +170,13 @@ static const struct {
     {"", "u@name.test", "timeout:host.ptr.test", "defer fail/ reason=ptr_unanswered"},
     {"", "u@ptr.test helo=fail.test", "timeout:host.ptr.test", "reject fail/fail identity=helo"},
     {"policy = 'tag';", "u@ptr.test", "timeout:host.ptr.test", "tag fail/"},
-    {"policy = 'reject';", "u@ptrpass.test", "timeout:host.ptr.test", "reject pass/"},
+    {"policy = 'reject';", "u@ptrpass.test", "timeout:1.2.0.192.in-addr.arpa", "reject pass/"},
     {RULES(SKIP("authorized_by = 'ptr.test';")), "u@fail.test", "timeout:host.ptr.test",
      "defer fail/ reason=rule_unanswered"},
     {GUESS("ptr:ptr.test"), "u@other.test", "timeout:host.ptr.test",
      "defer none/ reason=rule_unanswered"},
+    {RULES(SKIP("authorized_by = 'timeout.test';")), "u@ptr.test", "timeout:host.ptr.test",
+     "defer fail/ reason=ptr_unanswered"},
 
     /* A pass that means nothing. */
     {"", "u@all.test", "", "accept pass/"},
@@ -200,6 +216,11 @@ static const struct {
     {RECOVER, "u%pass.test", "", "tag permerror/"},
     {"recover_permerror = true;" SENDER("permerror = 'reject';"), "u@dead.test client=192.0.2.2",
      "", "defer permerror/ reason=rule_unanswered"},
+    {"recover_permerror = true;" SENDER("permerror = 'reject';"), "u@endless.test", "",
+     "reject permerror/"},
+    {"recover_permerror = true;" SENDER("temperror = 'reject';"), "u@slow.test", "",
+     "reject permerror/ recovered=temperror"},
+    {RECOVER, "u@dead.test", "stale:typo.test", "accept permerror/ recovered=pass stale"},
 
     /* Private addresses. */
     {"", "u@fail.test client=172.17.0.1", "", "reject fail/"},
@@ -221,38 +242,17 @@ static const struct {
     {PRIVATE, "u@fail.test relayed client=10.0.0.1", "", "tag fail/"},
     {"relay = { instead_of_reject = 'reject'; };", "u@fail.test relayed", "", "reject fail/"},
 
-    /* Conditions. */
+    /* Rules that need DNS. Each kind of condition has its rows in test_conditions.c. */
     {RULES(SKIP("authorized_by = 'pass.test';")), "u@fail.test", "",
      "accept / rule=skip reason=skip"},
-    {RULES(SKIP("authorized_by = ['soft.test', 'neutral.test', 'none.test', 'broken.test'];")),
-     "u@fail.test", "", "reject fail/"},
-    {RULES(ACCEPT("authorized_by = ['timeout.test', 'late.test', 'pass.test', 'soft.test'];")),
-     "u@fail.test", "", "accept fail/ rule=accept"},
-    {RULES(ACCEPT("authorized_by = ['late.test', 'soft.test'];")), "u@pass.test", "", "incomplete"},
-    {RULES(ACCEPT("sends_no_mail = true;")), "u@nomail.test", "", "accept fail/ rule=accept"},
-    {RULES(STRICT("sends_no_mail = true;")), "u@soft.test", "", "accept softfail/"},
-    {RULES(STRICT("sends_no_mail = true;")), "u@twice.test", "", "accept permerror/"},
-    {RULES(STRICT("sends_no_mail = true;")), "u@broken.test", "", "accept permerror/"},
-    {RULES(STRICT("sends_no_mail = false;")), "u@none.test", "", "reject none/ rule=strict"},
-    {RULES(STRICT("sends_no_mail = false;")), "u@timeout.test", "", "defer temperror/"},
-    {RULES(ACCEPT("helo = 'none.test';")), "u@fail.test helo=none.test", "",
-     "accept fail/none rule=accept"},
-    {RULES(ACCEPT("helo = 'other.test';")), "u@fail.test helo=other.test", "", "reject fail/none"},
-    {RULES(ACCEPT("helo = 'other.test';")), "u@fail.test helo=none.test", "", "reject fail/none"},
-    {RULES(ACCEPT("sender = 'postmaster@';")), "<> helo=fail.test", "", "reject fail/fail"},
-    {RULES(ACCEPT("sender = '<>';")), "u%x helo=fail.test", "",
-     "reject permerror/fail identity=helo"},
-    {RULES(ACCEPT("client_name = '.test';")), "u@fail.test name=a.test resolve=TEMP", "",
-     "accept fail/ rule=accept"},
-    {RULES(ACCEPT("client_name = '.test';")), "u@fail.test resolve=FAIL", "", "reject fail/"},
-    {RULES(ACCEPT("sender = 'v@'; authorized_by = 'late.test';")), "u@fail.test", "",
-     "reject fail/"},
+    {RULES(SKIP("authorized_by = 'soft.test';")), "u@fail.test", "", "reject fail/"},
+    {RULES(ACCEPT("authorized_by = 'late.test';")), "u@pass.test", "", "incomplete"},
 
     /* A rule that DNS cannot answer. */
     {RULES(SKIP("authorized_by = 'timeout.test';")), "u@fail.test", "",
      "defer fail/ reason=rule_unanswered"},
     {RULES(SKIP("authorized_by = 'timeout.test';")), "u@pass.test", "", "accept pass/"},
-    {RULES(ACCEPT("client_name = '.test';")), "u@fail.test resolve=TEMP", "",
+    {RULES(ACCEPT("client_name = '.test';")), "u@fail.test {client_resolve}=TEMP", "",
      "defer fail/ reason=rule_unanswered"},
     {RULES(STRICT("authorized_by = 'timeout.test';")), "u@fail.test", "", "reject fail/"},
     {RULES(STRICT("authorized_by = 'timeout.test';")), "u@pass.test", "", "accept pass/"},
@@ -270,9 +270,14 @@ static const struct {
      "u@fail.test", "", "defer fail/ reason=rule_unanswered"},
     {RULES(SKIP("authorized_by = 'timeout.test';") "," SKIP("sender = 'v@';")), "u@fail.test", "",
      "defer fail/ reason=rule_unanswered"},
-    {"best_guess = 'v=spf1 a:late.test';" RULES(
-         "{ authorized_by = 'timeout.test';" SENDER("none = 'tag';") "}," STRICT("")),
-     "u@none.test", "", "incomplete"},
+    {LATE_GUESS RULES(TAG_NONE("authorized_by = 'timeout.test';") "," STRICT("")), "u@none.test",
+     "", "incomplete"},
+    {RULES(SKIP("sender = 'v@';") "," SKIP("authorized_by = 'timeout.test';")), "u@fail.test", "",
+     "defer fail/ reason=rule_unanswered"},
+    {RULES(SKIP("authorized_by = 'timeout.test';") "," STRICT("authorized_by = 'timeout.test';")),
+     "u@fail.test", "", "defer fail/ reason=rule_unanswered"},
+    {"policy = 'tag';" RULES(SKIP("authorized_by = 'timeout.test';")), "u@fail.test", "",
+     "tag fail/"},
 
     /* DMARC is looked up only if it could change the action. */
     {RULES(ACCEPT("dmarc = 'reject';")), "u@fail.test", "", "accept fail/ rule=accept"},
@@ -291,6 +296,11 @@ static const struct {
     {RULES(SKIP("dmarc = 'reject';")), "u@pass.test", "", "accept / rule=skip reason=skip"},
     {RULES("{ dmarc = 'reject'; evaluate_as = '198.51.100.1'; policy = 'accept'; }"), "u@pass.test",
      "", "accept fail/ rule=rule-1 as=198.51.100.1"},
+    {RULES(ACCEPT("dmarc = 'reject';") "," SKIP("")), "u@pass.test", "",
+     "accept / rule=skip reason=skip"},
+    {RULES(STRICT("authorized_by = 'timeout.test';") "," ACCEPT("dmarc = 'reject';")),
+     "u@pass.test", "late:_dmarc.pass.test", "accept pass/"},
+    {LATE_GUESS RULES(TAG_NONE("dmarc = 'absent';")), "u@none.test", "", "incomplete"},
     /* The first proposal checks one address, and the second another. */
     {RULES("{ dmarc = 'reject'; }," AS("")), "u@fail.test helo=fail.test", "",
      "reject fail/fail rule=rule-1"},
@@ -344,32 +354,6 @@ static const struct {
      "accept pass/ rule=accept as=198.51.100.1"},
 };
 
-static const char *resolve_macro(void *value, const char *name)
-{
-    return strcmp(name, "{client_resolve}") == 0 ? value : NULL;
-}
-
-static struct envelope envelope_of(struct arena *arena, const char *text, struct span *recipient)
-{
-    struct span rest = span_of(text);
-    struct envelope envelope = {.client = ip_of("192.0.2.1"),
-                                .sender = mailbox_parse(arena, span_word(&rest), NULL),
-                                .macros.find = resolve_macro};
-    while (rest.len > 0) {
-        struct span word = span_word(&rest);
-        if (span_take(&word, "client=") && !ip_parse(word, &envelope.client))
-            envelope.client = (struct ip){.family = IP_NONE};
-        envelope.relay = span_is(word, "relayed") ? ip_of("203.0.113.25") : envelope.relay;
-        envelope.authenticated |= span_is(word, "auth");
-        envelope.helo = span_take(&word, "helo=") ? word : envelope.helo;
-        envelope.client_name = span_take(&word, "name=") ? word : envelope.client_name;
-        *recipient = span_take(&word, "rcpt=") ? word : *recipient;
-        if (span_take(&word, "resolve="))
-            envelope.macros.context = (char *)arena_copy(arena, word).ptr;
-    }
-    return envelope;
-}
-
 static void describe(struct strbuf *out, const struct verdict *verdict, const struct checks *checks,
                      const struct envelope *envelope)
 {
@@ -397,8 +381,8 @@ START_TEST(settings_envelope_and_dns_give_the_verdict)
     struct arena arena = {0};
     struct world world;
     struct checks checks = {0};
-    struct span recipient = SPAN("");
-    const struct envelope envelope = envelope_of(&arena, cases[_i].envelope, &recipient);
+    const struct span recipient = span_of(word_after(cases[_i].envelope, "rcpt="));
+    const struct envelope envelope = envelope_from(&arena, cases[_i].envelope);
     const struct mailbox mailbox = mailbox_parse(&arena, recipient, NULL);
     struct facts facts = {config_of(cases[_i].settings), &envelope, NULL, &world.source};
     world_open(&world, zone_text);
@@ -414,32 +398,7 @@ START_TEST(settings_envelope_and_dns_give_the_verdict)
     arena_free(&arena);
 }
 
-static const struct {
-    const char *settings;
-    const char *envelope;
-    bool needs_check;
-} before_mail[] = {
-    {"", "<>", true},
-    {"", "<> client=127.0.0.1", false},
-    {RULES(ACCEPT("")), "<>", true},
-    {RULES(SKIP("sender = 'u@';")), "<>", false},
-    {RULES(SKIP("client = '192.0.2.1';")), "<>", false},
-    {RULES(SKIP("client = '192.0.2.2';")), "<>", true},
-};
-
-START_TEST(a_check_is_sure_only_if_nothing_might_skip_it)
-{
-    struct arena arena = {0};
-    struct span recipient = SPAN("");
-    const struct envelope envelope = envelope_of(&arena, before_mail[_i].envelope, &recipient);
-    const struct facts facts = {config_of(before_mail[_i].settings), &envelope, NULL, NULL};
-    ck_assert_int_eq(decision_needs_check(&facts), before_mail[_i].needs_check);
-    config_release(facts.config);
-    arena_free(&arena);
-}
-
 const struct unit_test decision_tests[] = {
     TABLE(settings_envelope_and_dns_give_the_verdict, cases),
-    TABLE(a_check_is_sure_only_if_nothing_might_skip_it, before_mail),
     {0},
 };

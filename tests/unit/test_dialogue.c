@@ -1,5 +1,6 @@
 /* The answers to Postfix, and when each message is logged, for a table of settings and requests. */
 #include "memory.h"
+#include "notation.h"
 #include "site.h"
 #include "unit.h"
 
@@ -134,6 +135,7 @@ static const struct {
      {"MAIL u@pass.test", "RCPT u@pass.test", "DATA u@pass.test"},
      "passed, passed [accepted], " HEADER "pass"},
     {ON_PASS, {"RCPT u@soft.test helo_name=pass.test"}, HEADER "softfail [accepted]"},
+    {SERVICE("on_pass = 'p';"), {"RCPT u@pass.test"}, "p [accepted]"},
     {ON_PASS, {"RCPT u@all.test"}, HEADER "pass [accepted]"},
     {ON_PASS, {"RCPT u@pass.test sasl_username=u"}, "DUNNO [accepted]"},
     {ON_PASS ALWAYS("tag"), {"RCPT u@pass.test"}, HEADER "pass [accepted]"},
@@ -144,7 +146,8 @@ static const struct {
     {DRY ON_PASS, {"RCPT u@pass.test"}, HEADER "pass [accepted]"},
 };
 
-static void ask(struct dialogue *dialogue, struct span words, struct strbuf *action)
+/* The request is valid until the next call. */
+static struct postfix_request request_of(struct span words)
 {
     static char storage[POSTFIX_REQUEST_MAX];
     struct strbuf text = STRBUF_ON(storage);
@@ -160,6 +163,12 @@ static void ask(struct dialogue *dialogue, struct span words, struct strbuf *act
         strbuf_addf(&text, "%.*s\n", SPAN_ARG(word));
     if (postfix_request_parse(strbuf_span(&text), &request) != NULL)
         ck_abort_msg("the request is malformed");
+    return request;
+}
+
+static void ask(struct dialogue *dialogue, struct span words, struct strbuf *action)
+{
+    const struct postfix_request request = request_of(words);
     dialogue_answer(dialogue, &request, action);
 }
 
@@ -251,6 +260,7 @@ static const struct {
      "queue_id=Q ",
      LATE},
     {POSTMASTER, {"RCPT u@fail.test", "RCPT u@fail.test"}, "refused_recipients=2", "late"},
+    {POSTMASTER, {"RCPT u@fail.test recipient=a"}, "refused_first=a", "late"},
     {POSTMASTER, {"DATA u@fail.test"}, "outcome=refused", "refused_recipients"},
     {POSTMASTER,
      {"RCPT u@fail.test recipient=p@x", "pause", "RCPT u@fail.test"},
@@ -278,12 +288,24 @@ START_TEST(the_log_has_what_the_requests_said)
     close(fd);
 }
 
+static const struct {
+    const char *settings;
+    const char *request;
+    const char *answer;
+} short_of_memory[] = {
+    {POSTMASTER SERVICE("header = 'none';"), "RCPT u@fail.test recipient=p@x helo_name=h*1000",
+     "DUNNO"},
+    {"replies = { fail = { text = 'No'; }; };", "RCPT u*1000@fail.test", "550 5.7.23 No"},
+    {"replies = { fail = { text = 'No'; }; };", "RCPT u@pass.test helo_name=fail.test",
+     "550 5.7.23 No"},
+};
+
 START_TEST(without_memory_the_answer_is_the_same_or_a_defer)
 {
-    const char *request = repeated("RCPT u@fail.test recipient=p@x helo_name=", "h", 1000, "");
+    const char *request = expanded(short_of_memory[_i].request);
     struct dialogue dialogue;
     unsigned deferred = 0;
-    site_open(POSTMASTER SERVICE("header = 'none';"));
+    site_open(short_of_memory[_i].settings);
     dialogue_init(&dialogue);
     for (unsigned count = 0, has_failed = true; has_failed; count++) {
         char storage[DIALOGUE_ACTION_SIZE];
@@ -295,15 +317,56 @@ START_TEST(without_memory_the_answer_is_the_same_or_a_defer)
         if (has_failed && span_starts(strbuf_span(&action), "451 "))
             deferred++;
         else
-            ck_assert_str_eq(storage, "DUNNO");
+            ck_assert_str_eq(storage, short_of_memory[_i].answer);
     }
     ck_assert_uint_gt(deferred, 0);
+}
+
+START_TEST(a_request_that_brings_nothing_new_is_answered_without_memory)
+{
+    char storage[DIALOGUE_ACTION_SIZE];
+    struct strbuf action = STRBUF_ON(storage);
+    struct dialogue dialogue;
+    site_open("");
+    dialogue_init(&dialogue);
+    ask(&dialogue, SPAN("RCPT u@pass.test"), &action);
+    strbuf_rewind(&action, 0);
+    memory_fail_after(0);
+    for (unsigned i = 0; i < 100; i++)
+        ask(&dialogue, SPAN("DATA u@pass.test"), &action);
+    memory_restore();
+    ck_assert_str_eq(storage, repeated("", "DUNNO", 100, ""));
+    dialogue_end_message(&dialogue);
+}
+
+static const struct {
+    const char *request;
+    bool continues;
+} after_mail[] = {
+    {"RCPT u@pass.test", true},
+    {"MAIL u@pass.test", false},
+    {"VRFY u@pass.test", false},
+};
+
+START_TEST(only_a_later_stage_continues_a_message_from_mail)
+{
+    char storage[DIALOGUE_ACTION_SIZE];
+    struct strbuf action = STRBUF_ON(storage);
+    struct dialogue dialogue;
+    site_open("");
+    dialogue_init(&dialogue);
+    ask(&dialogue, SPAN("MAIL u@pass.test"), &action);
+    const struct postfix_request request = request_of(span_of(after_mail[_i].request));
+    ck_assert_int_eq(dialogue_continues_message(&dialogue, &request), after_mail[_i].continues);
+    dialogue_end_message(&dialogue);
 }
 
 const struct unit_test dialogue_tests[] = {
     TABLE(settings_and_requests_give_the_answers, cases),
     TABLE(an_action_is_one_whole_line, whole_actions),
     TABLE(the_log_has_what_the_requests_said, logs),
-    SINGLE(without_memory_the_answer_is_the_same_or_a_defer),
+    TABLE(without_memory_the_answer_is_the_same_or_a_defer, short_of_memory),
+    SINGLE(a_request_that_brings_nothing_new_is_answered_without_memory),
+    TABLE(only_a_later_stage_continues_a_message_from_mail, after_mail),
     {0},
 };

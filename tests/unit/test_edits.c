@@ -91,6 +91,9 @@ static const struct {
     {ALWAYS("quarantine") MAILBOX RULES(FOR("p", "accept")),
      {"u@fail.test", "<\"p\"@x.test>", "<b@x.test>"},
      OURS " redirect=<b@x.test>"},
+    {ALWAYS("quarantine") "quarantine = { mailbox = 'q'; };",
+     {"u@fail.test", "<a@x.test>"},
+     OURS " redirect=<a@x.test>"},
     {MAILBOX, {"u@pass.test", "<a@x.test>", "X-SPF-Original-To: b"}, OURS},
 
     /* A dry run changes only result headers. */

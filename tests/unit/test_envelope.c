@@ -1,8 +1,8 @@
-/* What senders write: envelope addresses, Authentication-Results and subjects. */
+/* Envelope addresses and names, as senders write them. */
+#include "notation.h"
 #include "unit.h"
 
-#include "lib/mail/authres.h"
-#include "lib/message/headers.h"
+#include "lib/mail/envelope.h"
 
 /* What the client wrote, the MTA's {mail_addr}, and "local part|domain". */
 static const char *const senders[][3] = {
@@ -45,6 +45,24 @@ static const char *const senders[][3] = {
     {"<u%example.com>", NULL, "malformed"},
     {"<u@example.com(@example.net)>", NULL, "malformed"},
     {"<root(c)@mx.example.org>", "root", "malformed"},
+    {"<u(c)>", "u@", "malformed"},
+
+    /* Quotes and backslashes. */
+    {"<\"u@example.com\">", "\"u@example.com\"", "malformed"},
+    {"<\"a\"b\"c\"@example.com>", NULL, "malformed"},
+    {"<\"\"a\">", NULL, "malformed"},
+    {"<\"a\\\">", NULL, "malformed"},
+    {"<u@example.co\\m>", "u@example.co\\m", "u|example.com"},
+    {"<u@mail..example.de\\>", "u@mail..example.de\\", "u|mail..example.de\\"},
+
+    /* Domains and routes, without the MTA's help. */
+    {"<u@[192.0.2.7]>", NULL, "u|[192.0.2.7]"},
+    {"<u@[192.0.2.7(c)]>", NULL, "malformed"},
+    {"<u@exam\001ple.com>", NULL, "malformed"},
+    {"<u@>", NULL, "malformed"},
+    {"<@example.com>", NULL, "|example.com"},
+    {"<g:u@example.com>", NULL, "malformed"},
+    {"<@a(b:u@example.com>", NULL, "malformed"},
 };
 
 START_TEST(the_domain_is_the_one_that_the_mta_will_use)
@@ -59,90 +77,48 @@ START_TEST(the_domain_is_the_one_that_the_mta_will_use)
     arena_free(&arena);
 }
 
-#define OURS "mx.xn--bcher-kva.example"
-
 static const struct {
-    const char *value;
-    bool ours;
-} identifiers[] = {
-    {OURS "; spf=pass", true},
-    {OURS, true},
-    {"\n\t MX.XN--BCHER-KVA.Example.;spf=pass", true},
-    {"mx.b\303\274cher.example; none", true},
-    {"\"" OURS "\"; spf=pass", true},
-    {"\"m\\x.xn--bcher-kva.example\"; spf=pass", true},
-    {"(a (nested\\)); comment) " OURS " (more) 1; spf=pass", true},
-    {"mx . xn--bcher-kva(c).\n example; spf=pass", true},
-    {OURS "/4Xy12; spf=pass", true},
-    {"=?utf-8?q?mx.xn--bcher-kva.example=3B?=", true},
-    {"other.example; spf=pass smtp.mailfrom=" OURS, false},
-    {"other.example (" OURS "); none", false},
-    {"a" OURS "; none", false},
-    {"sub." OURS "; none", false},
-    {OURS ".evil.example; none", false},
-    {OURS "s; none", false},
-    {"", false},
-    {"((((", false},
+    const char *address;
+    bool is_canonical;
+} spellings[] = {
+    {"<u@example.com>", true},      {"u@example.com", true},
+    {"<\"u\"@example.com>", false}, {"<@a:u@example.com>", false},
+    {"<@example.com>", false},      {"<u@example.com.>", false},
+    {"<u@[192.0.2.7]>", false},     {"<u>", false},
 };
 
-START_TEST(our_identifier_is_known_in_any_spelling)
+START_TEST(only_a_plain_address_has_no_other_spelling)
 {
-    ck_assert_int_eq(authres_bears_id(span_of(identifiers[_i].value), SPAN(OURS)),
-                     identifiers[_i].ours);
+    ck_assert_int_eq(mailbox_is_canonical(span_of(spellings[_i].address)),
+                     spellings[_i].is_canonical);
 }
 
-/* A comment, a no-break space in UTF-8 and in Latin-1, a soft hyphen, a zero-width space, an
- * ideographic space, a byte-order mark, and a variation selector alone and spaced. */
-static const char *const paddings[] = {"(pad) ", "\u00a0", "\xa0",   "\u00ad", "\u200b",
-                                       "\u3000", "\ufeff", "\ufe0f", "\ufe0f "};
-
-START_TEST(padding_does_not_hide_our_identifier)
-{
-    static const size_t counts[] = {1, 20, 400, 200000};
-    for (size_t i = 0; i < COUNT_OF(counts); i++) {
-        ck_assert(
-            authres_bears_id(span_of(repeated("", paddings[_i], counts[i], OURS ";")), SPAN(OURS)));
-        ck_assert(
-            authres_bears_id(span_of(repeated(OURS, paddings[_i], counts[i], ";")), SPAN(OURS)));
-    }
-    ck_assert(
-        !authres_bears_id(span_of(repeated("", paddings[_i], 2, "other.example;")), SPAN(OURS)));
-}
-
-static const char *const subjects[][2] = {
-    {"Hello", "[SPF] Hello"},
-    {"", "[SPF]"},
-    {"=?utf-8?q?123456789012345678901234567890123456789012345678?= ",
-     "[SPF] =?utf-8?q?123456789012345678901234567890123456789012345678?= "},
-    {"=?utf-8?q?12345678901234567890123456789012345678901234567890?=",
-     "[SPF]\n =?utf-8?q?12345678901234567890123456789012345678901234567890?="},
-    {"\n =?utf-8?q?a?=\r\n =?utf-8?q?b?=", "[SPF] =?utf-8?q?a?=\n =?utf-8?q?b?="},
-    {"Re: [SPF] Hello", "[SPF] Re: [SPF] Hello"},
-    {" [SPF] Hello", NULL},
-    {"[SPF]", NULL},
+/* The texts are expanded; see notation.h. */
+static const struct {
+    const char *helo;
+    const char *sender;
+    const char *mta_form;
+    bool is_too_long;
+} lengths[] = {
+    {"h*8192", "<u@x*8190>", "", false}, {"h*8193", "<u@x>", "", true},
+    {"h", "<u@x*8191>", "", true},       {"h", "<u>", "u*8192@x", false},
+    {"h", "<u>", "u*8193@x", true},
 };
 
-START_TEST(a_subject_is_tagged_once)
+START_TEST(a_sender_or_helo_name_may_have_8192_bytes)
 {
-    char storage[128];
-    struct strbuf out = STRBUF_ON(storage);
-    const bool changed = headers_tag_subject(&out, SPAN("[SPF]"), span_of(subjects[_i][0]));
-    ck_assert_pstr_eq(changed ? storage : NULL, subjects[_i][1]);
-}
-
-START_TEST(a_tag_does_not_make_a_line_too_long)
-{
-    struct strbuf out = strbuf_growing(2000);
-    ck_assert(headers_tag_subject(&out, SPAN("[SPF]"), span_of(repeated("", "x", 985, ""))));
-    ck_assert(span_starts_nocase(strbuf_span(&out), "[SPF]\n x"));
-    strbuf_free(&out);
+    struct arena arena = {0};
+    const struct envelope_text text = {.helo = span_of(expanded(lengths[_i].helo)),
+                                       .sender = span_of(expanded(lengths[_i].sender)),
+                                       .sender_mta_form = expanded(lengths[_i].mta_form)};
+    const struct envelope envelope = envelope_parse(&arena, &text);
+    ck_assert_int_eq(envelope_is_too_long(&envelope), lengths[_i].is_too_long);
+    arena_free(&arena);
 }
 
 const struct unit_test envelope_tests[] = {
     TABLE(the_domain_is_the_one_that_the_mta_will_use, senders),
-    TABLE(our_identifier_is_known_in_any_spelling, identifiers),
-    TABLE(padding_does_not_hide_our_identifier, paddings),
-    TABLE(a_subject_is_tagged_once, subjects),
-    SINGLE(a_tag_does_not_make_a_line_too_long),
+    TABLE(only_a_plain_address_has_no_other_spelling, spellings),
+    TABLE(a_sender_or_helo_name_may_have_8192_bytes, lengths),
     {0},
 };

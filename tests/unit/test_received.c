@@ -1,4 +1,5 @@
 /* Received lines. The system tests take those of Postfix, Sendmail and Exim from the programs. */
+#include "notation.h"
 #include "unit.h"
 
 #include "lib/mail/received.h"
@@ -6,6 +7,7 @@
 #define BY " by mx.test with ESMTP id 1; Sun, 20 Dec 2026 00:00:00 +0000"
 #define HOP "192.0.2.1 h.test"
 
+/* The line, which is expanded as in notation.h, and what it says. */
 static const char *const lines[][2] = {
     /* Postfix, Sendmail and OpenSMTPD. */
     {"from h.test (r.test [192.0.2.1])\n\tby mx.test (Postfix) with ESMTP id 1", HOP},
@@ -28,6 +30,21 @@ static const char *const lines[][2] = {
      "2001:db8::1 h.test login"},
     {"from h.test (<unknown> [2001:db8::1])\n\tby mx.test (OpenSMTPD) with ESMTPSA id 1",
      "2001:db8::1 h.test login"},
+    {"from h.test (r.test [192.0.2.1])by mx.test", HOP},
+    {"from h.test (HELO [192.0.2.1] (may be forged))" BY, HOP},
+    /* These words mean something only in their own place. */
+    {"from h.test (r.test [192.0.2.1]) (helo=x)" BY, HOP},
+    {"from h.test (r.test [192.0.2.1]) (HELO x)" BY, HOP},
+    {"from h.test (r.test [192.0.2.1]) (using TLSv1.3) (authenticated bits=0)" BY, HOP},
+    {"from [192.0.2.1] (helo=h.test) (authenticated bits=0)" BY, HOP},
+    /* Postfix breaks a long line anywhere, and puts a space after the break. */
+    {"from h.test (r*959 [192.0.\n 2.1])" BY, HOP},
+    {"from h.test (r*958 [192.0.\n 2.1])" BY, "unreadable"},
+    {"from h.test (r*980\n\t[192.0.2.1])" BY, HOP},
+    {"from h.test (r*950 [192.0.2.1]) by mx.test with ESMTPS\n A", HOP " login"},
+    /* Only the first 8191 bytes are read. */
+    {"from h.test (r.test [192.0.2.1]) (x*8153)" BY, HOP},
+    {"from h.test (r.test [192.0.2.1]) (x*8154)" BY, "unreadable"},
     /* Exim. */
     {"from r.test ([192.0.2.1]:4321 helo=h.test)\n\tby mx.test with esmtpsa (TLS1.3)",
      HOP " login"},
@@ -42,6 +59,7 @@ static const char *const lines[][2] = {
     {"from [192.0.2.1] (helo=h.test ) by x with esmtpa ()\n\tby mx.test with esmtp", HOP},
     {"from r.test\n\t([192.0.2.1] helo=h.test ident=x()\r\n\tby mx.test with esmtpa", HOP " login"},
     {"from [192.0.2.1] (helo=h.test) by mx.test with esmtpa (Exim)\n\tid 1", HOP " login"},
+    {"from [192.0.2.1] (port=4321 I helo=h.test)" BY, HOP},
     /* qmail. */
     {"(qmail 123 invoked from network); 20 Dec 2026 00:00:00 -0000", "qmail"},
     {"(qmail 123 invoked by uid 33); 20 Dec 2026 00:00:00 -0000", "unreadable"},
@@ -65,6 +83,15 @@ static const char *const lines[][2] = {
     {"from a b (c [192.0.2.1])" BY, "unreadable"},
     {"from h.test (r.test [192.0.2.1]" BY, "unreadable"},
     {"from h.test (r.test [192.0.2.1])", "unreadable"},
+    {"from h.test (r.test [192.0.2.1]) (a" BY, "unreadable"},
+    {"from h.test (r.test [192.0.2.1)" BY, "unreadable"},
+    {"from h.test (r.test [192.0.2.1]x)" BY, "unreadable"},
+    {"from h.test (r.test [192.0.2.1]:x)" BY, "unreadable"},
+    {"from h.test (198.51.100.1%[192.0.2.1])" BY, "unreadable"},
+    {"from h.test (198.51.100.1 x)" BY, "unreadable"},
+    {"from h.test [198.51.100.1] [192.0.2.1]" BY, "unreadable"},
+    {"from h.test (r.test [192.0.2.1]) [198.51.100.1]" BY, "unreadable"},
+    {"from h.test (r.test [192.0.2.1]) (helo=a) (b [198.51.100.1])\n\tby mx.test", "unreadable"},
     {"", "unreadable"},
 };
 
@@ -73,7 +100,7 @@ START_TEST(the_hop_is_read_from_the_relays_own_words)
     char storage[256];
     struct strbuf found = STRBUF_ON(storage);
     struct received_hop hop;
-    const enum received_kind kind = received_parse(span_of(lines[_i][0]), &hop);
+    const enum received_kind kind = received_parse(span_of(expanded(lines[_i][0])), &hop);
     if (kind == RECEIVED_HOP)
         strbuf_addf(&found, "%s %s%s", IP_TEXT(&hop.address), SHOWN(hop.helo),
                     hop.authenticated ? " login" : "");

@@ -162,9 +162,18 @@ START_TEST(a_relayed_envelope_that_is_too_long_is_not_bounced)
     ck_assert_str_eq(outcome.verdict, "accepted tag reason=too_long instead");
 }
 
+START_TEST(a_line_that_cannot_be_read_ends_the_search)
+{
+    struct transaction transaction = {0};
+    struct arena arena = {0};
+    ck_assert_int_eq(relay_read_received(&transaction, &arena, SPAN("by relay.test")),
+                     RELAY_UNREADABLE);
+}
+
 const struct unit_test relay_tests[] = {
     TABLE(the_client_is_the_first_hop_that_is_no_relay, walks),
     TABLE(a_relayed_message_is_decided_at_its_end, fates),
     SINGLE(a_relayed_envelope_that_is_too_long_is_not_bounced),
+    SINGLE(a_line_that_cannot_be_read_ends_the_search),
     {0},
 };

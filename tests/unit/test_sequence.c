@@ -3,6 +3,8 @@
 #include "site.h"
 #include "unit.h"
 
+#include "daemon/service/service.h"
+
 #define FORGED "Authentication-Results: mx.test; spf=pass"
 #define ONE_EDIT "limits = { header_edits = 1; };"
 #define REJECT "550/5.7.23"
@@ -42,6 +44,10 @@ static const struct {
      {"u@fail.test", "<p@x>", "<a@x>"},
      "ok ok " REJECT " ok",
      "accepted accept rule=p first=p@x deciding=p@x refused=1,a@x,"},
+    {RULES(FOR("p", "accept")),
+     {"u@fail.test", "<a@x>"},
+     "ok " REJECT,
+     "refused reject first=a@x refused=1,a@x,"},
     {RULES(FOR("p", "accept")), {"u@fail.test"}, "ok " REJECT, "refused reject"},
     {RULES(FOR("p", "accept")),
      {"u@fail.test", "<p%x> p@x"},
@@ -178,9 +184,30 @@ START_TEST(without_memory_the_outcome_is_the_same_or_a_defer)
     ck_assert_uint_gt(deferred, 0);
 }
 
+START_TEST(the_subject_of_a_message_that_gets_no_tag_cannot_fail_it)
+{
+    struct edits edits;
+    struct dns_session session;
+    site_open("");
+    struct message message = {.transaction = {.config = service_config(), .session = &session}};
+    dns_session_init(&session, service_engine()->resolver);
+    ck_assert_ptr_null(message_check_sender(&message));
+    ck_assert_ptr_null(message_add_recipient(&message, SPAN("<a@x>"), NULL));
+    ck_assert_uint_eq(message.accepted_recipients, 1);
+    const char *subject = repeated("", "s", 100000, "");
+    memory_fail_after(0);
+    message_add_header(&message, SPAN("Subject"), span_of(subject));
+    memory_restore();
+    ck_assert_ptr_null(message_finish(&message, &edits));
+    dns_session_clear(&session);
+    config_release(message.transaction.config);
+    arena_free(&message.arena);
+}
+
 const struct unit_test sequence_tests[] = {
     TABLE(settings_and_commands_give_the_replies_and_the_verdict, cases),
     SINGLE(no_recipient_rule_lifts_an_overload_or_a_length),
     TABLE(without_memory_the_outcome_is_the_same_or_a_defer, short_of_memory),
+    SINGLE(the_subject_of_a_message_that_gets_no_tag_cannot_fail_it),
     {0},
 };

@@ -1,4 +1,5 @@
-/* From an envelope to its reply or headers, on the real engine with a zone. */
+/* From an envelope to its reply or headers, and the DNS questions that a transaction asks. */
+#include "notation.h"
 #include "unit.h"
 #include "world.h"
 
@@ -128,8 +129,154 @@ START_TEST(all_recipients_share_one_time_limit)
     arena_free(&arena);
 }
 
+/* A transaction that may not wait, on a resolver that nothing answers. */
+struct unanswered {
+    struct arena arena;
+    struct dns_session session;
+    struct transaction transaction;
+};
+
+static bool never_wait(void)
+{
+    return false;
+}
+
+static struct transaction *unanswered_open(struct unanswered *rig, const char *settings,
+                                           const char *envelope)
+{
+    rig->arena = (struct arena){0};
+    rig->transaction = (struct transaction){.config = config_of(settings),
+                                            .session = &rig->session,
+                                            .envelope = envelope_from(&rig->arena, envelope),
+                                            .before_wait = never_wait};
+    dns_session_init(&rig->session, dns_resolver_new(spf_record_attach));
+    dns_resolver_configure(rig->session.resolver, &(struct dns_limits){10, 10},
+                           &rig->transaction.config->cache);
+    return &rig->transaction;
+}
+
+static void unanswered_close(struct unanswered *rig)
+{
+    dns_session_clear(&rig->session);
+    dns_resolver_free(rig->session.resolver);
+    config_release(rig->transaction.config);
+    arena_free(&rig->arena);
+}
+
+static void assert_asked(const struct unanswered *rig, const char *names)
+{
+    char storage[256];
+    struct strbuf asked = STRBUF_ON(storage);
+    for (struct dns_request *request;
+         (request = dns_resolver_take(rig->session.resolver)) != NULL;) {
+        strbuf_addf(&asked, "%.*s;", SPAN_ARG(dns_request_question(request)->name));
+        dns_resolver_finish(rig->session.resolver, request, dns_answer_failure(DNS_TIMEOUT),
+                            clock_now());
+    }
+    ck_assert_str_eq(storage, names);
+}
+
+/* The envelope, the names that are asked for, and the results of MAIL FROM and HELO. */
+static const char *const skipped[][4] = {
+    {"u@a.test helo=h.test", "a.test;h.test;", "temperror", "temperror"},
+    {"u@a.test", "a.test;", "temperror", ""},
+    {"u@[192.0.2.1] helo=h.test", "h.test;", "none", "temperror"},
+};
+
+START_TEST(a_skipped_message_can_be_checked_anyway)
+{
+    struct unanswered rig;
+    struct transaction *transaction =
+        unanswered_open(&rig, "rules = ({ skip = true; });", skipped[_i][0]);
+    ck_assert_int_eq(transaction_decide(transaction, NULL).skipped, REASON_SKIP_RULE);
+    transaction_check_anyway(transaction);
+    assert_asked(&rig, skipped[_i][1]);
+    assert_span(checks_result_name(&transaction->checks, IDENTITY_MAIL_FROM), skipped[_i][2]);
+    assert_span(checks_result_name(&transaction->checks, IDENTITY_HELO), skipped[_i][3]);
+    unanswered_close(&rig);
+}
+
+static const struct {
+    bool done;
+    bool offers_explanation;
+    const char *asked;
+} explanations[] = {{true, true, "a.test;"}, {true, false, ""}, {false, true, ""}};
+
+START_TEST(an_explanation_is_fetched_only_if_offered_and_may_be_given_up)
+{
+    struct unanswered rig;
+    struct transaction *transaction = unanswered_open(&rig, "", "u@a.test");
+    transaction->checks.address = transaction->envelope.client;
+    transaction->checks.done[IDENTITY_MAIL_FROM] = explanations[_i].done;
+    transaction->checks.outcomes[IDENTITY_MAIL_FROM] = (struct spf_outcome){
+        .result = SPF_FAIL, .offers_explanation = explanations[_i].offers_explanation};
+    transaction->explanation[0] = 'x'; /* This is left from an earlier recipient. */
+    transaction_explain(transaction, IDENTITY_MAIL_FROM);
+    assert_asked(&rig, explanations[_i].asked);
+    ck_assert_str_eq(transaction->explanation, "");
+    ck_assert(!rig.session.basis.overloaded);
+    unanswered_close(&rig);
+}
+
+/* The settings, the envelope, and the names that are asked for at HELO. */
+static const char *const prefetches[][3] = {
+    {"", "u@a.test helo=h.test", "h.test;"},
+    {"check_helo = false;", "<> helo=h.test", ""},
+    {"", "<> helo=h.test client=127.0.0.1", ""},
+};
+
+START_TEST(the_helo_check_starts_early_if_it_is_sure_to_be_needed)
+{
+    struct unanswered rig;
+    transaction_prefetch_helo(unanswered_open(&rig, prefetches[_i][0], prefetches[_i][1]));
+    assert_asked(&rig, prefetches[_i][2]);
+    unanswered_close(&rig);
+}
+
+START_TEST(an_early_question_that_finds_no_room_is_no_overload)
+{
+    struct unanswered rig;
+    struct transaction *transaction = unanswered_open(&rig, "", "<> helo=h.test");
+    dns_resolver_configure(rig.session.resolver, &(struct dns_limits){0, 0},
+                           &transaction->config->cache);
+    transaction_prefetch_helo(transaction);
+    assert_span(checks_result_name(&transaction->checks, IDENTITY_HELO), "");
+    ck_assert(!rig.session.basis.overloaded);
+    unanswered_close(&rig);
+}
+
+/* An expired answer serves after a second, or after a third of dns.timeout if that is sooner. */
+static const struct {
+    const char *settings;
+    usec_t stale_after;
+} renewals[] = {{"", SECOND}, {"dns = { timeout = 1.5; };", 500 * MILLISECOND}};
+
+START_TEST(a_lost_query_is_sent_again_before_an_expired_answer_serves)
+{
+    struct unanswered rig;
+    struct transaction *transaction =
+        unanswered_open(&rig, renewals[_i].settings, "<> helo=h.test");
+    struct dns_answer *answer = dns_answer_new(DNS_NO_DATA, 1, SPAN(""));
+    dns_cache_store(dns_resolver_cache(rig.session.resolver),
+                    &(struct dns_question){DNS_TXT, SPAN("h.test")}, answer,
+                    clock_now() - 2 * SECOND);
+    dns_answer_release(answer);
+    transaction_prefetch_helo(transaction);
+    struct dns_request *request = dns_resolver_take(rig.session.resolver);
+    ck_assert_ptr_nonnull(request);
+    ck_assert_int_eq(dns_request_resend_within(request), renewals[_i].stale_after * 2 / 5);
+    dns_resolver_finish(rig.session.resolver, request, dns_answer_failure(DNS_TIMEOUT),
+                        clock_now());
+    unanswered_close(&rig);
+}
+
 const struct unit_test transaction_tests[] = {
     TABLE(an_envelope_gets_its_reply_or_headers, cases),
     SINGLE(all_recipients_share_one_time_limit),
+    TABLE(a_skipped_message_can_be_checked_anyway, skipped),
+    TABLE(an_explanation_is_fetched_only_if_offered_and_may_be_given_up, explanations),
+    TABLE(the_helo_check_starts_early_if_it_is_sure_to_be_needed, prefetches),
+    SINGLE(an_early_question_that_finds_no_room_is_no_overload),
+    TABLE(a_lost_query_is_sent_again_before_an_expired_answer_serves, renewals),
     {0},
 };

@@ -19,7 +19,7 @@ static size_t name_character(struct span text)
     uint32_t code_point = 0;
     if (text.len > 0 && is_ascii(text.ptr[0]))
         return is_alnum(text.ptr[0]) || span_has(SPAN(".-_"), text.ptr[0]);
-    const size_t length = text.len > 0 ? utf8_decode(text, &code_point) : 0;
+    const size_t length = utf8_decode(text, &code_point);
     return is_blank_code_point(code_point) ? 0 : length;
 }
 

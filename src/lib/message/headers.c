@@ -34,7 +34,7 @@ static void add_harmless(struct strbuf *out, struct span text, size_t max)
  * replaced by a similar one, so that they stay readable. */
 static void add_sentence(struct strbuf *out, struct span text)
 {
-    static const struct span misleading = {MISLEADING, sizeof MISLEADING - 1};
+    const struct span misleading = SPAN(MISLEADING);
     for (size_t i = 0; i < text.len; i++) {
         const size_t place = span_find(misleading, text.ptr[i]);
         strbuf_addc(out, (char)(place < misleading.len ? ",:[]'?"[place] : text.ptr[i]));
