@@ -328,6 +328,9 @@ static const struct {
      "defer pass/ rule=ceo as=198.51.100.1 reason=rule_unanswered"},
     {RULES(CEO("reject") "," ACCEPT("authorized_by = 'timeout.test';") "," AS("sender = 'v@';")),
      TO_CEO, "", "reject fail/ rule=ceo"},
+    {RULES(CEO("reject") "," ACCEPT("authorized_by = 'timeout.test';") "," AS(
+         "authorized_by = 'timeout.test';")),
+     TO_CEO, "", "defer fail/ rule=ceo reason=rule_unanswered"},
     {RULES(CEO("tag") "," AS("authorized_by = 'soft.test';")), TO_CEO, "stale:soft.test",
      "defer fail/ rule=ceo reason=stale"},
     {RULES(CEO("accept") "," AS("authorized_by = 'soft.test';")), TO_CEO, "stale:soft.test",

@@ -205,13 +205,12 @@ static enum truth might_change_action(const struct facts *facts, struct checks *
                                       enum open_rules kind)
 {
     /* Which address is checked decides the result in the headers, even if the action stays. */
-    if (kind == POSTPONED_RULES && rule_has_evaluate_as(verdict->rule))
+    if (rule_has_evaluate_as(verdict->rule))
         return TRUTH_YES;
     if (rule->skip || config_policy_accepts_everything(&rule->policy))
         return truth_of(verdict->action != ACTION_ACCEPT);
     /* The stored checks are absent or for another address, so there is no telling. */
-    if (!verdict_is_checked(verdict) || rule_has_evaluate_as(rule) ||
-        rule_has_evaluate_as(verdict->rule))
+    if (!verdict_is_checked(verdict) || rule_has_evaluate_as(rule))
         return TRUTH_YES;
     const struct proposal other = apply_policy(facts, checks, &rule->policy);
     if (!other.complete)
