@@ -48,6 +48,10 @@ def test_serve_finds_the_daemon_without_proc(tmp, name):
 def test_serve_names_the_daemon_that_it_lacks(tmp):
     done = spfgate("serve", program=shutil.copy(RELEASE, tmp))
     assert done.returncode == 71 and f"cannot run {tmp}/spfgated" in done.stderr
+    assert "install spfgated" in done.stderr
+    (tmp / "spfgated").touch()
+    done = spfgate("serve", program=tmp / "spfgate")
+    assert done.returncode == 71 and done.stderr.endswith("spfgated: Permission denied\n")
 
 
 def test_the_daemon_has_the_help_and_the_version():

@@ -46,6 +46,7 @@ int serve_exec(const char *program, char **words)
     words[0] = storage;
     execv(storage, words);
     words[0] = NULL;
-    return command_fail(EX_OSERR, "cannot run %s: %s; install spfgated beside spfgate", storage,
-                        ERROR_TEXT(errno));
+    const int cause = errno;
+    return command_fail(EX_OSERR, "cannot run %s: %s%s", storage, ERROR_TEXT(cause),
+                        cause == ENOENT ? "; install spfgated beside spfgate" : "");
 }
