@@ -13,10 +13,12 @@ static unsigned long steps_for(const struct config *config, bool over_tcp)
     unsigned long steps =
         SMFIP_NOBODY | SMFIP_NOEOH | SMFIP_NOUNKNOWN | SMFIP_NR_CONN | SMFIP_NR_HELO;
     steps |= config->needs.headers ? SMFIP_NR_HDR : SMFIP_NOHDRS;
+    /* The RCPT step is never skipped, because the log names the recipient. */
     if (!config->needs.recipient_rules)
         steps |= SMFIP_NR_RCPT;
     /* Postfix sends DATA's macros even if that step is skipped. Over TCP its next write then waits
-     * 40 ms for our delayed ACK, unless we have something to reply to. */
+     * 40 ms for our delayed ACK, unless we have something to reply to. A prompt ACK is no cure,
+     * because a proxy between us may not pass it on. */
     if (!over_tcp)
         steps |= SMFIP_NODATA;
     return steps;
