@@ -11,8 +11,8 @@ enum { LENGTH_SIZE = 2, PREFERENCE_SIZE = 2 };
 const char *dns_type_name(enum dns_type type)
 {
     static const char *const names[] = {
-        [DNS_A] = "A",     [DNS_CNAME] = "CNAME", [DNS_PTR] = "PTR", [DNS_MX] = "MX",
-        [DNS_TXT] = "TXT", [DNS_AAAA] = "AAAA",   [DNS_SPF] = "SPF",
+        [DNS_A] = "A",   [DNS_NS] = "NS",   [DNS_CNAME] = "CNAME", [DNS_PTR] = "PTR",
+        [DNS_MX] = "MX", [DNS_TXT] = "TXT", [DNS_AAAA] = "AAAA",   [DNS_SPF] = "SPF",
     };
     return names[type];
 }
@@ -63,6 +63,31 @@ bool dns_records_next(struct span *rest, struct span *record)
     *record = span_head(span_skip(*rest, LENGTH_SIZE), len);
     *rest = span_skip(*rest, (size_t)LENGTH_SIZE + len);
     return true;
+}
+
+/* An answer may have thousands of addresses, and is searched each time that a check is run. */
+bool dns_answer_has_address(const struct dns_answer *answer, const struct ip_network *network)
+{
+    const struct ip first = ip_network_first(network);
+    const struct ip last = ip_network_last(network);
+    const size_t size = ip_bits(&first) / 8;
+    uint32_t wanted[4];
+    uint32_t varying[4];
+    memcpy(wanted, first.bytes, sizeof wanted);
+    memcpy(varying, last.bytes, sizeof varying);
+    for (size_t word = 0; word < COUNT_OF(varying); word++)
+        varying[word] ^= wanted[word];
+    for (size_t at = LENGTH_SIZE; at + size <= answer->records.len; at += LENGTH_SIZE + size) {
+        uint32_t difference = 0;
+        for (size_t word = 0; word < size / sizeof difference; word++) {
+            uint32_t found;
+            memcpy(&found, answer->records.ptr + at + word * sizeof found, sizeof found);
+            difference |= (found ^ wanted[word]) & ~varying[word];
+        }
+        if (difference == 0)
+            return true;
+    }
+    return false;
 }
 
 size_t dns_answer_hosts(const struct dns_answer *answer, enum dns_type type, struct span *hosts,

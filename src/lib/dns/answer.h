@@ -10,11 +10,13 @@
 #define SPFGATE_DNS_ANSWER_H
 
 #include "lib/dns/name.h"
+#include "lib/util/ip.h"
 
 #include <stdatomic.h>
 
 enum dns_type {
     DNS_A = 1,
+    DNS_NS = 2,
     DNS_CNAME = 5,
     DNS_PTR = 12,
     DNS_MX = 15,
@@ -116,6 +118,8 @@ bool dns_question_equal(const struct dns_question *a, const struct dns_question 
 void dns_records_add(struct strbuf *records, struct span record);
 /* Takes the next record off `rest`. Before the first call, set `rest` to the answer's records. */
 bool dns_records_next(struct span *rest, struct span *record);
+/* Whether an address lies in the network. The answer is to the A or AAAA question of its family. */
+bool dns_answer_has_address(const struct dns_answer *answer, const struct ip_network *network);
 /*
  * Writes the hosts of the first `max` records, and returns their count. MX hosts are sorted by
  * preference. PTR hosts keep the order of the answer.

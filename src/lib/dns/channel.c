@@ -66,10 +66,7 @@ static void transmit(struct dns_channel *channel, const struct dns_query *query,
     char storage[LENGTH_PREFIX + DNS_QUERY_MAX + 1];
     struct strbuf framed = STRBUF_ON(storage);
     strbuf_add(&framed, SPAN("\0\0"));
-    if (!dns_query_encode(query, latest->id, latest->edns, &framed)) {
-        fail(channel, DNS_OVERLOADED, event);
-        return;
-    }
+    dns_query_encode(query, latest->id, latest->edns, &framed);
     const size_t len = framed.len - LENGTH_PREFIX;
     storage[0] = (char)(len >> 8);
     storage[1] = (char)len;

@@ -2,8 +2,6 @@
 
 #include "lib/util/system.h"
 
-/* ldns defines its own bool unless <stdbool.h> comes first, as it does here. */
-#include <ldns/ldns.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -13,8 +11,11 @@ enum {
     FLAG_OPCODE = 0x7800,
     FLAG_TRUNCATED = 0x0200,
     FLAG_AUTHORITATIVE = 0x0400,
+    FLAG_RECURSION_DESIRED = 0x0100,
     FLAG_RECURSIVE = 0x0080,
     FLAG_RCODE = 0x000f,
+    FLAG_DNSSEC_OK = 0x8000,
+    POINTER_MARK = 0xc0, /* The top bits of a compression pointer. */
     SOA_NUMBERS_BEFORE_MINIMUM = 16,
     MAX_DECODED = 1 << 17,
     /*
@@ -22,7 +23,12 @@ enum {
      * they are decompressed, and SPF uses only ten hosts.
      */
     MAX_HOSTS = 100,
+    /* A resolver sends one run for each CNAME, one for the data, and perhaps signatures. */
+    MAX_RUNS = 128,
 };
+
+enum { TYPE_SOA = 6, TYPE_OPT = 41, CLASS_IN = 1 };
+enum { RCODE_NOERROR = 0, RCODE_SERVFAIL = 2, RCODE_NXDOMAIN = 3, RCODE_REFUSED = 5 };
 
 enum section { ANSWER, AUTHORITY, ADDITIONAL, SECTION_COUNT };
 
@@ -34,16 +40,28 @@ struct cursor {
 };
 
 struct record {
-    struct dns_wire_name owner;
+    struct span owner; /* As it stands in the packet, so it may be compressed. */
     uint32_t type;
     uint32_t class;
     uint32_t ttl;
     struct span rdata;
 };
 
+/* Answer records in a row that have the same owner and type. */
+struct record_run {
+    size_t at;
+    uint32_t count;
+};
+
 /* What one pass over a whole reply finds. */
 struct sections {
-    struct cursor answers;
+    struct span packet;
+    /*
+     * Each step along a CNAME chain looks only at the first record of each run. A sender could
+     * otherwise have thousands of records read again for every step.
+     */
+    struct record_run runs[MAX_RUNS];
+    size_t run_count;
     uint32_t counts[SECTION_COUNT];
     uint32_t rcode;
     bool lame; /* The server neither recurses nor has the zone. */
@@ -79,28 +97,59 @@ static uint32_t take_number(struct cursor *cursor, size_t size)
     return number;
 }
 
+/* Takes a name as it stands in the packet: labels, and then the root or a compression pointer. */
+static struct span take_compressed_name(struct cursor *cursor)
+{
+    const size_t start = cursor->at;
+    uint32_t length;
+    do {
+        length = take_number(cursor, 1);
+        if (length > DNS_LABEL_MAX && length < POINTER_MARK)
+            cursor->broken = true;
+        take(cursor, length >= POINTER_MARK ? 1 : length);
+    } while (length > 0 && length < POINTER_MARK);
+    return (struct span){cursor->packet.ptr + start, cursor->at - start};
+}
+
+/* `compressed` lies within `packet`. */
+static bool expand_name(struct span packet, struct span compressed, struct dns_wire_name *name)
+{
+    struct cursor cursor = {.packet = packet, .at = (size_t)(compressed.ptr - packet.ptr)};
+    unsigned pointers = 0;
+    name->len = 0;
+    for (;;) {
+        const uint32_t length = take_number(&cursor, 1);
+        if (length >= POINTER_MARK) {
+            const size_t target = (length - POINTER_MARK) << 8 | take_number(&cursor, 1);
+            /* A name has at most 127 labels, so more pointers than that are a loop. */
+            if (target == 0 || target >= packet.len || ++pointers > DNS_WIRE_NAME_MAX / 2)
+                return false;
+            cursor.at = target;
+            continue;
+        }
+        const struct span label = take(&cursor, length);
+        if (cursor.broken || length > DNS_LABEL_MAX || name->len + 1 + length > DNS_WIRE_NAME_MAX)
+            return false;
+        name->bytes[name->len++] = (uint8_t)length;
+        if (length == 0)
+            return true;
+        for (size_t i = 0; i < label.len; i++)
+            name->bytes[name->len++] = (uint8_t)to_lower(label.ptr[i]);
+    }
+}
+
 static void take_name(struct cursor *cursor, struct dns_wire_name *name)
 {
-    ldns_rdf *decoded = NULL;
-    name->len = 0;
-    cursor->broken = cursor->broken ||
-                     ldns_wire2dname(&decoded, (const uint8_t *)cursor->packet.ptr,
-                                     cursor->packet.len, &cursor->at) != LDNS_STATUS_OK ||
-                     cursor->at > cursor->packet.len || ldns_rdf_size(decoded) > DNS_WIRE_NAME_MAX;
-    if (!cursor->broken) {
-        name->len = (uint8_t)ldns_rdf_size(decoded);
-        /* A length byte is below 'A', so the change to lower case leaves it alone. */
-        for (size_t i = 0; i < name->len; i++)
-            name->bytes[i] = (uint8_t)to_lower((char)ldns_rdf_data(decoded)[i]);
-    } else {
-        cursor->at = cursor->packet.len;
+    const struct span compressed = take_compressed_name(cursor);
+    if (cursor->broken || !expand_name(cursor->packet, compressed, name)) {
+        cursor->broken = true;
+        name->len = 0;
     }
-    ldns_rdf_deep_free(decoded);
 }
 
 static bool take_record(struct cursor *cursor, struct record *record)
 {
-    take_name(cursor, &record->owner);
+    record->owner = take_compressed_name(cursor);
     record->type = take_number(cursor, 2);
     record->class = take_number(cursor, 2);
     record->ttl = take_number(cursor, 4);
@@ -171,10 +220,6 @@ bool dns_rdata_decode(struct span packet, struct span rdata, enum dns_type type,
 
 void dns_query_init(struct dns_query *query, const struct dns_question *question)
 {
-    /*
-     * ldns_dname_new_frm_str() is not used, because it would read backslashes in macro output as
-     * escapes.
-     */
     struct span rest = span_head(question->name, DNS_NAME_MAX);
     size_t len = 0;
     *query = (struct dns_query){.type = question->type, .ttl = INT32_MAX};
@@ -187,24 +232,32 @@ void dns_query_init(struct dns_query *query, const struct dns_question *question
     query->name.len = (uint8_t)(len + 1);
 }
 
-bool dns_query_encode(const struct dns_query *query, uint16_t id, bool edns, struct strbuf *out)
+static void add_short(struct strbuf *out, unsigned number)
 {
-    ldns_rdf *name = ldns_dname_new_frm_data(query->name.len, query->name.bytes);
-    ldns_pkt *packet = name != NULL ? ldns_pkt_query_new(name, (ldns_rr_type)query->type,
-                                                         LDNS_RR_CLASS_IN, LDNS_RD)
-                                    : NULL;
-    ldns_buffer *wire = ldns_buffer_new(DNS_QUERY_MAX);
-    bool encoded = packet != NULL && wire != NULL;
-    if (encoded) {
-        ldns_pkt_set_id(packet, id);
-        ldns_pkt_set_edns_udp_size(packet, edns ? EDNS_SIZE : 0);
-        encoded = ldns_pkt2buffer_wire(wire, packet) == LDNS_STATUS_OK;
-    }
-    if (encoded)
-        strbuf_add(out, (struct span){(char *)ldns_buffer_begin(wire), ldns_buffer_position(wire)});
-    ldns_buffer_free(wire);
-    ldns_pkt_free(packet);
-    return encoded && !out->overflow;
+    strbuf_addc(out, (char)(number >> 8));
+    strbuf_addc(out, (char)number);
+}
+
+void dns_query_encode(const struct dns_query *query, uint16_t id, bool edns, struct strbuf *out)
+{
+    add_short(out, id);
+    add_short(out, FLAG_RECURSION_DESIRED);
+    add_short(out, 1); /* There is one question, no answer and no authority. */
+    add_short(out, 0);
+    add_short(out, 0);
+    add_short(out, edns ? 1 : 0);
+    strbuf_add(out, wire_span(&query->name));
+    add_short(out, query->type);
+    add_short(out, CLASS_IN);
+    if (!edns)
+        return;
+    /* RFC 6891 section 6.1.2: the root, the type, our size, version 0, flags, and no options. */
+    strbuf_addc(out, '\0');
+    add_short(out, TYPE_OPT);
+    add_short(out, EDNS_SIZE);
+    add_short(out, 0);
+    add_short(out, query->wants_signatures ? FLAG_DNSSEC_OK : 0);
+    add_short(out, 0);
 }
 
 /* RFC 2308: the negative TTL is the lower of the SOA's own TTL and the SOA's last field. */
@@ -220,19 +273,35 @@ static bool read_soa(struct span packet, const struct record *soa, struct sectio
     return at_end(&cursor);
 }
 
+static bool add_to_runs(struct sections *sections, const struct record *record,
+                        const struct record *previous)
+{
+    const bool continues = sections->run_count > 0 && record->type == previous->type &&
+                           record->class == previous->class &&
+                           span_equal(record->owner, previous->owner);
+    if (!continues && sections->run_count == MAX_RUNS)
+        return false;
+    if (!continues)
+        sections->runs[sections->run_count++] =
+            (struct record_run){.at = (size_t)(record->owner.ptr - sections->packet.ptr)};
+    sections->runs[sections->run_count - 1].count++;
+    return true;
+}
+
 static bool read_sections(struct cursor cursor, struct sections *sections)
 {
-    struct record record;
-    sections->answers = cursor;
+    struct record record = {0};
     for (enum section section = ANSWER; section < SECTION_COUNT; section++) {
         for (uint32_t i = 0; i < sections->counts[section]; i++) {
-            if (!take_record(&cursor, &record))
+            const struct record previous = record;
+            if (!take_record(&cursor, &record) ||
+                (section == ANSWER && !add_to_runs(sections, &record, &previous)))
                 return false;
-            if (section == ADDITIONAL && record.type == LDNS_RR_TYPE_OPT)
+            if (section == ADDITIONAL && record.type == TYPE_OPT)
                 sections->rcode |= record.ttl >> 24 << 4;
-            if (section == AUTHORITY && record.type == LDNS_RR_TYPE_NS)
+            if (section == AUTHORITY && record.type == DNS_NS)
                 sections->has_ns = true;
-            if (section == AUTHORITY && record.type == LDNS_RR_TYPE_SOA &&
+            if (section == AUTHORITY && record.type == TYPE_SOA &&
                 !read_soa(cursor.packet, &record, sections))
                 return false;
         }
@@ -278,30 +347,41 @@ static bool add_record(struct span packet, const struct record *record, struct r
 
 enum hop { HOP_RECORDS, HOP_ALIAS, HOP_NOTHING, HOP_MALFORMED };
 
+/* Takes the run's records if they are data for the query, or its alias if they are a CNAME. */
+static bool read_run(struct span packet, struct record_run run, struct dns_query *query,
+                     struct record_set *taken, struct strbuf *records, struct dns_wire_name *alias)
+{
+    struct cursor cursor = {.packet = packet, .at = run.at};
+    struct dns_wire_name owner;
+    struct record record;
+    take_record(&cursor, &record);
+    if (!expand_name(packet, record.owner, &owner))
+        return false;
+    if (record.class != CLASS_IN || !same_name(&owner, &query->name) ||
+        (record.type != (uint32_t)query->type && record.type != DNS_CNAME))
+        return true;
+    do {
+        if (record.type == DNS_CNAME) {
+            struct cursor target = cursor_on(packet, record.rdata);
+            take_name(&target, alias);
+            if (!at_end(&target))
+                return false;
+        } else if (!add_record(packet, &record, taken, records)) {
+            return false;
+        }
+        query->ttl = lower_ttl(query->ttl, record.ttl);
+    } while (--run.count > 0 && take_record(&cursor, &record));
+    return true;
+}
+
 /* Collects the records at query->name, or else moves the query on to that name's CNAME. */
 static enum hop read_hop(const struct sections *sections, struct dns_query *query,
                          struct record_set *taken, struct strbuf *records)
 {
-    struct cursor cursor = sections->answers;
     struct dns_wire_name alias = {0};
-    struct record record;
-    for (uint32_t i = 0; i < sections->counts[ANSWER] && take_record(&cursor, &record); i++) {
-        if (record.class != LDNS_RR_CLASS_IN || !same_name(&record.owner, &query->name))
-            continue;
-        if (record.type == (uint32_t)query->type) {
-            if (!add_record(cursor.packet, &record, taken, records))
-                return HOP_MALFORMED;
-            query->ttl = lower_ttl(query->ttl, record.ttl);
-        } else if (record.type == DNS_CNAME) {
-            struct cursor target = cursor_on(cursor.packet, record.rdata);
-            take_name(&target, &alias);
-            if (!at_end(&target))
-                return HOP_MALFORMED;
-            query->ttl = lower_ttl(query->ttl, record.ttl);
-        }
-    }
-    if (cursor.broken)
-        return HOP_MALFORMED;
+    for (size_t i = 0; i < sections->run_count; i++)
+        if (!read_run(sections->packet, sections->runs[i], query, taken, records, &alias))
+            return HOP_MALFORMED;
     if (records->len > 0 || records->overflow)
         return HOP_RECORDS;
     if (alias.len == 0)
@@ -326,7 +406,7 @@ static void answer(struct dns_reply *reply, struct dns_answer *made)
 static void read_answer(const struct sections *sections, const struct dns_query *query,
                         struct dns_reply *reply)
 {
-    const bool no_name = sections->rcode == LDNS_RCODE_NXDOMAIN;
+    const bool no_name = sections->rcode == RCODE_NXDOMAIN;
     struct dns_query *end = &reply->next;
     char storage[1024];
     struct strbuf records = strbuf_new(storage, sizeof storage, MAX_DECODED);
@@ -350,6 +430,8 @@ static void read_answer(const struct sections *sections, const struct dns_query 
 
     if (hop == HOP_ALIAS)
         answer(reply, dns_answer_failure(DNS_CNAME_LOOP));
+    else if (records.overflow && records.len < MAX_DECODED)
+        answer(reply, dns_answer_failure(DNS_OVERLOADED));
     else if (hop == HOP_MALFORMED || records.overflow || (hop == HOP_RECORDS && no_name) ||
              (hop == HOP_NOTHING && !denied && only_unrelated_records))
         fail(reply, DNS_MALFORMED);
@@ -367,7 +449,7 @@ static void read_answer(const struct sections *sections, const struct dns_query 
 
 static bool is_error(uint32_t rcode)
 {
-    return rcode != LDNS_RCODE_NOERROR && rcode != LDNS_RCODE_NXDOMAIN;
+    return rcode != RCODE_NOERROR && rcode != RCODE_NXDOMAIN;
 }
 
 static bool take_same_question(struct cursor *cursor, const struct dns_query *query)
@@ -375,7 +457,7 @@ static bool take_same_question(struct cursor *cursor, const struct dns_query *qu
     struct dns_wire_name name;
     take_name(cursor, &name);
     return same_name(&name, &query->name) && take_number(cursor, 2) == (uint32_t)query->type &&
-           take_number(cursor, 2) == LDNS_RR_CLASS_IN;
+           take_number(cursor, 2) == CLASS_IN;
 }
 
 void dns_reply_decode(struct span packet, const struct dns_query *query, uint16_t id,
@@ -385,7 +467,8 @@ void dns_reply_decode(struct span packet, const struct dns_query *query, uint16_
     const uint32_t reply_id = take_number(&cursor, 2);
     const uint32_t flags = take_number(&cursor, 2);
     const uint32_t questions = take_number(&cursor, 2);
-    struct sections sections = {.rcode = flags & FLAG_RCODE,
+    struct sections sections = {.packet = packet,
+                                .rcode = flags & FLAG_RCODE,
                                 .lame = (flags & (FLAG_AUTHORITATIVE | FLAG_RECURSIVE)) == 0};
     for (enum section section = ANSWER; section < SECTION_COUNT; section++)
         sections.counts[section] = take_number(&cursor, 2);
@@ -398,12 +481,13 @@ void dns_reply_decode(struct span packet, const struct dns_query *query, uint16_
     if (!(questions == 0 && no_data) && !(questions == 1 && take_same_question(&cursor, query)))
         return;
 
+    reply->may_be_busy = sections.rcode == RCODE_REFUSED;
     if ((flags & FLAG_TRUNCATED) != 0)
         reply->kind = REPLY_TRUNCATED;
     else if (!is_error(sections.rcode) && !read_sections(cursor, &sections))
         fail(reply, DNS_MALFORMED);
     else if (is_error(sections.rcode))
-        fail(reply, sections.rcode == LDNS_RCODE_SERVFAIL ? DNS_SERVER_FAILURE : DNS_REFUSED);
+        fail(reply, sections.rcode == RCODE_SERVFAIL ? DNS_SERVER_FAILURE : DNS_REFUSED);
     else
         read_answer(&sections, query, reply);
 }

@@ -3,9 +3,9 @@
  * failure or as unrelated. Packets are borrowed. The functions keep no state, so they are safe from
  * any thread.
  *
- * ldns builds the queries and decodes names. This module reads the records itself, because
- * ldns_wire2pkt() needs memory quadratic in the size of a TXT record, and accepts records with
- * missing fields.
+ * ldns is not used here. ldns_wire2pkt() needs memory quadratic in the size of a TXT record, and
+ * accepts records with missing fields. ldns also reads backslashes in a name as escapes, allocates
+ * for each name, and may abort the process if an allocation fails.
  */
 #ifndef SPFGATE_DNS_MESSAGE_H
 #define SPFGATE_DNS_MESSAGE_H
@@ -23,8 +23,9 @@ struct dns_wire_name {
 struct dns_query {
     struct dns_wire_name name;
     enum dns_type type;
-    unsigned cnames; /* The number of CNAMEs followed on the way to this name. */
-    uint32_t ttl;    /* The lowest TTL among the CNAMEs that were followed. */
+    bool wants_signatures; /* With EDNS, the query asks for DNSSEC's records too. */
+    unsigned cnames;       /* The number of CNAMEs followed on the way to this name. */
+    uint32_t ttl;          /* The lowest TTL among the CNAMEs that were followed. */
 };
 
 enum dns_reply_kind {
@@ -37,14 +38,15 @@ enum dns_reply_kind {
 
 struct dns_reply {
     enum dns_reply_kind kind;
-    enum dns_status failure;   /* The cause of a REPLY_FAILURE. */
-    struct dns_query next;     /* The query to send after a REPLY_ALIAS. */
+    enum dns_status failure; /* The cause of a REPLY_FAILURE. */
+    bool may_be_busy;      /* The failure is REFUSED, which is how dnsmasq says that it is busy. */
+    struct dns_query next; /* The query to send after a REPLY_ALIAS. */
     struct dns_answer *answer; /* The answer of a REPLY_ANSWER. The caller releases it. */
 };
 
 void dns_query_init(struct dns_query *query, const struct dns_question *question);
-/* Adds at most DNS_QUERY_MAX bytes. Fails if memory runs out. */
-bool dns_query_encode(const struct dns_query *query, uint16_t id, bool edns, struct strbuf *out);
+/* Adds at most DNS_QUERY_MAX bytes. */
+void dns_query_encode(const struct dns_query *query, uint16_t id, bool edns, struct strbuf *out);
 void dns_reply_decode(struct span packet, const struct dns_query *query, uint16_t id,
                       struct dns_reply *reply);
 

@@ -9,12 +9,7 @@ enum dns_type spf_address_type(const struct ip *client)
 
 bool spf_addresses_match(const struct dns_answer *answer, const struct ip *client, uint8_t prefix)
 {
-    struct span rest = answer->records;
-    struct span address;
-    while (dns_records_next(&rest, &address))
-        if (ip_in_network(client, &(struct ip_network){ip_from_bytes(address), prefix}))
-            return true;
-    return false;
+    return dns_answer_has_address(answer, &(struct ip_network){*client, prefix});
 }
 
 static const struct dns_answer *lookup_names(const struct dns_source *source,
