@@ -26,9 +26,12 @@ GROUPS = {
         "haproxy",
         "unbound",
         "exim4-daemon-light",
+        "opensmtpd",
         "postfix-policyd-spf-python",
         "pyspf-milter",
         "bind9-utils",
+        "dnsmasq-base",
+        "systemd-resolved",
     ],
     "systemd": ["systemd-container"],
     "bench": [

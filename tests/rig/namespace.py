@@ -14,7 +14,15 @@ from rig.debs import TREE
 CLONE_NEWNS, CLONE_NEWUTS, CLONE_NEWNET = 0x20000, 0x4000000, 0x40000000
 HOSTNAME = "mx.example.org"
 RESOLV_CONF = "nameserver 127.0.0.1\n"
-ACCOUNTS = {"postfix": 59101, "postdrop": 59102, "spfgate": 59103, "Debian-exim": 59104}
+ACCOUNTS = {
+    "postfix": 59101,
+    "postdrop": 59102,
+    "spfgate": 59103,
+    "Debian-exim": 59104,
+    "opensmtpd": 59105,
+    "opensmtpq": 59106,
+    "systemd-resolve": 59107,
+}
 HOW_TO_RUN = "needs root, for private namespaces: run it with sudo"
 
 

@@ -5,6 +5,7 @@ import subprocess
 from pathlib import Path
 
 from rig import ROOT, wait_for
+from rig.debs import TREE
 from rig.mta import is_listening
 from rig.namespace import run
 
@@ -63,6 +64,30 @@ def caching_unbound(workdir, port, upstream):
     return _unbound(
         workdir, port, f'forward-zone:\n  name: "example."\n  forward-addr: {address}\n'
     )
+
+
+def dnsmasq(workdir, port, upstream, *options):
+    """On 127.0.0.1, forwarding to `upstream`."""
+    argv = ["dnsmasq", "--keep-in-foreground", "--conf-file=/dev/null", "--pid-file", "--user=root"]
+    argv += ["--no-resolv", "--no-hosts", "--bind-interfaces", "--listen-address=127.0.0.1"]
+    argv += [f"--port={port}", "--server=" + upstream.address.replace(":", "#"), *options]
+    # Its children serve TCP. They end with it, since they share a process id namespace.
+    wrapper = ["unshare", "--pid", "--fork", "--kill-child"]
+    return server([*wrapper, *argv], lambda: is_listening(port), workdir / "dnsmasq.log")
+
+
+RESOLVED = "127.0.0.53"
+
+
+def resolved(workdir, upstream):
+    """systemd-resolved, forwarding to `upstream`."""
+    drop_ins = Path("/run/systemd/resolved.conf.d")
+    drop_ins.mkdir(parents=True, exist_ok=True)
+    (drop_ins / "test.conf").write_text(
+        f"[Resolve]\nDNS={upstream.address}\nFallbackDNS=\nDNSSEC=no\nLLMNR=no\nMulticastDNS=no\n"
+    )
+    program = next(TREE.glob("**/lib/systemd/systemd-resolved"))
+    return server([program], lambda: RESOLVED in run("ss", "-Hltn"), workdir / "resolved.log")
 
 
 def haproxy(workdir):

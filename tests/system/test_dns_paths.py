@@ -14,6 +14,8 @@ from rig.nameserver import FORMERR, REFUSED, SERVFAIL, NameServer
 
 TEMPERROR = "451 4.7.24"
 LARGE = {"TXT": ["x" * 600, "v=spf1 ip4:192.0.2.1 -all"]}
+# The answer to the daemon's own question. Like the real one, it is larger than 512 bytes.
+ROOT = {"NS": [f"{letter}.{'x' * 40}.example" for letter in "abcdefghijklm"]}
 
 
 def how(query):
@@ -40,7 +42,7 @@ PATHS = {
 
 
 def put_on_path(dns, path):
-    dns.zone["*.large.example"] = LARGE
+    dns.zone[""] = ROOT
     dns.script = lambda query: (reply := path(query, dns.reply_to(query))) and query.send(reply)
 
 
@@ -49,7 +51,8 @@ def transports_for(dns, name):
 
 
 def most_sends_over_one_transport(dns):
-    return max(collections.Counter((each.name, not each.tcp) for each in dns.queries).values())
+    sends = collections.Counter((each.name, not each.tcp) for each in dns.queries if each.name)
+    return max(sends.values())
 
 
 @pytest.mark.parametrize("worked_before", [False, True])
@@ -60,7 +63,10 @@ def test_a_bad_path_is_got_past_and_remembered(serve, dns, name, worked_before):
     if worked_before:
         assert daemon.send("<u@d.example>").result == "pass"
     put_on_path(dns, path)
-    assert [daemon.send(f"<u@{letter}.example>").result for letter in "abc"] == ["pass"] * 3
+    assert daemon.send("<u@a.example>").result == "pass"
+    if later_queries[0] != "edns":
+        daemon.wait_for_log("for ten minutes")
+    assert [daemon.send(f"<u@{letter}.example>").result for letter in "bc"] == ["pass"] * 2
     assert transports_for(dns, "c.example") == later_queries
     assert most_sends_over_one_transport(dns) <= 3
 
@@ -87,6 +93,34 @@ def test_a_domains_own_failure_downgrades_no_server(serve, dns, fault):
     assert most_sends_over_one_transport(dns) <= 3
 
 
+@pytest.mark.parametrize("answered", ["plain", "tcp"])
+def test_a_sender_cannot_choose_the_transport_for_others(serve, dns, answered):
+    """Unbound drops its reply to an old query, so a late answer looks like a loss of EDNS."""
+
+    def script(query):
+        if how(query) == answered or not query.name.endswith(".pass.example"):
+            dns.answer(query)
+
+    dns.zone[""], dns.script, daemon = ROOT, script, serve(dns={"timeout": 2})
+    assert [daemon.send(f"<u@{n}.pass.example>").result for n in "abc"] == ["pass"] * 3
+    assert daemon.send("<u@none.example>").result == "none"
+    assert transports_for(dns, "none.example") == transports_for(dns, "") == ["edns"]
+
+
+def test_one_bad_moment_does_not_change_the_transport(serve, dns):
+    """EDNS is lost for a sender's question, and for the first of the daemon's own."""
+
+    def script(query):
+        if not query.edns or "plain" in transports_for(dns, ""):
+            dns.answer(query)
+
+    dns.zone[""], dns.script, daemon = {"NS": "a.example"}, script, serve(dns={"timeout": 2})
+    assert daemon.send("<u@pass.example>").result == "pass"
+    wait_for(lambda: transports_for(dns, "") == ["edns", "edns", "plain", "edns"])
+    assert daemon.send("<u@none.example>").result == "none"
+    assert transports_for(dns, "none.example") == ["edns"]
+
+
 def test_silent_domains_take_few_of_the_resolvers_tcp_connections(serve, dns, using):
     daemon = serve(dns={"timeout": 2})
     milters = [using(daemon.session()) for _ in range(20)]
@@ -103,6 +137,7 @@ def test_udp_is_used_again_once_tcp_has_gone_silent(serve, dns):
     daemon = serve()
     put_on_path(dns, PATHS["drops-udp"][0])
     assert daemon.send("<u@a.pass.example>").result == "pass"
+    daemon.wait_for_log("using TCP for ten minutes")
     put_on_path(dns, lambda query, reply: None if query.tcp else reply)
     assert [daemon.send(f"<u@{n}.pass.example>").result for n in "bc"] == ["pass"] * 2
     assert transports_for(dns, "c.pass.example") == ["edns"]

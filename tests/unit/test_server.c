@@ -64,20 +64,37 @@ START_TEST(the_wait_for_a_reply_follows_the_slow_replies_but_not_one_outlier)
     dns_server_release(server);
 }
 
-START_TEST(a_path_that_has_worked_is_given_up_for_two_domains_in_a_row_and_for_a_while)
+/* What our own questions need in turn, after a sender's question has needed a plain query. */
+static const struct {
+    size_t count;
+    enum dns_transport fallbacks[2];
+    enum dns_transport learned;
+} path_tests[] = {
+    {1, {TRANSPORT_EDNS}, TRANSPORT_EDNS},
+    {2, {TRANSPORT_PLAIN, TRANSPORT_EDNS}, TRANSPORT_EDNS},
+    {2, {TRANSPORT_TCP, TRANSPORT_PLAIN}, TRANSPORT_EDNS},
+    {2, {TRANSPORT_PLAIN, TRANSPORT_PLAIN}, TRANSPORT_PLAIN},
+    {2, {TRANSPORT_TCP, TRANSPORT_TCP}, TRANSPORT_TCP},
+};
+
+START_TEST(only_two_questions_of_our_own_change_the_transport_and_only_for_a_while)
 {
     struct dns_server *server = new_server();
-    dns_server_path_worked(server, PATH_LARGE);
-    dns_server_path_failed(server, PATH_EDNS, SPAN("a.example"), DNS_TIMEOUT, 0);
-    dns_server_path_worked(server, PATH_EDNS);
-    dns_server_path_failed(server, PATH_EDNS, SPAN("b.example"), DNS_TIMEOUT, 0);
-    dns_server_path_failed(server, PATH_EDNS, SPAN("x.b.example"), DNS_TIMEOUT, 0);
-    dns_server_path_failed(server, PATH_LARGE, SPAN("a.example"), DNS_TIMEOUT, 0);
-    dns_server_path_worked(server, PATH_EDNS); /* which says nothing of large replies */
-    ck_assert_int_eq(dns_server_transport(server, 0), TRANSPORT_EDNS);
-    dns_server_path_failed(server, PATH_LARGE, SPAN("b.example"), DNS_TIMEOUT, 0);
-    ck_assert_int_eq(dns_server_transport(server, 599 * SECOND), TRANSPORT_PLAIN);
+    dns_server_needed_fallback(server, TRANSPORT_EDNS, 0);
+    ck_assert(!dns_server_begin_path_test(server));
+    dns_server_needed_fallback(server, TRANSPORT_PLAIN, 0);
+    for (size_t i = 0; i < path_tests[_i].count; i++) {
+        ck_assert_int_eq(dns_server_transport(server, 0), TRANSPORT_EDNS);
+        ck_assert(dns_server_begin_path_test(server) && !dns_server_begin_path_test(server));
+        dns_server_end_path_test(server, path_tests[_i].fallbacks[i], 0);
+    }
+    ck_assert_int_eq(dns_server_transport(server, 599 * SECOND), path_tests[_i].learned);
     ck_assert_int_eq(dns_server_transport(server, 600 * SECOND), TRANSPORT_EDNS);
+    /* A sender cannot have the test repeated at will. */
+    dns_server_needed_fallback(server, TRANSPORT_PLAIN, 9 * SECOND);
+    ck_assert(!dns_server_begin_path_test(server));
+    dns_server_needed_fallback(server, TRANSPORT_PLAIN, 600 * SECOND);
+    ck_assert(dns_server_begin_path_test(server));
     dns_server_release(server);
 }
 
@@ -117,7 +134,7 @@ START_TEST(a_server_that_stays_keeps_its_counters)
 const struct unit_test server_tests[] = {
     TABLE(resolv_conf_is_read_as_the_c_library_does, resolv_confs),
     TABLE(the_wait_for_a_reply_follows_the_slow_replies_but_not_one_outlier, paces),
-    SINGLE(a_path_that_has_worked_is_given_up_for_two_domains_in_a_row_and_for_a_while),
+    TABLE(only_two_questions_of_our_own_change_the_transport_and_only_for_a_while, path_tests),
     SINGLE(one_domain_cannot_take_a_server_down),
     SINGLE(a_server_that_stays_keeps_its_counters),
     {0},

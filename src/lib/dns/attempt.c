@@ -1,50 +1,50 @@
 #include "lib/dns/attempt.h"
 
+#include "lib/dns/special.h"
+
 #define LONGEST_WAIT (2 * SECOND)
 /* The pause after a query meets a closed port. The pause doubles each time. */
 #define RESTART_PAUSE (250 * MILLISECOND)
-/* A resolver answers all repetitions of a slow question together, in any order. */
-#define REORDER_WAIT (100 * MILLISECOND)
+/* The longest pause after the first refusal. The pause doubles each time. */
+#define BUSY_PAUSE (125 * MILLISECOND)
 
 enum {
-    PLAIN_REPLY_MAX = 512,
-    /*
-     * The most TCP connections to one server that may be testing whether UDP is at fault. The
-     * number is small because silence mostly means a slow domain, and because a resolver serves few
-     * TCP clients at once.
-     */
+    /* Silence mostly means a slow domain, so few queries may test whether UDP is at fault. */
     MAX_TCP_TRIALS = 4,
+    MAX_REFUSALS = 5,
 };
 
-void dns_attempt_init(struct dns_attempt *attempt, struct dns_server *server)
+/* All trials together take the share of one client. A real client's hash is odd. */
+static const uint64_t trial_client = 2;
+
+void dns_attempt_init(struct dns_attempt *attempt, struct dns_server *server,
+                      const struct dns_query_plan *plan)
 {
     *attempt = (struct dns_attempt){.server = server,
                                     .failure = DNS_TIMEOUT,
                                     .next_try = NEVER,
+                                    .plan = plan,
                                     .udp.server = server,
-                                    .tcp.server = server};
+                                    .tcp = {.server = server, .query = &plan->query}};
 }
 
-static void close_tcp(struct dns_attempt *attempt)
+static void set_tcp_reason(struct dns_attempt *attempt, enum dns_tcp_reason reason)
 {
-    dns_channel_close(&attempt->tcp);
-    if (attempt->tcp_is_trial)
+    if (attempt->tcp_reason == TCP_AS_TRIAL)
         attempt->server->tcp_trials--;
-    attempt->tcp_is_trial = false;
-}
-
-static void drop_held_reply(struct dns_attempt *attempt)
-{
-    if (attempt->held.kind == EVENT_REPLY && attempt->held.reply.kind == REPLY_ANSWER)
-        dns_answer_release(attempt->held.reply.answer);
-    attempt->held.kind = EVENT_NONE;
+    if (reason == TCP_AS_TRIAL)
+        attempt->server->tcp_trials++;
+    attempt->tcp_reason = reason;
+    attempt->tcp.client = reason == TCP_AS_TRIAL && !attempt->plan->tests_path
+                              ? &trial_client
+                              : &attempt->plan->client;
 }
 
 void dns_attempt_close(struct dns_attempt *attempt)
 {
-    dns_channel_close(&attempt->udp);
-    close_tcp(attempt);
-    drop_held_reply(attempt);
+    dns_udp_close(&attempt->udp);
+    dns_tcp_end(attempt->plan->tcp, &attempt->tcp);
+    set_tcp_reason(attempt, TCP_NOT_WANTED);
     attempt->next_try = NEVER;
 }
 
@@ -61,8 +61,9 @@ static void give_up(struct dns_attempt *attempt, enum dns_status status)
  * The first wait follows the server's usual reply time. Later waits also grow with the timeout, so
  * that the tries outlast a short outage.
  */
-static usec_t wait_after_udp(const struct dns_attempt *attempt, const struct dns_query_plan *plan)
+static usec_t wait_after_udp(const struct dns_attempt *attempt)
 {
+    const struct dns_query_plan *plan = attempt->plan;
     const unsigned repeats = attempt->udp.count - 1;
     const usec_t usual = dns_server_usual_wait(attempt->server, plan->timeout);
     const usec_t wait = repeats == 0 ? clock_min(usual, plan->longest_first_wait)
@@ -70,10 +71,10 @@ static usec_t wait_after_udp(const struct dns_attempt *attempt, const struct dns
     return clock_min(wait, clock_min(plan->timeout / 4, LONGEST_WAIT));
 }
 
-static void pause_after(struct dns_attempt *attempt, const struct dns_channel *channel, usec_t now)
+static void pause_for_restart(struct dns_attempt *attempt, unsigned transmissions, usec_t now)
 {
     attempt->failure = DNS_UNREACHABLE;
-    attempt->next_try = now + (RESTART_PAUSE << (channel->count - 1));
+    attempt->next_try = now + (RESTART_PAUSE << (transmissions - 1));
 }
 
 static void on_udp_error(struct dns_attempt *attempt, enum dns_status error, usec_t now)
@@ -83,234 +84,204 @@ static void on_udp_error(struct dns_attempt *attempt, enum dns_status error, use
         return;
     }
     dns_server_unreachable(attempt->server);
-    pause_after(attempt, &attempt->udp, now);
+    pause_for_restart(attempt, attempt->udp.count, now);
 }
 
 static void on_tcp_error(struct dns_attempt *attempt, enum dns_status error, usec_t now)
 {
-    close_tcp(attempt);
-    if (attempt->needs_tcp && error == DNS_UNREACHABLE &&
-        attempt->tcp.count < DNS_MAX_TRANSMISSIONS) {
-        pause_after(attempt, &attempt->tcp, now);
+    const bool is_needed = attempt->tcp_reason == TCP_AS_NEEDED;
+    if (is_needed && error == DNS_UNREACHABLE &&
+        attempt->tcp.transmissions < DNS_MAX_TRANSMISSIONS) {
+        pause_for_restart(attempt, attempt->tcp.transmissions, now);
         return;
     }
     /* TCP has failed, so the server must forget any transport that relies on TCP. */
-    if (error == DNS_UNREACHABLE && (attempt->needs_tcp || attempt->udp.count == 0))
+    if (error == DNS_UNREACHABLE && attempt->tcp_reason != TCP_AS_TRIAL)
         dns_server_forget_transport(attempt->server);
-    if (!attempt->needs_tcp && attempt->udp.count == 0) {
+    set_tcp_reason(attempt, TCP_NOT_WANTED);
+    if (!is_needed && attempt->udp.count == 0)
         attempt->next_try = now;
-    } else if (attempt->needs_tcp || attempt->udp.state == CHANNEL_CLOSED) {
+    else if (is_needed || !attempt->udp.is_open)
         give_up(attempt, error);
-    }
 }
 
-static void send_tcp(struct dns_attempt *attempt, usec_t now)
+static void send_tcp(struct dns_attempt *attempt, enum dns_tcp_reason reason, usec_t now)
 {
-    struct dns_event event;
     attempt->next_try = NEVER;
-    if (attempt->tcp.state != CHANNEL_CLOSED)
+    set_tcp_reason(attempt, reason);
+    if (attempt->tcp.state != TCP_UNUSED)
         return;
-    if (attempt->tcp.count == DNS_MAX_TRANSMISSIONS) {
+    if (attempt->tcp.transmissions == DNS_MAX_TRANSMISSIONS)
         give_up(attempt, DNS_UNREACHABLE);
-        return;
-    }
-    dns_channel_send_tcp(&attempt->tcp, now, &event);
-    if (event.kind == EVENT_ERROR)
-        on_tcp_error(attempt, event.error, now);
+    else
+        dns_tcp_begin(attempt->plan->tcp, &attempt->tcp, now);
 }
 
-static void send_udp(struct dns_attempt *attempt, const struct dns_query_plan *plan, usec_t now)
+static void send_udp(struct dns_attempt *attempt, usec_t now)
 {
     struct dns_event event;
     if (attempt->udp.count + 1 == DNS_MAX_TRANSMISSIONS && attempt->failure == DNS_TIMEOUT)
         attempt->transport = TRANSPORT_PLAIN;
-    dns_channel_send_udp(&attempt->udp, &plan->query, attempt->transport == TRANSPORT_EDNS, now,
-                         &event);
-    attempt->next_try = now + wait_after_udp(attempt, plan);
+    dns_udp_send(&attempt->udp, &attempt->plan->query, attempt->transport, now, &event);
+    attempt->next_try = now + wait_after_udp(attempt);
     if (event.kind == EVENT_ERROR)
         on_udp_error(attempt, event.error, now);
 }
 
 /* Moves on to TCP after UDP has had all its tries. */
-static void try_tcp_instead(struct dns_attempt *attempt, const struct dns_query_plan *plan,
-                            usec_t now)
+static void try_tcp_instead(struct dns_attempt *attempt, usec_t now)
 {
-    if (attempt->udp.state != CHANNEL_CLOSED && attempt->tcp.state == CHANNEL_CLOSED) {
-        if (attempt->server->tcp_trials >= MAX_TCP_TRIALS) {
-            attempt->next_try = now + clock_min(plan->timeout / 8, LONGEST_WAIT);
-            return;
-        }
-        attempt->server->tcp_trials++;
-        attempt->tcp_is_trial = true;
-    }
-    send_tcp(attempt, now);
+    const struct dns_query_plan *plan = attempt->plan;
+    const bool udp_was_silent = attempt->udp.is_open && !plan->tests_path;
+    if (attempt->tcp.state != TCP_UNUSED)
+        attempt->next_try = NEVER;
+    else if (udp_was_silent && attempt->server->tcp_trials >= MAX_TCP_TRIALS)
+        attempt->next_try = now + clock_min(plan->timeout / 8, LONGEST_WAIT);
+    else
+        send_tcp(attempt, TCP_AS_TRIAL, now);
 }
 
-/*
- * Starts with TCP, because UDP has lately failed at this server. UDP still gets its tries if TCP is
- * slow or fails.
- */
-static void begin_with_tcp(struct dns_attempt *attempt, const struct dns_query_plan *plan,
-                           usec_t now)
+/* UDP still gets its tries if TCP is slow or fails. */
+static void begin_with_tcp(struct dns_attempt *attempt, usec_t now)
 {
     attempt->transport = TRANSPORT_EDNS;
-    send_tcp(attempt, now);
-    if (attempt->tcp.state != CHANNEL_CLOSED)
-        attempt->next_try = now + clock_min(plan->timeout / 4, LONGEST_WAIT);
+    send_tcp(attempt, TCP_AS_LEARNED, now);
+    attempt->next_try = now + clock_min(attempt->plan->timeout / 4, LONGEST_WAIT);
 }
 
-void dns_attempt_send(struct dns_attempt *attempt, const struct dns_query_plan *plan, usec_t now)
+static enum dns_transport first_transport(const struct dns_attempt *attempt, usec_t now)
+{
+    return attempt->plan->tests_path ? TRANSPORT_EDNS : dns_server_transport(attempt->server, now);
+}
+
+void dns_attempt_send(struct dns_attempt *attempt, usec_t now)
 {
     if (attempt->state == ATTEMPT_UNUSED) {
         attempt->state = ATTEMPT_RUNNING;
-        attempt->transport = dns_server_transport(attempt->server, now);
-        attempt->needs_tcp = plan->tcp_only;
+        attempt->transport = first_transport(attempt, now);
     }
-    if (attempt->needs_tcp)
-        send_tcp(attempt, now);
+    if (attempt->plan->tcp_only || attempt->tcp_reason == TCP_AS_NEEDED)
+        send_tcp(attempt, TCP_AS_NEEDED, now);
     else if (attempt->transport == TRANSPORT_TCP)
-        begin_with_tcp(attempt, plan, now);
+        begin_with_tcp(attempt, now);
     else if (attempt->udp.count < DNS_MAX_TRANSMISSIONS)
-        send_udp(attempt, plan, now);
+        send_udp(attempt, now);
     else
-        try_tcp_instead(attempt, plan, now);
+        try_tcp_instead(attempt, now);
 }
 
-/*
- * Whether this answer suggests that the earlier queries with EDNS were blocked. Only a quick answer
- * to a later try suggests that. If this answer was slow too, a slow domain explains why the earlier
- * queries have no reply yet.
- */
-static bool suggests_blocked_path(const struct dns_attempt *attempt,
-                                  const struct dns_query_plan *plan, const struct dns_event *event,
-                                  usec_t arrived_at)
+/* Starts afresh after a pause if the server may only be busy, and otherwise gives up. */
+static void on_final_error(struct dns_attempt *attempt, const struct dns_reply *reply, usec_t now)
 {
-    return !event->answered.edns && attempt->udp.count == DNS_MAX_TRANSMISSIONS &&
-           attempt->failure == DNS_TIMEOUT &&
-           arrived_at - event->answered.sent_at <=
-               dns_server_usual_wait(attempt->server, plan->timeout);
+    const struct dns_query_plan *plan = attempt->plan;
+    const usec_t pause = clock_min(plan->timeout / 40, BUSY_PAUSE) << attempt->refusals;
+    if (!reply->may_be_busy || attempt->refusals == MAX_REFUSALS || plan->tests_path ||
+        now + pause >= plan->deadline || dns_name_is_never_public(dns_name_span(&plan->name))) {
+        give_up(attempt, reply->failure);
+        return;
+    }
+    dns_attempt_close(attempt);
+    attempt->udp.count = attempt->tcp.transmissions = 0;
+    attempt->transport = first_transport(attempt, now);
+    attempt->failure = reply->failure;
+    attempt->refusals++;
+    attempt->next_try = now + pause;
 }
 
-/* Records what this answer and the tries before it show about the path to the server. */
-static void learn_from_answer(const struct dns_attempt *attempt, const struct dns_query_plan *plan,
-                              const struct dns_event *event, usec_t arrived_at)
-{
-    struct dns_server *server = attempt->server;
-    const struct span name = dns_name_span(&plan->name);
-    const enum dns_path edns_path = event->reply_size > PLAIN_REPLY_MAX ? PATH_LARGE : PATH_EDNS;
-    const bool blocked = suggests_blocked_path(attempt, plan, event, arrived_at);
-    if (event->answered.edns)
-        dns_server_path_worked(server, edns_path);
-    else if (attempt->edns_error != DNS_FOUND)
-        dns_server_path_failed(server, PATH_EDNS, name, attempt->edns_error, arrived_at);
-    else if (blocked && !attempt->udp_replied)
-        dns_server_path_failed(server, PATH_UDP, name, DNS_TIMEOUT, arrived_at);
-    else if (blocked && attempt->udp.transmissions[0].edns)
-        dns_server_path_failed(server, edns_path, name, DNS_TIMEOUT, arrived_at);
-    dns_server_answered(server, arrived_at - event->answered.sent_at);
-}
-
-/*
- * Holds back an answer that suggests a blocked path. The replies to the earlier queries then get a
- * moment to arrive before the path is blamed. Returns whether the answer was held.
- */
-static bool hold_reply(struct dns_attempt *attempt, const struct dns_query_plan *plan,
-                       const struct dns_event *event, usec_t now)
-{
-    if (!suggests_blocked_path(attempt, plan, event, now) || now + REORDER_WAIT >= plan->deadline)
-        return false;
-    close_tcp(attempt);
-    drop_held_reply(attempt);
-    attempt->held = *event;
-    attempt->next_try = now + REORDER_WAIT;
-    return true;
-}
-
-static void on_unusable_udp_reply(struct dns_attempt *attempt, const struct dns_query_plan *plan,
-                                  const struct dns_event *event, usec_t now)
+static void on_unusable_udp_reply(struct dns_attempt *attempt, const struct dns_event *event,
+                                  usec_t now)
 {
     const struct dns_reply *reply = &event->reply;
+    const bool had_edns = event->answered.transport == TRANSPORT_EDNS;
     if (reply->kind == REPLY_TRUNCATED || reply->failure == DNS_MALFORMED) {
         /*
          * If this reply is to a plain query, the socket stays open. The reply to an earlier query
          * with EDNS may still arrive, and may fit.
          */
-        if (event->answered.edns)
-            dns_channel_close(&attempt->udp);
-        if (!attempt->needs_tcp) {
-            attempt->needs_tcp = true;
-            send_tcp(attempt, now);
-        }
-    } else if (reply->failure == DNS_REFERRAL || !event->answered.edns) {
-        give_up(attempt, reply->failure);
+        if (had_edns)
+            dns_udp_close(&attempt->udp);
+        attempt->fallback = event->answered.transport;
+        if (attempt->tcp_reason != TCP_AS_NEEDED)
+            send_tcp(attempt, TCP_AS_NEEDED, now);
+    } else if (reply->failure == DNS_REFERRAL || !had_edns ||
+               (reply->may_be_busy && attempt->refusals > 0)) {
+        on_final_error(attempt, reply, now);
     } else {
-        attempt->failure = attempt->edns_error = reply->failure;
+        attempt->failure = reply->failure;
         if (attempt->transport == TRANSPORT_EDNS) {
             attempt->transport = TRANSPORT_PLAIN;
-            dns_attempt_send(attempt, plan, now);
+            dns_attempt_send(attempt, now);
         }
     }
 }
 
-static bool advance_channel(struct dns_attempt *attempt, struct dns_channel *channel,
-                            const struct dns_query_plan *plan, usec_t now, struct dns_reply *reply)
+/* Returns whether the event is an answer or an alias, which `reply` then has. */
+static bool take_answer(struct dns_attempt *attempt, const struct dns_event *event, usec_t now,
+                        struct dns_reply *reply)
 {
-    const bool over_udp = channel == &attempt->udp;
+    if (event->kind != EVENT_REPLY ||
+        (event->reply.kind != REPLY_ANSWER && event->reply.kind != REPLY_ALIAS))
+        return false;
+    if (event->answered.transport != TRANSPORT_TCP || attempt->tcp_reason == TCP_AS_TRIAL)
+        attempt->fallback = event->answered.transport;
+    dns_server_answered(attempt->server, now - event->answered.sent_at);
+    *reply = event->reply;
+    return true;
+}
+
+static bool advance_udp(struct dns_attempt *attempt, usec_t now, struct dns_reply *reply)
+{
     struct dns_event event;
-    dns_channel_advance(channel, &plan->query, &event);
-    const bool holding = attempt->held.kind == EVENT_REPLY;
-    if (event.kind == EVENT_ERROR && !holding) {
-        if (over_udp)
-            on_udp_error(attempt, event.error, now);
-        else
-            on_tcp_error(attempt, event.error, now);
-    }
-    if (event.kind != EVENT_REPLY)
-        return false;
-    if (over_udp) {
-        attempt->udp_replied = true;
-        dns_server_path_worked(attempt->server, PATH_UDP);
-    }
-    if (event.reply.kind == REPLY_ANSWER || event.reply.kind == REPLY_ALIAS) {
-        if (hold_reply(attempt, plan, &event, now))
-            return false;
-        learn_from_answer(attempt, plan, &event, now);
-        *reply = event.reply;
+    dns_udp_receive(&attempt->udp, &attempt->plan->query, &event);
+    if (event.kind == EVENT_REPLY)
+        dns_server_replied_over_udp(attempt->server);
+    if (take_answer(attempt, &event, now, reply))
         return true;
-    }
-    if (holding)
-        return false;
-    if (over_udp)
-        on_unusable_udp_reply(attempt, plan, &event, now);
+    if (event.kind == EVENT_ERROR)
+        on_udp_error(attempt, event.error, now);
+    else if (event.kind == EVENT_REPLY)
+        on_unusable_udp_reply(attempt, &event, now);
+    return false;
+}
+
+static bool advance_tcp(struct dns_attempt *attempt, usec_t now, struct dns_reply *reply)
+{
+    const struct dns_event event = attempt->tcp.event;
+    attempt->tcp.event.kind = EVENT_NONE;
+    dns_tcp_end(attempt->plan->tcp, &attempt->tcp);
+    if (take_answer(attempt, &event, now, reply))
+        return true;
+    if (event.kind == EVENT_ERROR)
+        on_tcp_error(attempt, event.error, now);
+    else if (event.reply.kind == REPLY_TRUNCATED)
+        give_up(attempt, DNS_MALFORMED);
     else
-        give_up(attempt, event.reply.kind == REPLY_TRUNCATED ? DNS_MALFORMED : event.reply.failure);
+        on_final_error(attempt, &event.reply, now);
     return false;
 }
 
 size_t dns_attempt_watch(const struct dns_attempt *attempt, struct pollfd *fds)
 {
-    size_t count = 0;
-    if (attempt->udp.state != CHANNEL_CLOSED)
-        fds[count++] = dns_channel_watch(&attempt->udp);
-    if (attempt->tcp.state != CHANNEL_CLOSED)
-        fds[count++] = dns_channel_watch(&attempt->tcp);
-    return count;
+    if (!attempt->udp.is_open)
+        return 0;
+    fds[0] = (struct pollfd){.fd = attempt->udp.fd, .events = POLLIN};
+    return 1;
 }
 
-bool dns_attempt_advance(struct dns_attempt *attempt, const struct pollfd *fds,
-                         const struct dns_query_plan *plan, usec_t now, struct dns_reply *reply)
+static bool udp_is_ready(const struct dns_attempt *attempt, const struct pollfd *fds)
 {
-    const bool has_udp = attempt->udp.state != CHANNEL_CLOSED;
-    const size_t tcp_index = has_udp ? 1 : 0;
-    const bool tcp_ready = attempt->tcp.state != CHANNEL_CLOSED && fds[tcp_index].revents != 0;
-    if (has_udp && fds[0].revents != 0 && advance_channel(attempt, &attempt->udp, plan, now, reply))
+    return attempt->udp.is_open && fds[0].revents != 0;
+}
+
+bool dns_attempt_has_news(const struct dns_attempt *attempt, const struct pollfd *fds)
+{
+    return udp_is_ready(attempt, fds) || attempt->tcp.state == TCP_OVER;
+}
+
+bool dns_attempt_advance(struct dns_attempt *attempt, const struct pollfd *fds, usec_t now,
+                         struct dns_reply *reply)
+{
+    if (udp_is_ready(attempt, fds) && advance_udp(attempt, now, reply))
         return true;
-    if (attempt->held.kind == EVENT_REPLY && now >= attempt->next_try) {
-        learn_from_answer(attempt, plan, &attempt->held, attempt->next_try - REORDER_WAIT);
-        *reply = attempt->held.reply;
-        attempt->held.kind = EVENT_NONE;
-        return true;
-    }
-    return tcp_ready && attempt->tcp.state != CHANNEL_CLOSED &&
-           advance_channel(attempt, &attempt->tcp, plan, now, reply);
+    return attempt->tcp.state == TCP_OVER && advance_tcp(attempt, now, reply);
 }

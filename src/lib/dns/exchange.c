@@ -43,7 +43,7 @@ static void start_attempt(struct dns_exchange *exchange, struct dns_attempt *att
     const struct dns_query_plan *plan = &exchange->plan;
     usec_t wait =
         clock_min(dns_server_usual_wait(attempt->server, plan->timeout), plan->longest_first_wait);
-    dns_attempt_send(attempt, plan, now);
+    dns_attempt_send(attempt, now);
     if (attempt->server->health == SERVER_SUSPECT && next_server(exchange) != NULL)
         wait = clock_min(wait, SUSPECT_WAIT);
     exchange->latest = attempt;
@@ -65,7 +65,7 @@ static void proceed(struct dns_exchange *exchange, usec_t now)
         struct dns_attempt *attempt = &exchange->attempts[i];
         const usec_t earliest = attempt->failure == DNS_TIMEOUT ? exchange->next_server_at : 0;
         if (now >= clock_max(attempt->next_try, earliest))
-            dns_attempt_send(attempt, &exchange->plan, now);
+            dns_attempt_send(attempt, now);
         exchange->next_timer =
             clock_min(exchange->next_timer, clock_max(attempt->next_try, earliest));
         running |= attempt->state == ATTEMPT_RUNNING;
@@ -86,16 +86,19 @@ struct dns_exchange *dns_exchange_start(const struct dns_question *question,
         return NULL;
     for (; exchange->count < server_count; exchange->count++)
         dns_attempt_init(&exchange->attempts[exchange->count],
-                         dns_server_hold(servers[exchange->count]));
+                         dns_server_hold(servers[exchange->count]), &exchange->plan);
     /* Every server must have its turn in time to answer. */
     const usec_t turn = options->timeout / (usec_t)(server_count + 1);
     exchange->plan =
-        (struct dns_query_plan){.timeout = options->timeout,
+        (struct dns_query_plan){.tcp = options->tcp,
+                                .timeout = options->timeout,
                                 .deadline = now + options->timeout,
                                 .longest_first_wait = clock_min(options->longest_first_wait, turn),
-                                .tcp_only = options->tcp_only};
+                                .tcp_only = options->tcp_only,
+                                .tests_path = options->tests_path};
     dns_name_set(&exchange->plan.name, question->name);
     dns_query_init(&exchange->plan.query, question);
+    exchange->plan.query.wants_signatures = options->tests_path;
     proceed(exchange, now);
     return exchange;
 }
@@ -109,6 +112,11 @@ void dns_exchange_free(struct dns_exchange *exchange)
     free(exchange);
 }
 
+void dns_exchange_set_client(struct dns_exchange *exchange, uint64_t client)
+{
+    exchange->plan.client = client;
+}
+
 size_t dns_exchange_watch(const struct dns_exchange *exchange, struct pollfd *fds)
 {
     size_t count = 0;
@@ -120,6 +128,9 @@ size_t dns_exchange_watch(const struct dns_exchange *exchange, struct pollfd *fd
 static void accept_reply(struct dns_exchange *exchange, struct dns_attempt *winner,
                          const struct dns_reply *reply, usec_t now)
 {
+    exchange->fallback = winner->fallback;
+    if (!exchange->plan.tests_path)
+        dns_server_needed_fallback(winner->server, winner->fallback, now);
     for (struct dns_attempt *attempt = exchange->attempts;
          attempt < exchange->attempts + exchange->count; attempt++) {
         if (attempt < winner && attempt->state != ATTEMPT_UNUSED &&
@@ -129,7 +140,7 @@ static void accept_reply(struct dns_exchange *exchange, struct dns_attempt *winn
             dns_server_missed(attempt->server, dns_name_span(&exchange->plan.name));
         }
         dns_attempt_close(attempt);
-        dns_attempt_init(attempt, attempt->server);
+        dns_attempt_init(attempt, attempt->server, &exchange->plan);
     }
     if (reply->kind == REPLY_ANSWER) {
         exchange->answer = reply->answer;
@@ -145,13 +156,12 @@ size_t dns_exchange_advance(struct dns_exchange *exchange, const struct pollfd *
     struct pollfd unused[DNS_EXCHANGE_SOCKETS];
     const size_t watched = dns_exchange_watch(exchange, unused);
     bool due = now >= exchange->next_timer;
-    for (size_t i = 0; i < watched; i++)
-        due |= fds[i].revents != 0;
-    for (size_t i = 0; due && i < exchange->count; i++) {
+    for (size_t i = 0; i < exchange->count; i++) {
         struct dns_attempt *attempt = &exchange->attempts[i];
         const size_t own = dns_attempt_watch(attempt, unused);
         struct dns_reply reply;
-        if (dns_attempt_advance(attempt, fds, &exchange->plan, now, &reply)) {
+        due |= dns_attempt_has_news(attempt, fds);
+        if (dns_attempt_advance(attempt, fds, now, &reply)) {
             accept_reply(exchange, attempt, &reply, now);
             return watched;
         }

@@ -11,15 +11,24 @@
 /* STARTS_PER_TURN keeps a burst of new questions from holding up the replies to older ones. */
 enum { OWN_FDS = 2, FIRST_CAPACITY = 16, STARTS_PER_TURN = 64 };
 
+/* A probe repeats a sender's question, so all probes together get one client's share of TCP. */
+enum { PROBE_CLIENT = 4 };
+
+/* A resolver has the answer to our own question at hand, so short waits are enough. */
+#define PATH_TEST_TIMEOUT (2 * SECOND)
+#define PATH_TEST_FIRST_WAIT (100 * MILLISECOND)
+
 struct job {
     struct dns_exchange *exchange;
-    struct dns_request *request; /* NULL for a probe, whose answer nobody wants. */
+    struct dns_request *request; /* NULL if nobody wants the answer. */
+    struct dns_server *tested;   /* The server whose transports the job tests, or NULL. */
 };
 
 struct dns_io {
     struct dns_resolver *resolver;
     const struct dns_zone *zone;
     struct dns_serverlist serverlist;
+    struct dns_tcp tcp;
     pthread_t thread;
     int control[2];
     atomic_bool stopping;
@@ -27,7 +36,7 @@ struct dns_io {
     struct job *jobs;
     size_t job_count;
     size_t capacity;
-    /* Room for OWN_FDS entries, plus DNS_EXCHANGE_SOCKETS entries for each of `capacity` jobs. */
+    /* Room for the entries of the thread itself, of `tcp`, and of `capacity` jobs. */
     struct pollfd *fds;
 };
 
@@ -40,8 +49,8 @@ static bool make_room(struct dns_io *io)
     if (jobs == NULL)
         return false;
     io->jobs = jobs;
-    struct pollfd *fds =
-        realloc(io->fds, (OWN_FDS + capacity * DNS_EXCHANGE_SOCKETS) * sizeof *fds);
+    struct pollfd *fds = realloc(
+        io->fds, (OWN_FDS + DNS_TCP_SOCKETS + capacity * DNS_EXCHANGE_SOCKETS) * sizeof *fds);
     if (fds == NULL)
         return false;
     io->fds = fds;
@@ -68,6 +77,8 @@ static bool finish_if_over(struct dns_io *io, struct job job, usec_t now)
     struct dns_answer *answer = job.exchange->answer;
     if (answer == NULL)
         return false;
+    if (job.tested != NULL)
+        dns_server_end_path_test(job.tested, job.exchange->fallback, now);
     dns_exchange_free(job.exchange);
     finish(io, job.request, answer, now);
     return true;
@@ -79,11 +90,14 @@ static void start_job(struct dns_io *io, struct dns_request *request,
 {
     struct job job = {.request = request};
     const struct dns_exchange_options options = {
+        .tcp = &io->tcp,
         .timeout = io->serverlist.timeout,
         .longest_first_wait = request != NULL ? dns_request_resend_within(request) : NEVER,
         .tcp_only = io->serverlist.tcp_only};
     if (count > 0 && make_room(io))
         job.exchange = dns_exchange_start(question, servers, count, &options, now);
+    if (job.exchange != NULL && request == NULL)
+        dns_exchange_set_client(job.exchange, PROBE_CLIENT);
     if (job.exchange == NULL)
         finish(io, request, dns_answer_failure(DNS_OVERLOADED), now);
     else if (!finish_if_over(io, job, now))
@@ -106,9 +120,32 @@ static void probe(struct dns_io *io, const struct dns_question *question, usec_t
             start_job(io, NULL, question, &serverlist->servers[i], 1, now);
 }
 
+/*
+ * Our own question asks for the name servers of the root, with their signatures. No sender has a
+ * say in that answer. The answer is larger than 512 bytes, so it tests large replies too.
+ */
+static void test_path(struct dns_io *io, struct dns_server *server, usec_t now)
+{
+    const struct dns_question question = {DNS_NS, SPAN("")};
+    const struct dns_exchange_options options = {.tcp = &io->tcp,
+                                                 .timeout = PATH_TEST_TIMEOUT,
+                                                 .longest_first_wait = PATH_TEST_FIRST_WAIT,
+                                                 .tests_path = true};
+    struct job job = {.tested = server};
+    if (make_room(io))
+        job.exchange = dns_exchange_start(&question, &server, 1, &options, now);
+    if (job.exchange == NULL)
+        dns_server_end_path_test(server, TRANSPORT_EDNS, now);
+    else if (!finish_if_over(io, job, now))
+        io->jobs[io->job_count++] = job;
+}
+
 /* Returns whether more questions may be waiting. */
 static bool start_questions(struct dns_io *io, usec_t now)
 {
+    for (size_t i = 0; i < io->serverlist.count; i++)
+        if (dns_server_begin_path_test(io->serverlist.servers[i]))
+            test_path(io, io->serverlist.servers[i], now);
     for (int i = 0; i < STARTS_PER_TURN; i++) {
         struct dns_request *request = dns_resolver_take(io->resolver);
         if (request == NULL)
@@ -131,6 +168,12 @@ static void wait_for_events(struct dns_io *io, usec_t until)
     size_t count = OWN_FDS;
     io->fds[0] = (struct pollfd){.fd = dns_resolver_wakeup_fd(io->resolver), .events = POLLIN};
     io->fds[1] = (struct pollfd){.fd = io->control[0], .events = POLLIN};
+    for (size_t i = 0; i < io->job_count; i++)
+        if (io->jobs[i].request != NULL)
+            dns_exchange_set_client(io->jobs[i].exchange,
+                                    dns_request_latest_client(io->jobs[i].request));
+    until = clock_min(until, dns_tcp_dispatch(&io->tcp, clock_now()));
+    count += dns_tcp_watch(&io->tcp, io->fds + count);
     for (size_t i = 0; i < io->job_count; i++) {
         count += dns_exchange_watch(io->jobs[i].exchange, io->fds + count);
         until = clock_min(until, io->jobs[i].exchange->next_timer);
@@ -151,6 +194,7 @@ static void advance_jobs(struct dns_io *io, usec_t now)
 {
     const struct pollfd *fds = io->fds + OWN_FDS;
     size_t kept = 0;
+    fds += dns_tcp_advance(&io->tcp, fds, now);
     for (size_t i = 0; i < io->job_count; i++) {
         fds += dns_exchange_advance(io->jobs[i].exchange, fds, now);
         if (!finish_if_over(io, io->jobs[i], now))
@@ -177,6 +221,7 @@ static void *run(void *argument)
 
 static void free_io(struct dns_io *io)
 {
+    dns_tcp_free(&io->tcp);
     dns_serverlist_free(&io->serverlist);
     close(io->control[0]);
     close(io->control[1]);
@@ -195,6 +240,7 @@ struct dns_io *dns_io_start(struct dns_resolver *resolver, const struct dns_zone
     }
     io->resolver = resolver;
     io->zone = zone;
+    dns_tcp_init(&io->tcp);
     dns_serverlist_init(&io->serverlist, DNS_RESOLV_CONF);
     dns_serverlist_configure(&io->serverlist, options);
     if (!make_room(io) || !system_spawn(&io->thread, run, io)) {

@@ -11,7 +11,10 @@
 enum {
     REQUEST_BUCKETS = 1024,
     RESERVED_SHARE = 4, /* A quarter of limits.questions is kept for needed questions. */
+    /* The most that all waiters together may hold. Answers may take only a part of it. */
     HELD_BYTES = 8 << 20,
+    HELD_BYTES_FOR_USUAL_ANSWERS = 6 << 20,
+    HELD_BYTES_FOR_THE_REST = 4 << 20,
     /* The usual allowance of one waiter. Real SPF records need less. */
     USUAL_HELD_BYTES = 16 << 10,
     SUBSCRIPTION_OVERHEAD = 128, /* What a session keeps beside a subscription and its name. */
@@ -24,7 +27,8 @@ struct dns_request {
     struct dns_question question;
     usec_t asked_at;
     usec_t resend_within;
-    uint64_t client;
+    uint64_t client; /* The client that asked first. */
+    _Atomic uint64_t latest_client;
     char name[];
 };
 
@@ -40,6 +44,7 @@ struct dns_resolver {
     struct dns_resolver_stats stats;
     bool wakeup_due;
     size_t held_bytes;
+    struct dns_shares bytes_by_client;
     struct dns_shares questions_by_client;
     struct dns_shares waiting_by_client;
     struct dns_shares waiting_by_question;
@@ -99,20 +104,48 @@ struct dns_resolver_stats dns_resolver_stats(struct dns_resolver *resolver)
     return stats;
 }
 
-/* Half of HELD_BYTES is kept for waiters that are not parked and hold no more than is usual. */
-static bool may_hold(const struct dns_resolver *resolver, const struct dns_waiter *waiter,
-                     size_t more)
+/* A client may hold as many bytes as then stay free under the limit. */
+static bool has_room(const struct dns_resolver *resolver, const struct dns_waiter *waiter,
+                     size_t more, size_t limit)
 {
-    const bool usual = waiter->held_bytes + more <= USUAL_HELD_BYTES;
-    if (waiter->parked && !usual)
-        return false;
-    return resolver->held_bytes + more <= (usual && !waiter->parked ? HELD_BYTES : HELD_BYTES / 2);
+    const size_t of_client = dns_shares_held(&resolver->bytes_by_client, waiter->client);
+    return resolver->held_bytes + of_client + more <= limit;
+}
+
+/* A check can do without holding its answers, since the cache has them too. */
+static bool may_hold_answer(const struct dns_resolver *resolver, const struct dns_waiter *waiter,
+                            size_t bytes)
+{
+    const bool usual = waiter->held_bytes + bytes <= USUAL_HELD_BYTES;
+    if (waiter->parked)
+        return usual && has_room(resolver, waiter, bytes, HELD_BYTES_FOR_THE_REST);
+    return has_room(resolver, waiter, bytes,
+                    usual ? HELD_BYTES_FOR_USUAL_ANSWERS : HELD_BYTES_FOR_THE_REST);
 }
 
 static void hold(struct dns_resolver *resolver, struct dns_waiter *waiter, size_t bytes)
 {
     resolver->held_bytes += bytes;
     waiter->held_bytes += bytes;
+    dns_shares_take(&resolver->bytes_by_client, waiter->client, bytes);
+}
+
+static void let_go(struct dns_resolver *resolver, struct dns_waiter *waiter, size_t bytes)
+{
+    assert(waiter->held_bytes >= bytes);
+    resolver->held_bytes -= bytes;
+    waiter->held_bytes -= bytes;
+    dns_shares_return(&resolver->bytes_by_client, waiter->client, bytes);
+}
+
+void dns_resolver_set_client(struct dns_resolver *resolver, struct dns_waiter *waiter,
+                             uint64_t client)
+{
+    pthread_mutex_lock(&resolver->lock);
+    dns_shares_return(&resolver->bytes_by_client, waiter->client, waiter->held_bytes);
+    dns_shares_take(&resolver->bytes_by_client, client, waiter->held_bytes);
+    waiter->client = client;
+    pthread_mutex_unlock(&resolver->lock);
 }
 
 static size_t held_size(const struct dns_answer *answer)
@@ -152,9 +185,9 @@ static struct dns_request *start_request(struct dns_resolver *resolver, const st
     request->question = (struct dns_question){ask->question->type, {request->name, name.len}};
     request->asked_at = ask->now;
     request->resend_within = ask->resend_within > 0 ? ask->resend_within : NEVER;
-    request->client = ask->client;
+    request->client = request->latest_client = ask->client;
     resolver->stats.questions++;
-    dns_shares_take(&resolver->questions_by_client, ask->client);
+    dns_shares_take(&resolver->questions_by_client, ask->client, 1);
     resolver->wakeup_due |= STAILQ_EMPTY(&resolver->untaken);
     STAILQ_INSERT_TAIL(&resolver->untaken, request, queue);
     LIST_INSERT_HEAD(bucket, request, bucket);
@@ -168,7 +201,12 @@ static struct dns_request *join_or_start(struct dns_resolver *resolver, const st
     struct dns_request *request = LIST_FIRST(bucket);
     while (request != NULL && !dns_question_equal(&request->question, ask->question))
         request = LIST_NEXT(request, bucket);
-    return request != NULL ? request : start_request(resolver, ask, bucket);
+    if (request == NULL)
+        return start_request(resolver, ask, bucket);
+    /* The question may be waiting for TCP behind the other questions of the earlier client. */
+    if (atomic_exchange(&request->latest_client, ask->client) != ask->client)
+        resolver->wakeup_due = true;
+    return request;
 }
 
 bool dns_resolver_ask(struct dns_resolver *resolver, const struct dns_ask *ask,
@@ -176,9 +214,10 @@ bool dns_resolver_ask(struct dns_resolver *resolver, const struct dns_ask *ask,
 {
     const size_t bytes = SUBSCRIPTION_OVERHEAD + ask->question->name.len;
     pthread_mutex_lock(&resolver->lock);
-    const bool has_room = subscription == NULL || may_hold(resolver, subscription->waiter, bytes);
-    struct dns_request *request = has_room ? join_or_start(resolver, ask) : NULL;
-    if (!has_room && ask->need == DNS_NEEDED)
+    const bool fits =
+        subscription == NULL || has_room(resolver, subscription->waiter, bytes, HELD_BYTES);
+    struct dns_request *request = fits ? join_or_start(resolver, ask) : NULL;
+    if (!fits && ask->need == DNS_NEEDED)
         resolver->stats.exhausted++;
     if (request != NULL && subscription != NULL) {
         hold(resolver, subscription->waiter, bytes);
@@ -203,24 +242,39 @@ void dns_resolver_unsubscribe(struct dns_resolver *resolver, struct dns_subscrip
                               const struct dns_question *question)
 {
     pthread_mutex_lock(&resolver->lock);
-    const size_t bytes =
-        SUBSCRIPTION_OVERHEAD + question->name.len + held_size(subscription->answer);
-    assert(subscription->waiter->held_bytes >= bytes);
-    resolver->held_bytes -= bytes;
-    subscription->waiter->held_bytes -= bytes;
+    let_go(resolver, subscription->waiter,
+           SUBSCRIPTION_OVERHEAD + question->name.len + held_size(subscription->answer));
     if (subscription->delivery == DELIVERY_PENDING)
         LIST_REMOVE(subscription, link);
     pthread_mutex_unlock(&resolver->lock);
     dns_answer_release(subscription->answer);
 }
 
-bool dns_resolver_set_parked(struct dns_resolver *resolver, struct dns_waiter *waiter, bool parked)
+void dns_resolver_release_answer(struct dns_resolver *resolver,
+                                 struct dns_subscription *subscription)
 {
+    if (subscription->delivery != DELIVERY_HELD || dns_failed(subscription->answer))
+        return;
+    pthread_mutex_lock(&resolver->lock);
+    let_go(resolver, subscription->waiter, held_size(subscription->answer));
+    pthread_mutex_unlock(&resolver->lock);
+    subscription->delivery = DELIVERY_IN_CACHE;
+    dns_answer_release(subscription->answer);
+    subscription->answer = NULL;
+}
+
+enum dns_holding dns_resolver_set_parked(struct dns_resolver *resolver, struct dns_waiter *waiter,
+                                         bool parked)
+{
+    enum dns_holding holding = HOLDING_TOO_MUCH;
     pthread_mutex_lock(&resolver->lock);
     waiter->parked = parked;
-    const bool within_bounds = may_hold(resolver, waiter, 0);
+    if (may_hold_answer(resolver, waiter, 0))
+        holding = HOLDING_LITTLE;
+    else if (has_room(resolver, waiter, 0, HELD_BYTES_FOR_USUAL_ANSWERS))
+        holding = HOLDING_MUCH;
     pthread_mutex_unlock(&resolver->lock);
-    return within_bounds;
+    return holding;
 }
 
 /* Only waiters that are limited to a client's share count against a question's share. */
@@ -235,8 +289,9 @@ static void leave_place(struct dns_resolver *resolver, struct dns_waiter *waiter
         return;
     assert(resolver->stats.waiting > 0);
     resolver->stats.waiting--;
-    dns_shares_return(&resolver->waiting_by_client, waiter->client);
-    dns_shares_return(&resolver->waiting_by_question, question_holder(waiter, waiter->waits_for));
+    dns_shares_return(&resolver->waiting_by_client, waiter->client, 1);
+    dns_shares_return(&resolver->waiting_by_question, question_holder(waiter, waiter->waits_for),
+                      1);
     waiter->waits_for = 0;
 }
 
@@ -258,8 +313,8 @@ bool dns_resolver_begin_waiting(struct dns_resolver *resolver, struct dns_waiter
         client_may_wait && dns_shares_allow(&resolver->waiting_by_question, question, room);
     if (admitted) {
         resolver->stats.waiting++;
-        dns_shares_take(&resolver->waiting_by_client, waiter->client);
-        dns_shares_take(&resolver->waiting_by_question, question);
+        dns_shares_take(&resolver->waiting_by_client, waiter->client, 1);
+        dns_shares_take(&resolver->waiting_by_question, question, 1);
         waiter->waits_for = question_hash;
     } else {
         resolver->stats.refused_waits++;
@@ -314,6 +369,11 @@ const struct dns_question *dns_request_question(const struct dns_request *reques
     return &request->question;
 }
 
+uint64_t dns_request_latest_client(const struct dns_request *request)
+{
+    return request->latest_client;
+}
+
 usec_t dns_request_resend_within(const struct dns_request *request)
 {
     return request->resend_within;
@@ -323,7 +383,7 @@ static void deliver(struct dns_resolver *resolver, struct dns_subscription *subs
                     struct dns_answer *answer)
 {
     struct dns_waiter *waiter = subscription->waiter;
-    const bool fits = dns_failed(answer) || may_hold(resolver, waiter, held_size(answer));
+    const bool fits = dns_failed(answer) || may_hold_answer(resolver, waiter, held_size(answer));
     assert(subscription->delivery == DELIVERY_PENDING);
     if (fits) {
         hold(resolver, waiter, held_size(answer));
@@ -353,7 +413,7 @@ void dns_resolver_finish(struct dns_resolver *resolver, struct dns_request *requ
     LIST_REMOVE(request, bucket);
     assert(resolver->stats.questions > 0);
     resolver->stats.questions--;
-    dns_shares_return(&resolver->questions_by_client, request->client);
+    dns_shares_return(&resolver->questions_by_client, request->client, 1);
     if (answer->status == DNS_OVERLOADED)
         resolver->stats.exhausted++;
     for (struct dns_subscription *subscription = LIST_FIRST(&request->subscriptions);

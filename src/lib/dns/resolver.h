@@ -35,8 +35,8 @@ struct dns_resolver_stats {
 };
 
 /*
- * One session, as the resolver knows it. Start with a zeroed struct. The session sets `client`, and
- * only the resolver writes the other fields.
+ * One session, as the resolver knows it. Start with a zeroed struct. The session may set `client`
+ * while it has no subscription. Otherwise only the resolver writes the fields.
  */
 struct dns_waiter {
     /* A keyed hash of the client, whose share of the limits applies. With 0, no share applies. */
@@ -89,6 +89,10 @@ struct dns_resolver_stats dns_resolver_stats(struct dns_resolver *resolver);
 
 /* The functions that sessions call. */
 
+/* The waiter must not have a waiting place. */
+void dns_resolver_set_client(struct dns_resolver *resolver, struct dns_waiter *waiter,
+                             uint64_t client);
+
 /*
  * Starts the question, or joins it if it is in flight. `subscription` is NULL if only the cache is
  * to get the answer. Fails past a limit. Call it as a cache reader, so that the answer cannot
@@ -102,14 +106,23 @@ void dns_resolver_send(struct dns_resolver *resolver);
 void dns_resolver_unsubscribe(struct dns_resolver *resolver, struct dns_subscription *subscription,
                               const struct dns_question *question);
 
+/* Lets go of the subscription's answer, unless that is a failure. The cache may still have it. */
+void dns_resolver_release_answer(struct dns_resolver *resolver,
+                                 struct dns_subscription *subscription);
+
 /*
- * Marks the waiter as parked, which means that its session is idle, or as active again. Returns
- * whether the memory that the waiter holds is within its allowance.
- *
  * Subscriptions and their answers take memory outside the cache. All waiters together may hold
- * 8 MiB. A parked waiter may hold only a little of that memory.
+ * 8 MiB, and one client at most half of what the others leave free.
  */
-bool dns_resolver_set_parked(struct dns_resolver *resolver, struct dns_waiter *waiter, bool parked);
+enum dns_holding {
+    HOLDING_LITTLE,
+    HOLDING_MUCH,     /* A parked waiter may keep its subscriptions, but not their answers. */
+    HOLDING_TOO_MUCH, /* A parked waiter may keep nothing. */
+};
+
+/* Marks the waiter as parked, which means that its session is idle, or as active again. */
+enum dns_holding dns_resolver_set_parked(struct dns_resolver *resolver, struct dns_waiter *waiter,
+                                         bool parked);
 
 /*
  * Takes one of the places that limits.waiting allows. If the waiter already has a place, changes
@@ -130,6 +143,8 @@ int dns_resolver_wakeup_fd(const struct dns_resolver *resolver);
 /* The oldest question not yet taken, or NULL. It must be passed to dns_resolver_finish(). */
 struct dns_request *dns_resolver_take(struct dns_resolver *resolver);
 const struct dns_question *dns_request_question(const struct dns_request *request);
+/* Returns the client that has asked the question last. */
+uint64_t dns_request_latest_client(const struct dns_request *request);
 /* Returns the `resend_within` of the dns_ask that started the request, or NEVER if that was 0. */
 usec_t dns_request_resend_within(const struct dns_request *request);
 /* Takes over the reference to `answer`, which nobody else has seen, and frees the request. */

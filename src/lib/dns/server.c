@@ -6,6 +6,7 @@
 #include <stdlib.h>
 
 #define PROBE_INTERVAL SECOND
+#define PATH_TEST_INTERVAL (10 * SECOND)
 #define TRANSPORT_MEMORY (600 * SECOND)
 #define LONGEST_USUAL_WAIT (2 * SECOND)
 
@@ -117,37 +118,50 @@ enum dns_transport dns_server_transport(const struct dns_server *server, usec_t 
     return now < server->transport_until ? server->transport : TRANSPORT_EDNS;
 }
 
-void dns_server_path_worked(struct dns_server *server, enum dns_path path)
+void dns_server_needed_fallback(struct dns_server *server, enum dns_transport fallback, usec_t now)
+{
+    if (server->path_test == PATH_TRUSTED && now >= server->next_path_test &&
+        fallback > dns_server_transport(server, now))
+        server->path_test = PATH_SUSPECTED;
+}
+
+bool dns_server_begin_path_test(struct dns_server *server)
+{
+    if (server->path_test == PATH_SUSPECTED)
+        server->path_test = PATH_TESTING;
+    else if (server->path_test == PATH_TO_CONFIRM)
+        server->path_test = PATH_CONFIRMING;
+    else
+        return false;
+    return true;
+}
+
+void dns_server_end_path_test(struct dns_server *server, enum dns_transport fallback, usec_t now)
+{
+    const bool is_news = fallback > dns_server_transport(server, now);
+    const bool is_confirmed =
+        server->path_test == PATH_CONFIRMING && fallback == server->tested_fallback;
+    if (is_news && server->path_test == PATH_TESTING) {
+        server->tested_fallback = fallback;
+        server->path_test = PATH_TO_CONFIRM;
+        return;
+    }
+    server->path_test = PATH_TRUSTED;
+    if (!is_news || !is_confirmed) {
+        server->next_path_test = now + PATH_TEST_INTERVAL;
+        return;
+    }
+    server->transport = fallback;
+    server->transport_until = now + TRANSPORT_MEMORY;
+    log_about(server, LEVEL_NOTICE,
+              fallback == TRANSPORT_TCP ? "does not answer over UDP; using TCP for ten minutes"
+                                        : "does not work with EDNS; going without for ten minutes");
+}
+
+void dns_server_replied_over_udp(struct dns_server *server)
 {
     if (server->transport == TRANSPORT_TCP)
         dns_server_forget_transport(server);
-    for (enum dns_path implied = PATH_UDP; implied <= path; implied++)
-        server->paths[implied] = (struct dns_path_record){.has_worked = true};
-}
-
-void dns_server_path_failed(struct dns_server *server, enum dns_path path, struct span name,
-                            enum dns_status how, usec_t now)
-{
-    struct dns_path_record *record = &server->paths[path];
-    const enum dns_transport transport = path == PATH_UDP ? TRANSPORT_TCP : TRANSPORT_PLAIN;
-    const uint64_t domain = domain_hash(name);
-    /*
-     * If the path has worked before or the error is SERVFAIL, a lost packet or the domain itself
-     * may be at fault. The path is then blamed only after it fails for a second domain.
-     */
-    if ((record->has_worked || how == DNS_SERVER_FAILURE) &&
-        (record->failed_domain == 0 || record->failed_domain == domain)) {
-        record->failed_domain = domain;
-        return;
-    }
-    *record = (struct dns_path_record){0};
-    if (transport <= dns_server_transport(server, now))
-        return;
-    server->transport = transport;
-    server->transport_until = now + TRANSPORT_MEMORY;
-    log_about(server, LEVEL_NOTICE,
-              path == PATH_UDP ? "does not answer over UDP; using TCP for ten minutes"
-                               : "does not work with EDNS; going without for ten minutes");
 }
 
 void dns_server_forget_transport(struct dns_server *server)

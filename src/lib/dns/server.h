@@ -6,6 +6,10 @@
  * things count against a server: a closed port, and a question that it missed and another server
  * then answered.
  *
+ * A sender can answer late, or only some queries. Its question therefore never changes the
+ * transport, and only leads to a test with a question of our own. If that question needs the same
+ * fallback twice in a row, the fallback is used first for ten minutes.
+ *
  * A server counts its references, and only dns_server_new() can fail. Servers belong to the I/O
  * thread. Other threads may read the atomic fields of a server that is in use.
  */
@@ -28,21 +32,13 @@ enum dns_health {
 /* The transports, from the first choice to the last resort. */
 enum dns_transport { TRANSPORT_EDNS, TRANSPORT_PLAIN, TRANSPORT_TCP };
 
-/*
- * The kinds of packet that may get through to the server and back. If one kind gets through, every
- * earlier kind in this list gets through too.
- */
-enum dns_path {
-    PATH_UDP,
-    PATH_EDNS,
-    PATH_LARGE, /* A UDP reply of more than 512 bytes. */
-    PATH_COUNT,
-};
-
-struct dns_path_record {
-    bool has_worked;
-    /* A hash of the domain that failed, or 0 if the path has not failed since it last worked. */
-    uint64_t failed_domain;
+/* How far the test of a server's transports has come. */
+enum dns_path_test {
+    PATH_TRUSTED,
+    PATH_SUSPECTED, /* A question has needed a fallback, so our own question is due. */
+    PATH_TESTING,
+    PATH_TO_CONFIRM, /* Our own question has needed a fallback too, so it is due again. */
+    PATH_CONFIRMING,
 };
 
 struct dns_addresses {
@@ -58,11 +54,13 @@ struct dns_server {
     usec_t next_probe;
 
     usec_t reply_times[DNS_REPLY_TIME_SAMPLES]; /* The reply times of the latest replies. */
-    struct dns_path_record paths[PATH_COUNT];
+    enum dns_path_test path_test;
+    enum dns_transport tested_fallback; /* The fallback that PATH_CONFIRMING is to confirm. */
+    usec_t next_path_test;
     enum dns_transport transport;
     usec_t transport_until;
-    unsigned tcp_trials;  /* Open TCP connections that test whether UDP is at fault (attempt.c). */
-    size_t partial_bytes; /* The bytes held for unfinished TCP replies (channel.c). */
+    unsigned tcp_trials;       /* Queries over TCP that test whether UDP is at fault. */
+    bool answers_in_any_order; /* Over TCP, a reply has overtaken the reply to an earlier query. */
 
     atomic_uint_fast64_t queries;
     atomic_uint_fast64_t failures;
@@ -90,13 +88,13 @@ usec_t dns_server_usual_wait(const struct dns_server *server, usec_t timeout);
 
 /* Returns the transport for the first try of a question. */
 enum dns_transport dns_server_transport(const struct dns_server *server, usec_t now);
-void dns_server_path_worked(struct dns_server *server, enum dns_path path);
-/*
- * Notes that a query for `name` over `path` failed with the status `how`, and that a fallback
- * transport then got the answer.
- */
-void dns_server_path_failed(struct dns_server *server, enum dns_path path, struct span name,
-                            enum dns_status how, usec_t now);
+/* Notes that a sender's question got its reply by this transport, and not by the ones before it. */
+void dns_server_needed_fallback(struct dns_server *server, enum dns_transport fallback, usec_t now);
+/* Whether our own question is due. If so, dns_server_end_path_test() must follow. */
+bool dns_server_begin_path_test(struct dns_server *server);
+/* `fallback` is TRANSPORT_EDNS if our own question needed no fallback, or got no answer at all. */
+void dns_server_end_path_test(struct dns_server *server, enum dns_transport fallback, usec_t now);
+void dns_server_replied_over_udp(struct dns_server *server);
 void dns_server_forget_transport(struct dns_server *server);
 
 #endif

@@ -1,5 +1,6 @@
 #include "lib/dns/session.h"
 
+#include "lib/dns/special.h"
 #include "lib/util/system.h"
 
 #include <stdlib.h>
@@ -62,7 +63,12 @@ void dns_session_set_client(struct dns_session *session, const struct ip *client
 {
     /* An IPv6 host can choose any address in its /64. */
     const struct span network = {(const char *)client->bytes, client->family == IP_V6 ? 8 : 4};
-    session->waiter.client = system_hash(network) | 1;
+    const uint64_t hash = system_hash(network) | 1;
+    /* A message that the cache answers must not take the resolver's lock. */
+    if (session->queries == 0)
+        session->waiter.client = hash;
+    else
+        dns_resolver_set_client(session->resolver, &session->waiter, hash);
 }
 
 static void free_pin(struct dns_session *session, struct dns_pin **link)
@@ -91,22 +97,38 @@ void dns_session_clear(struct dns_session *session)
 
 void dns_session_park(struct dns_session *session)
 {
-    if (session->queries > 0 && !dns_resolver_set_parked(session->resolver, &session->waiter, true))
+    struct dns_resolver *resolver = session->resolver;
+    if (session->queries == 0 ||
+        dns_resolver_set_parked(resolver, &session->waiter, true) == HOLDING_LITTLE)
+        return;
+    for (size_t i = 0; i < DNS_PIN_BUCKETS; i++)
+        for (struct dns_pin *pin = session->pins[i]; pin != NULL; pin = pin->next)
+            dns_resolver_release_answer(resolver, &pin->subscription);
+    if (dns_resolver_set_parked(resolver, &session->waiter, true) == HOLDING_TOO_MUCH)
         drop_pins(session);
 }
 
+static bool has_lost_answer(const struct dns_session *session, const struct dns_pin *pin,
+                            usec_t now)
+{
+    return pin->subscription.delivery == DELIVERY_IN_CACHE &&
+           dns_cache_find(dns_resolver_cache(session->resolver), &pin->question,
+                          dns_question_hash(&pin->question), DNS_HINT, now)
+                   .answer == NULL;
+}
+
 /*
- * An answer that arrived while the session was parked may be only in the cache, and may since have
- * been evicted. Dropping its pin lets the session ask the question again.
+ * An answer that is only in the cache may have been evicted while the session was parked. Dropping
+ * its pin lets the session ask the question again. Only a cache reader may call this function.
  */
-static void unpark(struct dns_session *session)
+static void unpark(struct dns_session *session, usec_t now)
 {
     if (!session->waiter.parked)
         return;
     dns_resolver_set_parked(session->resolver, &session->waiter, false);
     for (size_t i = 0; i < DNS_PIN_BUCKETS; i++) {
         for (struct dns_pin **link = &session->pins[i]; *link != NULL;) {
-            if ((*link)->subscription.delivery == DELIVERY_IN_CACHE)
+            if (has_lost_answer(session, *link, now))
                 free_pin(session, link);
             else
                 link = &(*link)->next;
@@ -173,6 +195,8 @@ static const struct dns_answer *note_answer(const struct lookup *lookup,
                                             const struct dns_answer *answer, bool stale)
 {
     struct dns_basis *const bases[] = {&lookup->run->session->basis, lookup->source->basis};
+    if (answer != NULL && dns_failed(answer))
+        answer = dns_answer_interpreted(answer, lookup->question->name);
     if (lookup->need != DNS_NEEDED)
         return answer;
     if (answer == NULL && lookup->run->first_missing == 0)
@@ -265,7 +289,8 @@ static const struct dns_answer *from_cache(const struct lookup *lookup)
     struct step_run *run = lookup->run;
     const struct dns_cached cached = find_cached(lookup, lookup->need);
     if (cached.freshness == CACHE_REFRESH) {
-        const struct dns_ask refresh = {lookup->question, DNS_AHEAD, run->now, 0, 0};
+        const struct dns_ask refresh = {lookup->question, DNS_AHEAD, run->now, 0,
+                                        run->session->waiter.client};
         run->asked |= dns_resolver_ask(run->session->resolver, &refresh, NULL);
     }
     if (cached.freshness == CACHE_FRESH || cached.freshness == CACHE_REFRESH ||
@@ -300,8 +325,8 @@ static bool run_step(struct step_run *run, dns_step *step, void *context)
 {
     struct dns_session *session = run->session;
     const struct dns_source source = {.lookup = look_up, .context = run, .basis = &session->basis};
-    unpark(session);
     struct dns_cache_reader *reader = dns_cache_enter(dns_resolver_cache(session->resolver));
+    unpark(session, run->now);
     run->stale_due = NEVER;
     const bool complete = step(context, &source);
     /* An incomplete step finds the same answers again, so its hits are not counted yet. */

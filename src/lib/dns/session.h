@@ -56,7 +56,7 @@ void dns_session_clear(struct dns_session *session);
 
 /*
  * Call this function when the next step may be long in coming. The session keeps its answers only
- * if they are few and small.
+ * if they are few and small. Otherwise it relies on the cache for them, even after they expire.
  */
 void dns_session_park(struct dns_session *session);
 

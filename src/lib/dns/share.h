@@ -10,6 +10,7 @@
 #define SPFGATE_DNS_SHARE_H
 
 #include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 
 enum { SHARE_COUNTERS = 4096 };
@@ -20,8 +21,9 @@ struct dns_shares {
 };
 
 /* Holder 0 is not counted, and is always allowed. */
+uint32_t dns_shares_held(const struct dns_shares *shares, uint64_t holder);
 bool dns_shares_allow(const struct dns_shares *shares, uint64_t holder, unsigned free_places);
-void dns_shares_take(struct dns_shares *shares, uint64_t holder);
-void dns_shares_return(struct dns_shares *shares, uint64_t holder);
+void dns_shares_take(struct dns_shares *shares, uint64_t holder, size_t places);
+void dns_shares_return(struct dns_shares *shares, uint64_t holder, size_t places);
 
 #endif

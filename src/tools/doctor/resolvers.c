@@ -12,11 +12,12 @@ enum {
 };
 
 /* Runs the exchanges until all are over. */
-static void run_all(struct dns_exchange *const *exchanges, size_t count)
+static void run_all(struct dns_tcp *tcp, struct dns_exchange *const *exchanges, size_t count)
 {
     for (;;) {
-        struct pollfd fds[MAX_PROBES * DNS_ATTEMPT_SOCKETS + DNS_EXCHANGE_SOCKETS];
-        size_t watched = 0;
+        struct pollfd fds[DNS_TCP_SOCKETS + MAX_PROBES + DNS_EXCHANGE_SOCKETS];
+        const usec_t tcp_timer = dns_tcp_dispatch(tcp, clock_now());
+        size_t watched = dns_tcp_watch(tcp, fds);
         usec_t until = NEVER;
         for (size_t i = 0; i < count; i++) {
             if (exchanges[i] != NULL && exchanges[i]->answer == NULL) {
@@ -26,8 +27,8 @@ static void run_all(struct dns_exchange *const *exchanges, size_t count)
         }
         if (until == NEVER)
             return;
-        (void)poll(fds, watched, (int)(clock_max(until - clock_now(), 0) / MILLISECOND + 1));
-        watched = 0;
+        (void)poll(fds, watched, clock_poll_timeout(clock_min(until, tcp_timer), clock_now()));
+        watched = dns_tcp_advance(tcp, fds, clock_now());
         for (size_t i = 0; i < count; i++)
             if (exchanges[i] != NULL && exchanges[i]->answer == NULL)
                 watched += dns_exchange_advance(exchanges[i], fds + watched, clock_now());
@@ -64,7 +65,7 @@ static void report_resolver(struct doctor *doctor, const struct dns_server *serv
                         storage),
             "Open its port for TCP in the firewall, or name another resolver in spfgate.conf:\n"
             "dns = { servers = [\"127.0.0.1\"]; };");
-    else if (dns_server_transport(server, clock_now()) == TRANSPORT_TCP)
+    else if (usual->fallback == TRANSPORT_TCP)
         doctor_report(
             doctor, SEVERITY_WARNING, "dns",
             DOCTOR_TEXT(doctor, "The resolver %s answers only over TCP, after a wait for UDP.",
@@ -81,18 +82,22 @@ void doctor_examine_resolvers(struct doctor *doctor)
     const struct dns_question question = {DNS_TXT, SPAN("example.com")};
     struct dns_exchange *exchanges[MAX_PROBES] = {NULL};
     struct dns_serverlist list;
+    struct dns_tcp tcp;
     bool any_answers = false;
+    dns_tcp_init(&tcp);
     dns_serverlist_init(&list, DNS_RESOLV_CONF);
     dns_serverlist_configure(&list, &doctor->config->dns);
     dns_serverlist_update(&list, clock_now());
     for (size_t i = 0; i < list.count * PROBES_PER_SERVER; i++) {
-        const struct dns_exchange_options options = {clock_min(list.timeout, MAX_TIMEOUT), NEVER,
-                                                     list.tcp_only ||
-                                                         i % PROBES_PER_SERVER == PROBE_BY_TCP};
+        const struct dns_exchange_options options = {
+            .tcp = &tcp,
+            .timeout = clock_min(list.timeout, MAX_TIMEOUT),
+            .longest_first_wait = NEVER,
+            .tcp_only = list.tcp_only || i % PROBES_PER_SERVER == PROBE_BY_TCP};
         exchanges[i] = dns_exchange_start(&question, &list.servers[i / PROBES_PER_SERVER], 1,
                                           &options, clock_now());
     }
-    run_all(exchanges, list.count * PROBES_PER_SERVER);
+    run_all(&tcp, exchanges, list.count * PROBES_PER_SERVER);
     for (size_t i = 0; i < list.count; i++)
         any_answers |= has_answered(exchanges[i * PROBES_PER_SERVER + PROBE_AS_CONFIGURED]);
     for (size_t i = 0; i < list.count; i++)
@@ -103,5 +108,6 @@ void doctor_examine_resolvers(struct doctor *doctor)
             dns_exchange_free(exchanges[i]);
         }
     }
+    dns_tcp_free(&tcp);
     dns_serverlist_free(&list);
 }
