@@ -40,8 +40,10 @@ static const struct {
     {"\"(" OURS ")\"; none", true},
 
     /* Text that is too much to convert is taken for a forgery. Plain ASCII needs no conversion. */
-    {SIXTEEN_WORDS "; none", false},
-    {SIXTEEN_WORDS "\u00e9; none", true},
+    {SIXTEEN_WORDS SIXTEEN_WORDS SIXTEEN_WORDS SIXTEEN_WORDS "; none", false},
+    {SIXTEEN_WORDS SIXTEEN_WORDS SIXTEEN_WORDS SIXTEEN_WORDS "\u00e9; none", true},
+    {OURS "x \u00e9 x*1022; none", true},
+    {OURS "xx \u00e9 x*1022; none", false},
     {"a b c d e f g h i j k l m n o p q r s t; none", false},
     {"\u00e9 x*1021; none", false},
     {"\u00e9 x*1022; none", true},
@@ -54,7 +56,7 @@ START_TEST(our_identifier_is_known_in_any_spelling)
     /* The letter after the value is no part of it, and must not be read. */
     struct span value = span_of(repeated(expanded(identifiers[_i].value), "", 0, "x"));
     value.len--;
-    ck_assert_int_eq(authres_bears_id(value, SPAN(OURS)), identifiers[_i].ours);
+    ck_assert_int_eq(authres_bears_id(value, SPAN(OURS), &(unsigned){0}), identifiers[_i].ours);
 }
 
 /* A comment, a no-break space in UTF-8 and in Latin-1, a soft hyphen, a zero-width space, an
@@ -66,13 +68,13 @@ START_TEST(padding_does_not_hide_our_identifier)
 {
     static const size_t counts[] = {1, 20, 400, 200000};
     for (size_t i = 0; i < COUNT_OF(counts); i++) {
-        ck_assert(
-            authres_bears_id(span_of(repeated("", paddings[_i], counts[i], OURS ";")), SPAN(OURS)));
-        ck_assert(
-            authres_bears_id(span_of(repeated(OURS, paddings[_i], counts[i], ";")), SPAN(OURS)));
+        ck_assert(authres_bears_id(span_of(repeated("", paddings[_i], counts[i], OURS ";")),
+                                   SPAN(OURS), &(unsigned){0}));
+        ck_assert(authres_bears_id(span_of(repeated(OURS, paddings[_i], counts[i], ";")),
+                                   SPAN(OURS), &(unsigned){0}));
     }
-    ck_assert(
-        !authres_bears_id(span_of(repeated("", paddings[_i], 2, "other.example;")), SPAN(OURS)));
+    ck_assert(!authres_bears_id(span_of(repeated("", paddings[_i], 2, "other.example;")),
+                                SPAN(OURS), &(unsigned){0}));
 }
 
 /* The ranges of Unicode's spaces, controls and invisible marks. */
@@ -88,7 +90,7 @@ static bool ends_the_identifier(uint32_t code_point)
     strbuf_adds(&value, OURS);
     utf8_encode(&value, code_point);
     strbuf_adds(&value, "x; none");
-    return authres_bears_id(strbuf_span(&value), SPAN(OURS));
+    return authres_bears_id(strbuf_span(&value), SPAN(OURS), &(unsigned){0});
 }
 
 START_TEST(a_blank_ends_the_identifier_and_the_next_character_does_not)
@@ -98,15 +100,25 @@ START_TEST(a_blank_ends_the_identifier_and_the_next_character_does_not)
     ck_assert(!ends_the_identifier(blanks[_i][1] + 1));
 }
 
+START_TEST(all_headers_of_a_message_share_the_conversions)
+{
+    unsigned conversions = 0;
+    for (int i = 0; i < 64; i++)
+        ck_assert(!authres_bears_id(SPAN("\u00e9.example; none"), SPAN(OURS), &conversions));
+    ck_assert(authres_bears_id(SPAN("\u00e9.example; none"), SPAN(OURS), &conversions));
+    ck_assert(!authres_bears_id(SPAN("other.example; none"), SPAN(OURS), &conversions));
+}
+
 START_TEST(no_header_bears_an_identifier_that_is_no_name)
 {
-    ck_assert(!authres_bears_id(SPAN("other.example; none"), SPAN("a..b")));
+    ck_assert(!authres_bears_id(SPAN("other.example; none"), SPAN("a..b"), &(unsigned){0}));
 }
 
 const struct unit_test authres_tests[] = {
     TABLE(our_identifier_is_known_in_any_spelling, identifiers),
     TABLE(padding_does_not_hide_our_identifier, paddings),
     TABLE(a_blank_ends_the_identifier_and_the_next_character_does_not, blanks),
+    SINGLE(all_headers_of_a_message_share_the_conversions),
     SINGLE(no_header_bears_an_identifier_that_is_no_name),
     {0},
 };

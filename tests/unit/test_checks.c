@@ -25,7 +25,7 @@ static void bench_open(struct bench *bench, const char *settings, const char *te
     *bench = (struct bench){.checks.address = ip_of("192.0.2.1")};
     bench->envelope = envelope_from(&bench->arena, "u@a.test");
     bench->facts =
-        (struct facts){config_of(settings), &bench->envelope, NULL, &bench->world.source};
+        (struct facts){config_of(settings), &bench->envelope, NULL, &bench->world.source, NULL};
     world_open(&bench->world, repeated("a.test A 192.0.2.2\na.test TXT \"v=spf1 ", terms, 1, "\""));
 }
 
@@ -162,7 +162,7 @@ START_TEST(a_check_is_sure_only_if_nothing_might_skip_it)
 {
     struct arena arena = {0};
     const struct envelope envelope = envelope_from(&arena, before_mail[_i].envelope);
-    const struct facts facts = {config_of(before_mail[_i].settings), &envelope, NULL, NULL};
+    const struct facts facts = {config_of(before_mail[_i].settings), &envelope, NULL, NULL, NULL};
     ck_assert_int_eq(decision_needs_check(&facts), before_mail[_i].needs_check);
     config_release(facts.config);
     arena_free(&arena);

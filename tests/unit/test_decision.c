@@ -387,7 +387,8 @@ START_TEST(settings_envelope_and_dns_give_the_verdict)
     const struct span recipient = span_of(word_after(cases[_i].envelope, "rcpt="));
     const struct envelope envelope = envelope_from(&arena, cases[_i].envelope);
     const struct mailbox mailbox = mailbox_parse(&arena, recipient, NULL);
-    struct facts facts = {config_of(cases[_i].settings), &envelope, NULL, &world.source};
+    struct facts facts = {config_of(cases[_i].settings), &envelope, NULL, &world.source,
+                          &(struct stored_dmarc){0}};
     world_open(&world, zone_text);
     world.troubles = cases[_i].troubles;
     struct decision decision = decide(&facts, &checks);

@@ -86,7 +86,8 @@ START_TEST(settings_and_envelope_give_the_headers)
     struct headers headers = {.subject_tag = "old"};
     struct transaction transaction = {.config = config_of(cases[_i][0]),
                                       .envelope = envelope_from(&arena, cases[_i][1])};
-    const struct facts facts = {transaction.config, &transaction.envelope, NULL, &world.source};
+    const struct facts facts = {transaction.config, &transaction.envelope, NULL, &world.source,
+                                &transaction.dmarc};
     world_open(&world, zone_text);
     const struct verdict verdict = decide(&facts, &transaction.checks).verdict;
     headers_compose(&headers, &transaction, &verdict, false);

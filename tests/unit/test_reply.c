@@ -87,8 +87,9 @@ static const char *refusal_of(const char *settings, const char *envelope)
     struct smtp_reply reply;
     struct transaction transaction = {.config = config_of(settings),
                                       .envelope = envelope_from(&arena, envelope)};
-    struct strbuf explanation = STRBUF_ON(transaction.explanation);
-    const struct facts facts = {transaction.config, &transaction.envelope, NULL, &world.source};
+    struct strbuf explanation = STRBUF_ON(transaction.explanations[IDENTITY_MAIL_FROM]);
+    const struct facts facts = {transaction.config, &transaction.envelope, NULL, &world.source,
+                                &transaction.dmarc};
     world_open(&world, zone_text);
     const struct verdict verdict = decide(&facts, &transaction.checks).verdict;
     ck_assert(checks_explain(&transaction.checks, &facts, verdict.identity, &explanation));

@@ -210,10 +210,9 @@ START_TEST(an_explanation_is_fetched_only_if_offered_and_may_be_given_up)
     transaction->checks.done[IDENTITY_MAIL_FROM] = explanations[_i].done;
     transaction->checks.outcomes[IDENTITY_MAIL_FROM] = (struct spf_outcome){
         .result = SPF_FAIL, .offers_explanation = explanations[_i].offers_explanation};
-    transaction->explanation[0] = 'x'; /* This is left from an earlier recipient. */
     transaction_explain(transaction, IDENTITY_MAIL_FROM);
     assert_asked(&rig, explanations[_i].asked);
-    ck_assert_str_eq(transaction->explanation, "");
+    ck_assert_str_eq(transaction->explanations[IDENTITY_MAIL_FROM], "");
     ck_assert(!rig.session.basis.overloaded);
     unanswered_close(&rig);
 }

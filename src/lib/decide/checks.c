@@ -4,8 +4,12 @@
 
 void checks_use_address(struct checks *checks, const struct ip *address)
 {
-    if (!ip_equal(address, &checks->address))
-        checks->done[IDENTITY_MAIL_FROM] = checks->done[IDENTITY_HELO] = false;
+    if (ip_equal(address, &checks->address))
+        return;
+    for (size_t identity = 0; identity < IDENTITY_COUNT; identity++) {
+        checks->done[identity] = false;
+        checks->guesses[identity].state = STORED_NOTHING;
+    }
     checks->address = *address;
 }
 
@@ -78,7 +82,7 @@ static const char *fault_of_envelope(const struct envelope *envelope, enum ident
     return NULL;
 }
 
-bool checks_renew(struct checks *checks, const struct facts *facts, enum identity identity)
+static bool run_and_store(struct checks *checks, const struct facts *facts, enum identity identity)
 {
     const char *fault = fault_of_envelope(facts->envelope, identity);
     struct spf_request request = request_for(checks, facts, identity);
@@ -104,6 +108,7 @@ bool checks_renew(struct checks *checks, const struct facts *facts, enum identit
     if (second.recovery != RECOVERY_NOT_TRIED)
         checks->second_outcomes[identity] = second.outcome;
     checks->stale[identity] = passes.stale || second.passes.stale;
+    checks->renewed[identity] = facts->source->insists_on_fresh;
     checks->done[identity] = true;
     return true;
 }
@@ -111,17 +116,29 @@ bool checks_renew(struct checks *checks, const struct facts *facts, enum identit
 bool checks_run(struct checks *checks, const struct facts *facts, enum identity identity)
 {
     return checks->done[identity] || !checks_include(facts, identity) ||
-           checks_renew(checks, facts, identity);
+           run_and_store(checks, facts, identity);
 }
 
-struct dns_truth checks_guess(const struct checks *checks, const struct facts *facts,
+bool checks_renew(struct checks *checks, const struct facts *facts, enum identity identity)
+{
+    return checks->renewed[identity] || run_and_store(checks, facts, identity);
+}
+
+struct dns_truth checks_guess(struct checks *checks, const struct facts *facts,
                               enum identity identity)
 {
+    struct stored_truth *stored = &checks->guesses[identity];
     struct spf_request request = request_for(checks, facts, identity);
     struct spf_outcome outcome;
     request.record = facts->config->best_guess_record;
-    return request.record != NULL ? evaluate(facts, identity, &request, &outcome)
-                                  : (struct dns_truth){.truth = TRUTH_NO};
+    if (request.record == NULL)
+        return (struct dns_truth){.truth = TRUTH_NO};
+    if (stored_truth_serves(stored, facts->source))
+        return stored->value;
+    const struct dns_truth passes = evaluate(facts, identity, &request, &outcome);
+    if (passes.truth != TRUTH_PENDING)
+        stored_truth_set(stored, facts->source, passes);
+    return passes;
 }
 
 bool checks_explain(const struct checks *checks, const struct facts *facts, enum identity identity,

@@ -33,6 +33,9 @@ struct checks {
     bool done[IDENTITY_COUNT];
     bool stale[IDENTITY_COUNT];                  /* The outcome rests on an expired answer. */
     struct spf_outcome outcomes[IDENTITY_COUNT]; /* These are as RFC 7208 gives them. */
+    /* The check has waited for fresh answers, or for their failure. */
+    bool renewed[IDENTITY_COUNT];
+    struct stored_truth guesses[IDENTITY_COUNT];
     enum recovery recovery[IDENTITY_COUNT];
     struct spf_outcome second_outcomes[IDENTITY_COUNT]; /* Set only if a recovery was tried. */
 };
@@ -59,10 +62,13 @@ bool checks_include(const struct facts *facts, enum identity identity);
 
 /* Stores the identity's outcome, unless it is stored already or is not included. */
 bool checks_run(struct checks *checks, const struct facts *facts, enum identity identity);
-/* Runs a stored check again. The stored outcome stays until the new one is complete. */
+/*
+ * Runs a stored check again, unless it has already waited for fresh answers. The stored outcome
+ * stays until the new one is complete.
+ */
 bool checks_renew(struct checks *checks, const struct facts *facts, enum identity identity);
 /* Whether the best_guess record passes for the identity's domain. Without one, it does not. */
-struct dns_truth checks_guess(const struct checks *checks, const struct facts *facts,
+struct dns_truth checks_guess(struct checks *checks, const struct facts *facts,
                               enum identity identity);
 /* Sets `explanation` to the exp= text of the identity's fail. */
 bool checks_explain(const struct checks *checks, const struct facts *facts, enum identity identity,

@@ -19,6 +19,20 @@ struct spf_request facts_request(const struct facts *facts, struct span domain)
                                 .max_voids = facts->config->limits.void_lookups};
 }
 
+bool stored_truth_serves(const struct stored_truth *stored, const struct dns_source *source)
+{
+    return stored->state == STORED_FOR_GOOD ||
+           (stored->state == STORED_UNTIL_RENEWED && !source->insists_on_fresh);
+}
+
+void stored_truth_set(struct stored_truth *stored, const struct dns_source *source,
+                      struct dns_truth value)
+{
+    stored->value = value;
+    stored->state =
+        value.stale && !source->insists_on_fresh ? STORED_UNTIL_RENEWED : STORED_FOR_GOOD;
+}
+
 enum truth truth_of_pass(const struct spf_outcome *outcome)
 {
     if (outcome->result == SPF_PASS)
@@ -149,14 +163,32 @@ static enum truth test_authorized_by(const struct rule_condition *condition,
     return any;
 }
 
+static struct dns_truth find_dmarc(const struct facts *facts, enum dmarc_policy *policy)
+{
+    static const enum truth is_known[] = {[DMARC_KNOWN] = TRUTH_YES,
+                                          [DMARC_DNS_FAILURE] = TRUTH_UNKNOWN,
+                                          [DMARC_MISSING] = TRUTH_PENDING};
+    const enum dmarc_status status =
+        dmarc_find(facts->source, envelope_domain(facts->envelope, IDENTITY_MAIL_FROM), policy);
+    return (struct dns_truth){is_known[status], facts->source->basis->stale};
+}
+
 static enum truth test_dmarc(const struct rule_condition *condition, const struct facts *facts)
 {
-    enum dmarc_policy policy;
-    const enum dmarc_status status =
-        dmarc_find(facts->source, envelope_domain(facts->envelope, IDENTITY_MAIL_FROM), &policy);
-    if (status != DMARC_KNOWN)
-        return status == DMARC_MISSING ? TRUTH_PENDING : TRUTH_UNKNOWN;
-    return truth_of(config_list_has_word(&condition->list, span_of(config_dmarc_names[policy])));
+    struct stored_dmarc *dmarc = facts->dmarc;
+    if (!stored_truth_serves(&dmarc->is_known, facts->source)) {
+        enum dmarc_policy policy;
+        const struct dns_truth is_known = find_dmarc(facts, &policy);
+        if (is_known.truth == TRUTH_PENDING)
+            return TRUTH_PENDING;
+        stored_truth_set(&dmarc->is_known, facts->source, is_known);
+        dmarc->policy = policy;
+    }
+    facts->source->basis->stale = dmarc->is_known.value.stale;
+    if (dmarc->is_known.value.truth != TRUTH_YES)
+        return TRUTH_UNKNOWN;
+    return truth_of(
+        config_list_has_word(&condition->list, span_of(config_dmarc_names[dmarc->policy])));
 }
 
 static condition_test *const tests[CONDITION_COUNT] = {

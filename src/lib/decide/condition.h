@@ -1,6 +1,6 @@
 /*
- * Whether a rule's conditions hold for a message. Nothing here waits or keeps state: a condition
- * that lacks a DNS answer asks for it, and is pending.
+ * Whether a rule's conditions hold for a message. Nothing here waits: a condition that lacks a DNS
+ * answer asks for it, and is pending.
  */
 #ifndef SPFGATE_DECIDE_CONDITION_H
 #define SPFGATE_DECIDE_CONDITION_H
@@ -29,18 +29,40 @@ static inline enum truth truth_of(bool holds)
  * one further budget. */
 enum { BUDGET_RULES = IDENTITY_COUNT };
 
+/* A truth value that may rest on DNS. */
+struct dns_truth {
+    enum truth truth;
+    bool stale; /* It rests on an expired answer. */
+};
+
+/*
+ * What a piece of DNS work has shown, so that the work is not done again for each rule and each
+ * recipient. Start zeroed.
+ */
+struct stored_truth {
+    enum { STORED_NOTHING, STORED_UNTIL_RENEWED, STORED_FOR_GOOD } state;
+    struct dns_truth value;
+};
+
+/* Whether the stored value serves. A value that rests on an expired answer is renewed once. */
+bool stored_truth_serves(const struct stored_truth *stored, const struct dns_source *source);
+/* The value must not be pending. */
+void stored_truth_set(struct stored_truth *stored, const struct dns_source *source,
+                      struct dns_truth value);
+
+/* The DMARC policy of a message's sender. Start zeroed. */
+struct stored_dmarc {
+    struct stored_truth is_known;
+    enum dmarc_policy policy;
+};
+
 /* All that a decision is made from. */
 struct facts {
     const struct config *config;
     const struct envelope *envelope;
     const struct mailbox *recipient; /* NULL before RCPT. No recipient condition holds then. */
     const struct dns_source *source;
-};
-
-/* A truth value that may rest on DNS. */
-struct dns_truth {
-    enum truth truth;
-    bool stale; /* It rests on an expired answer. */
+    struct stored_dmarc *dmarc; /* The message's owner keeps it from one decision to the next. */
 };
 
 /* With `assume_dmarc`, a dmarc condition counts as holding and is not looked up. */

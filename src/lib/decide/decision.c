@@ -94,8 +94,7 @@ static void replace_reject_behind_relay(struct verdict *verdict, const struct fa
         verdict->action = replacement;
 }
 
-static struct proposal action_for_stored_check(const struct facts *facts,
-                                               const struct checks *checks,
+static struct proposal action_for_stored_check(const struct facts *facts, struct checks *checks,
                                                const struct policy *policy, enum identity identity)
 {
     const uint8_t *actions = policy->actions[identity];

@@ -16,7 +16,7 @@ struct task {
 static struct facts facts_of(const struct task *task, const struct dns_source *source)
 {
     return (struct facts){task->transaction->config, &task->transaction->envelope, task->recipient,
-                          source};
+                          source, &task->transaction->dmarc};
 }
 
 static usec_t stale_after(const struct config *config)
@@ -71,7 +71,7 @@ static bool explain_step(void *context, const struct dns_source *source)
 {
     struct task *task = context;
     const struct facts facts = facts_of(task, source);
-    struct strbuf explanation = STRBUF_ON(task->transaction->explanation);
+    struct strbuf explanation = STRBUF_ON(task->transaction->explanations[task->identity]);
     return checks_explain(&task->transaction->checks, &facts, task->identity, &explanation);
 }
 
@@ -79,10 +79,12 @@ void transaction_explain(struct transaction *transaction, enum identity identity
 {
     const struct checks *checks = &transaction->checks;
     const bool overloaded = transaction->session->basis.overloaded;
-    transaction->explanation[0] = '\0';
-    if (checks->done[identity] && checks->outcomes[identity].offers_explanation)
-        run_until_complete(&(struct task){.transaction = transaction, .identity = identity},
-                           explain_step);
+    if (transaction->explained[identity] || !checks->done[identity] ||
+        !checks->outcomes[identity].offers_explanation)
+        return;
+    run_until_complete(&(struct task){.transaction = transaction, .identity = identity},
+                       explain_step);
+    transaction->explained[identity] = true;
     /* An explanation that was given up must not defer the next recipient. */
     transaction->session->basis.overloaded = overloaded;
 }

@@ -21,7 +21,10 @@ struct transaction {
     bool (*before_wait)(void); /* As in struct dns_timeouts. */
 
     struct checks checks;
-    char explanation[EXPLANATION_SIZE]; /* Hostile text, set by transaction_explain(). */
+    struct stored_dmarc dmarc;
+    /* Hostile text, set by transaction_explain(). */
+    char explanations[IDENTITY_COUNT][EXPLANATION_SIZE];
+    bool explained[IDENTITY_COUNT];
     usec_t elapsed;
 };
 
@@ -30,7 +33,7 @@ struct verdict transaction_decide(struct transaction *transaction, const struct 
 
 /* Checks both identities although the verdict skipped them. */
 void transaction_check_anyway(struct transaction *transaction);
-/* Fetches the domain's explanation, if the identity has failed and its record has exp=. */
+/* Fetches the domain's explanation once, if the identity has failed and its record has exp=. */
 void transaction_explain(struct transaction *transaction, enum identity identity);
 /* Starts the questions of the HELO check without waiting, unless the check might be skipped. */
 void transaction_prefetch_helo(struct transaction *transaction);

@@ -3,7 +3,7 @@
 #include "lib/dns/name.h"
 #include "lib/util/escape.h"
 
-enum { MAX_CANDIDATE = 1024, MAX_CONVERSIONS = 16 };
+enum { MAX_CANDIDATE = 1024, MAX_CONVERSIONS = 64 };
 
 /* Spaces, controls and invisible marks, which a reader may strip or not show. */
 static bool is_blank_code_point(uint32_t c)
@@ -72,7 +72,7 @@ static bool add_run(struct scanner *scanner)
     return run > 0 && !scanner->name.overflow;
 }
 
-bool authres_bears_id(struct span value, struct span authserv_id)
+bool authres_bears_id(struct span value, struct span authserv_id, unsigned *conversions)
 {
     char storage[MAX_CANDIDATE];
     struct scanner scanner = {.rest = authserv_id, .name = STRBUF_ON(storage)};
@@ -88,10 +88,11 @@ bool authres_bears_id(struct span value, struct span authserv_id)
 
     /* Readers of this header differ on where the identifier ends, so compare at each place. */
     scanner = (struct scanner){.rest = value, .name = STRBUF_ON(storage)};
-    unsigned conversions = 0;
     while (add_run(&scanner)) {
-        /* Conversions are slow, so a header that needs too many is taken for a forgery. */
-        if (scanner.needs_conversion && ++conversions > MAX_CONVERSIONS)
+        /* ASCII text that is longer than our name and its final dot cannot become our name. */
+        if (!scanner.needs_conversion && scanner.name.len > ours.len + 1U)
+            return false;
+        if (scanner.needs_conversion && ++*conversions > MAX_CONVERSIONS)
             return true;
         if (dns_name_set_idn(&theirs, strbuf_span(&scanner.name)) &&
             span_equal(dns_name_span(&theirs), dns_name_span(&ours)))

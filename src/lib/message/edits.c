@@ -32,7 +32,8 @@ static void note_authentication_results(struct edit_notes *notes, struct arena *
 {
     struct header_positions *forged = &notes->forged_results;
     const unsigned position = ++notes->authentication_results;
-    if (!removes_forged(transaction) || !authres_bears_id(value, headers_authserv_id(transaction)))
+    if (!removes_forged(transaction) ||
+        !authres_bears_id(value, headers_authserv_id(transaction), &notes->name_conversions))
         return;
     unsigned *positions = arena_extend(arena, forged->items, forged->count, sizeof position);
     if (positions == NULL)

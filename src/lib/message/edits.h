@@ -35,6 +35,7 @@ struct edit_notes {
     unsigned original_to;
 
     struct header_positions forged_results; /* Authentication-Results that bear our identifier. */
+    unsigned name_conversions;              /* The count for authres_bears_id(). */
     struct span_list subjects;
     bool subject_is_signed;
 };

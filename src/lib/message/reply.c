@@ -37,7 +37,7 @@ void reply_expand(struct strbuf *out, struct span template, const struct transac
         [PLACEHOLDER_IP] = span_of(IP_TEXT(&transaction->checks.address)),
         [PLACEHOLDER_HELO] = envelope->helo,
         [PLACEHOLDER_RECEIVER] = envelope->receiver,
-        [PLACEHOLDER_EXPLANATION] = span_of(transaction->explanation),
+        [PLACEHOLDER_EXPLANATION] = span_of(transaction->explanations[identity]),
         [PLACEHOLDER_PROBLEM] = span_of(outcome->problem),
     };
     config_template_expand(out, template, values);
@@ -71,7 +71,7 @@ static void add_own_template(struct strbuf *template, const struct transaction *
         strbuf_adds(template, " (recovered from a permerror: {problem})");
     else if (checks->outcomes[verdict->identity].problem[0] != '\0')
         strbuf_adds(template, " ({problem})");
-    else if (transaction->explanation[0] != '\0')
+    else if (transaction->explanations[verdict->identity][0] != '\0')
         strbuf_adds(template, "; {domain} explains: {explanation}");
 }
 

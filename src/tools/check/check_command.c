@@ -63,8 +63,9 @@ static void print_identity(const struct simulation *simulation, enum identity id
                        outcome->mechanism);
     if (outcome->problem[0] != '\0')
         terminal_field("Problem", "%s", outcome->problem);
-    if (transaction->explanation[0] != '\0' && identity == simulation->message.verdict.identity)
-        terminal_field("Explains", "%s", transaction->explanation);
+    if (transaction->explanations[identity][0] != '\0' &&
+        identity == simulation->message.verdict.identity)
+        terminal_field("Explains", "%s", transaction->explanations[identity]);
     if (transaction->checks.traces != NULL) {
         tracetree_print(&simulation->traces.first[identity]);
         terminal_end_line();

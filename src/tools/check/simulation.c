@@ -163,7 +163,8 @@ json_t *simulation_json(const struct simulation *simulation)
     const struct verdict *verdict = &simulation->message.verdict;
     /* The MAIL FROM check is at the top level. Keys that the log also has are named as there. */
     json_t *object = identity_json(simulation, IDENTITY_MAIL_FROM);
-    set_text(object, "explanation", span_of(transaction->explanation));
+    set_text(object, "explanation",
+             span_of(transaction->explanations[simulation->message.verdict.identity]));
     set_text(object, "client", span_of(IP_TEXT(&envelope->client)));
     set_text(object, "evaluated_as", span_of(IP_TEXT(&transaction->checks.address)));
     set_text(object, "relay",
