@@ -5,9 +5,12 @@ All choices come from a few names and addresses, so that rules, records and mess
 
 import dataclasses
 import ipaddress
+import os
 import pprint
 import random
 
+CHOSEN_SEEDS = os.environ.get("SPFGATE_TEST_SEEDS")
+SIGNED = "v=1; a=rsa-sha256; d=a.example; s=s; bh=AA==; b=AA==; h="
 HOSTNAME, MAILBOX, ON_PASS = "mx.example.org", "held@example.org", "no_greylist"
 ACTIONS = ["accept", "tag", "quarantine", "defer", "reject"]
 RESULTS = ["pass", "fail", "softfail", "neutral", "none", "temperror", "permerror"]
@@ -217,7 +220,7 @@ def random_message(dice):
     headers = [("Subject", "hi")] * dice.choice([0, 1, 1, 2])
     headers += dice.choices(FORGED, k=dice.choice([0, 0, 1, 3]))
     if dice.chance(0.3):
-        headers.append(("DKIM-Signature", "h=from:subject"))
+        headers.append(("DKIM-Signature", SIGNED + "from:subject"))
     dice.shuffle(headers)
     if dice.chance(0.9 if client == RELAY else 0.1):
         headers.insert(0, received(dice.choice(CLIENTS), dice.choice(DOMAINS), dice.chance(0.1)))
@@ -263,3 +266,10 @@ def random_scenario(seed, message_count):
         troubles=random_troubles(dice, dice.choice([FAILURES, FAILURES + EXPIRIES, EXPIRIES])),
         messages=[random_message(dice) for _ in range(message_count)],
     )
+
+
+def seeds_to_try(usual):
+    if not CHOSEN_SEEDS:
+        return usual
+    bounds = CHOSEN_SEEDS.split("-")
+    return range(int(bounds[0]), int(bounds[-1]) + 1)

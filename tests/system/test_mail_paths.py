@@ -123,6 +123,5 @@ def test_a_tag_spares_signed_mail_that_dmarc_would_then_refuse(stack, using, tmp
     assert {"Subject: hi", "X-SPF-Tag: [SPF:softfail]"} <= set(spared.headers)
     other = text.replace("@softfail", "@other")
     assert (
-        "Subject: [SPF:softfail] hi"
-        in forward(True, f"DKIM-Signature: h=from:x-subject\n{other}").headers
+        "Subject: [SPF:softfail] hi" in forward(True, f"DKIM-Signature: h=subject\n{other}").headers
     )

@@ -5,6 +5,7 @@ import codecs
 import pytest
 
 from rig.milter import Outcome, strings
+from scenarios import SIGNED
 
 REJECTED, DEFERRED = "550 5.7.23", "451 4.7.23"
 POSTMASTER = {"name": "postmaster", "recipient": ["postmaster@", "abuse@"], "policy": "accept"}
@@ -45,7 +46,7 @@ def test_tag_with_only_a_header(serve):
 
 def test_any_signature_spares_the_subject(serve):
     daemon = serve(policy={"mail_from": {"softfail": "tag"}}, tag={"spare_signed": True})
-    signatures = [("DKIM-Signature", "h=from:subject"), ("DKIM-Signature", "h=from")]
+    signatures = [("DKIM-Signature", SIGNED + names) for names in ("from:subject", "from")]
     outcome = daemon.send("<u@softfail.example>", headers=[*signatures, ("Subject", "hi")])
     assert outcome.values("Subject") == ["hi"]
 

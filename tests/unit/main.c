@@ -38,6 +38,7 @@ static const struct {
     {"conditions", conditions_tests},
     {"checks", checks_tests},
     {"authres", authres_tests},
+    {"dkim", dkim_tests},
     {"headers", headers_tests},
     {"reply", reply_tests},
     {"engine", engine_tests},

@@ -74,6 +74,7 @@ static const struct {
      OURS " +X-SPF-Tag:[SPF:fail]"},
     {ALWAYS("tag") SPARE, {"u@fail.test", SIGNED("from; z=subject")}, OURS " tag=[SPF:fail]"},
     {ALWAYS("tag") SPARE, {"u@fail.test", "X-" SIGNED("subject")}, OURS " tag=[SPF:fail]"},
+    {ALWAYS("tag") SPARE, {"u@fail.test", "DKIM-Signature: h=subject"}, OURS " tag=[SPF:fail]"},
     {ALWAYS("tag") "tag = { spare_signed = true; header = 'X-A: b'; };",
      {"u@fail.test", SIGNED("subject")},
      OURS " +X-A:b"},

@@ -6,7 +6,10 @@
 
 #include "lib/util/span.h"
 
-/* Whether the signature's h= tag lists Subject. `tags` is the header's value. */
+/*
+ * Whether the signature is well formed, and its h= tag lists Subject. A well-formed signature has
+ * v=1, a value for each of a, b, bh, d, s and h, and no tag twice. `tags` is the header's value.
+ */
 bool dkim_covers_subject(struct span tags);
 
 #endif
