@@ -10,10 +10,13 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
                                            {"from ", " (192.0.2.1)"},
                                            {"from [192.0.2.1] (helo=", ")"},
                                            {"from r.test ([192.0.2.1] helo=", ")"},
-                                           {"from unknown (HELO ", ") (192.0.2.1)"}};
+                                           {"from unknown (HELO ", ") (192.0.2.1)"},
+                                           {"from unknown (", "@192.0.2.1)"},
+                                           {"from 192.0.2.1 (EHLO ", ")"}};
     const struct span value = fuzz_input(data, size);
+    struct arena arena = {0};
     struct received_hop hop;
-    REQUIRE(received_parse(value, &hop) != RECEIVED_HOP || hop.address.family != IP_NONE);
+    REQUIRE(received_parse(&arena, value, &hop) != RECEIVED_HOP || hop.address.family != IP_NONE);
 
     /* No name that an MTA would write, and no text after the protocol, may change the hop. */
     for (size_t i = 0; i < COUNT_OF(forms) && size > 0; i++) {
@@ -25,7 +28,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
                                   : SPAN("?"));
         strbuf_addf(&line, "%s by mx.test with ESMTP ", forms[i][1]);
         strbuf_add(&line, value);
-        REQUIRE(received_parse(strbuf_span(&line), &hop) == RECEIVED_HOP && !hop.authenticated);
+        REQUIRE(received_parse(&arena, strbuf_span(&line), &hop) == RECEIVED_HOP &&
+                !hop.authenticated);
         REQUIRE(span_is(span_of(IP_TEXT(&hop.address)), "192.0.2.1"));
         strbuf_free(&line);
     }
@@ -37,9 +41,11 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         strbuf_adds(&line, forms[i][0]);
         strbuf_add(&line, span_cut(&text, '\n'));
         strbuf_adds(&line, ")\n\tby mx.test with esmtp");
-        REQUIRE(received_parse(strbuf_span(&line), &hop) == RECEIVED_HOP && !hop.authenticated);
+        REQUIRE(received_parse(&arena, strbuf_span(&line), &hop) == RECEIVED_HOP &&
+                !hop.authenticated);
         REQUIRE(span_is(span_of(IP_TEXT(&hop.address)), "192.0.2.1"));
         strbuf_free(&line);
     }
+    arena_free(&arena);
     return 0;
 }

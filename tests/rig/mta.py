@@ -1,4 +1,4 @@
-"""Throw-away Postfix and Sendmail instances, for use after namespace.enter().
+"""Throw-away MTAs, for use after namespace.enter().
 
 Each takes the lines that a postmaster would add to its configuration. Mail for example.org is
 accepted and relayed to a sink in this process. Every directory above the working directory must
@@ -124,10 +124,14 @@ class Mta:
         helo="client.example",
         port=None,
     ):
-        """One transaction, up to the first refusal. Addresses go out verbatim."""
+        """One transaction, up to the first refusal. Addresses go out verbatim.
+
+        With `helo` None, the client does not greet.
+        """
         with Client(client_ip, port or self.port) as smtp:
             reply = smtp.greeting
-            for command in (f"EHLO {helo}", f"MAIL FROM:{sender}"):
+            greeting = [] if helo is None else [f"EHLO {helo}"]
+            for command in (*greeting, f"MAIL FROM:{sender}"):
                 reply = smtp.command(command) if reply.startswith("2") else reply
             if not reply.startswith("2"):
                 return Delivery("refused", reply)
@@ -275,10 +279,39 @@ sink:
 begin transports
 smtp:
   driver = smtp
+  message_linelength_limit = 1M
 """
         )
         shutil.chown(self.queue_dir, "Debian-exim", "Debian-exim")
         return ["exim4", "-C", config, "-bdf"]
+
+    def _held(self, queue_id):
+        return None
+
+
+class OpenSmtpd(Mta):
+    """Like Exim, it serves as a relay."""
+
+    QUEUE_ID = r"^250 2\.0\.0 (\w+) Message accepted"
+    # Its directories are compiled in, so it gets empty ones in its own mount namespace.
+    START = """set -e
+for directory in /var/spool /var/lib /run; do mount -n -t tmpfs -o mode=755 tmpfs $directory; done
+mkdir -p /var/lib/opensmtpd/empty
+exec smtpd -d -f "$1"
+"""
+
+    def configure(self, sink_port):
+        config = self.workdir / "smtpd.conf"
+        config.write_text(
+            f"""\
+listen on 127.0.0.1 port {self.port} hostname {HOSTNAME}
+listen on ::1 port {self.port} hostname {HOSTNAME}
+action sink relay host smtp+notls://127.0.0.1:{sink_port}
+match from any for domain example.org action sink
+{self.lines}
+"""
+        )
+        return ["sh", "-c", self.START, "sh", config]
 
     def _held(self, queue_id):
         return None

@@ -20,6 +20,7 @@ from rig.nameserver import SERVFAIL
 from rig.policy import PolicyClient, read_action, request
 from scenarios import (
     ACTIONS,
+    CHOSEN_SEEDS,
     EXPIRIES,
     FAILURES,
     HOSTNAME,
@@ -32,9 +33,9 @@ from scenarios import (
     REVERSE_NAMES,
     random_scenario,
     received,
+    seeds_to_try,
 )
 
-CHOSEN_SEEDS = os.environ.get("SPFGATE_TEST_SEEDS")
 RESULT_HEADERS = ("Received-SPF", "Authentication-Results")
 LONG_TIMEOUT, SHORT_TIMEOUT, TTL = 600, 0.02, 3600
 
@@ -275,10 +276,7 @@ def gate(serve, using, dns, tmp):
 
 
 def scenarios(gate, seeds, message_count=12):
-    if CHOSEN_SEEDS:
-        bounds = CHOSEN_SEEDS.split("-")
-        seeds = range(int(bounds[0]), int(bounds[-1]) + 1)
-    for seed in seeds:
+    for seed in seeds_to_try(seeds):
         scenario = random_scenario(seed, message_count)
         gate.enter(scenario)
         yield scenario

@@ -162,18 +162,32 @@ START_TEST(a_relayed_envelope_that_is_too_long_is_not_bounced)
     ck_assert_str_eq(outcome.verdict, "accepted tag reason=too_long instead");
 }
 
+START_TEST(an_overlong_helo_name_does_not_stop_the_check)
+{
+    struct site_outcome outcome;
+    site_open(RELAY);
+    for (size_t length = ENVELOPE_MAX_TEXT; length <= ENVELOPE_MAX_TEXT + 1; length++) {
+        const char *line = repeated("Received: from ", "h", length, " (r [192.0.2.2]) by r");
+        site_send((const char *[SITE_MAX_STEPS]){"u@pass.test" FROM_RELAY, line}, &outcome);
+        assert_contains(outcome.client, "result=fail");
+        ck_assert_int_eq(strstr(outcome.client, "helo=") != NULL, length == ENVELOPE_MAX_TEXT);
+    }
+}
+
 START_TEST(a_line_that_cannot_be_read_ends_the_search)
 {
     struct transaction transaction = {0};
     struct arena arena = {0};
     ck_assert_int_eq(relay_read_received(&transaction, &arena, SPAN("by relay.test")),
                      RELAY_UNREADABLE);
+    arena_free(&arena);
 }
 
 const struct unit_test relay_tests[] = {
     TABLE(the_client_is_the_first_hop_that_is_no_relay, walks),
     TABLE(a_relayed_message_is_decided_at_its_end, fates),
     SINGLE(a_relayed_envelope_that_is_too_long_is_not_bounced),
+    SINGLE(an_overlong_helo_name_does_not_stop_the_check),
     SINGLE(a_line_that_cannot_be_read_ends_the_search),
     {0},
 };

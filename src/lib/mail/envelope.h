@@ -8,7 +8,7 @@
 #include "lib/mail/mailbox.h"
 #include "lib/util/ip.h"
 
-/* The most bytes of a sender or a HELO name. It is several times what any MTA lets through. */
+/* The most bytes of a sender or a HELO name. Postfix and Sendmail let far less through. */
 enum { ENVELOPE_MAX_TEXT = 8192 };
 
 /* The MTA's macros. `find` gives the value of one such as "{daemon_name}", or NULL. */

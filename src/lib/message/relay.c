@@ -16,7 +16,7 @@ enum relay_search relay_read_received(struct transaction *transaction, struct ar
 {
     struct envelope *envelope = &transaction->envelope;
     struct received_hop hop;
-    const enum received_kind kind = received_parse(value, &hop);
+    const enum received_kind kind = received_parse(arena, value, &hop);
     if (kind == RECEIVED_UNREADABLE)
         return RELAY_UNREADABLE;
     if (kind == RECEIVED_QMAIL_QUEUE ||
@@ -24,7 +24,9 @@ enum relay_search relay_read_received(struct transaction *transaction, struct ar
         return RELAY_SEARCHING;
     envelope->client = transaction->checks.address = hop.address;
     envelope->client_name = SPAN(""); /* Not every relay confirms the name that it writes. */
-    envelope->helo = mailbox_domain(arena, hop.helo);
+    /* The relay has taken the message, so an overlong HELO name must not stop the sender's check.
+     */
+    envelope->helo = mailbox_domain(arena, hop.helo.len <= ENVELOPE_MAX_TEXT ? hop.helo : SPAN(""));
     envelope->authenticated = hop.authenticated;
     dns_session_set_client(transaction->session, &hop.address);
     return RELAY_FOUND;

@@ -31,15 +31,15 @@ static void read_own_received_header(const struct config *config, struct arena *
     struct span name;
     struct span value;
     for (struct span rest = input->headers; saved_next_header(&rest, &name, &value);) {
-        if (!span_is_nocase(name, "Received") || received_parse(value, &hop) != RECEIVED_HOP ||
-            is_local_hop(&hop, config))
+        if (!span_is_nocase(name, "Received") ||
+            received_parse(arena, value, &hop) != RECEIVED_HOP || is_local_hop(&hop, config))
             continue;
         if (input->client.family == IP_NONE) {
             input->client = hop.address;
             input->authenticated |= hop.authenticated;
         }
         if (ip_equal(&input->client, &hop.address)) {
-            input->helo = input->helo.len > 0 ? input->helo : arena_copy(arena, hop.helo);
+            input->helo = input->helo.len > 0 ? input->helo : hop.helo;
             input->headers = rest;
         }
         return;
