@@ -10,7 +10,7 @@ uses() {
     nm -A -P "$@" | awk '
         { sub(/:$/, "", $1) }
         $3 == "U" { used[$1 " " $2] = 1 }
-        $3 ~ /^[BDRT]$/ && !($1 ~ /compat/ && $2 !~ /^(mainloop|threads|polling|override)_/) {
+        $3 ~ /^[BDRT]$/ && !($1 ~ /compat/ && $2 !~ /^(mainloop|threads|polling|stalls|override)_/) {
             definer[$2] = $1
         }
         END {

@@ -59,6 +59,11 @@ def strings(*texts):
     return b"".join(as_bytes(text) + b"\0" for text in texts)
 
 
+def packet(command, *texts):
+    data = command + strings(*texts)
+    return struct.pack("!I", len(data)) + data
+
+
 @dataclasses.dataclass
 class Outcome:
     reply: str = None  # the refusal, as the client would see it

@@ -1,22 +1,16 @@
 """The functions of the C library that the daemon overrides, and libmilter's reads and writes."""
 
 import re
-import struct
 
 import pytest
 
 from rig import wait_for
 from rig.daemon import RELEASE
-from rig.milter import Milter, Outcome, strings
+from rig.milter import Milter, Outcome, packet, strings
 from rig.mta import free_port
 from rig.namespace import run
 
 FORGED = ("Authentication-Results", "mx.example.org; spf=pass")
-
-
-def packet(command, *texts):
-    data = command + strings(*texts)
-    return struct.pack("!I", len(data)) + data
 
 
 @pytest.mark.parametrize("size", [1, 7, 4095, 4096, 4097, 10**6])

@@ -156,6 +156,7 @@ static sfsistat on_close(SMFICTX *context)
 {
     abandon_message(context);
     connection_close(context);
+    polling_leave_connection();
     return SMFIS_CONTINUE;
 }
 

@@ -100,6 +100,8 @@ EXPORTED int accept(int fd, struct sockaddr *restrict address, socklen_t *restri
     do
         connection = next_event();
     while (connection < 0);
+    /* A long write would block outside poll(), where polling.h cannot see it. */
+    fcntl(connection, F_SETFL, O_NONBLOCK);
     /* libmilter drops a connection whose family is not that of the socket it opened. */
     *address = (struct sockaddr){.sa_family = AF_INET};
 #ifdef SIN6_LEN

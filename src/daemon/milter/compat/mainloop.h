@@ -8,7 +8,7 @@
  *  - accept() lets us choose the connections that libmilter gets, which mends three faults:
  *     - Its pool adds a thread only on a new event, so ready sessions queue behind callbacks that
  *       block. mainloop_add_worker() gives it a connection that is already closed, as such an
- * event.
+ *       event.
  *     - It cannot stop accepting and still serve open sessions. mainloop_stop_accepting() does.
  *     - Out of descriptors, it spins. Ours pauses.
  *  - syslog() brings its complaints into our log, where they cannot block a worker.
@@ -26,7 +26,7 @@ bool mainloop_prepare(struct strbuf *error);
 /* Takes over the non-blocking `listening_fd`. Should libmilter ever give up, `on_failure` is
  * called. It fails unless libmilter proves to call our overrides. */
 bool mainloop_start(int listening_fd, void (*on_failure)(void), struct strbuf *error);
-/* Call it in a callback that is about to block. If it fails, the callback must not block. */
+/* Call it in a worker that is about to block. If it fails, the worker must not block. */
 bool mainloop_add_worker(void);
 /* Hands over the connections that wait to be accepted, and closes the socket. */
 void mainloop_stop_accepting(void);
