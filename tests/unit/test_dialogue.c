@@ -57,6 +57,10 @@ static const struct {
 
     /* What makes a request a new message. */
     {"",
+     {"RCPT u@pass.test client_address=64:ff9b::c000:201",
+      "RCPT u@pass.test client_address=64:ff9b::c000:201"},
+     HEADER "pass [accepted], DUNNO"},
+    {"",
      {"RCPT u@pass.test", "RCPT u@pass.test instance=2"},
      HEADER "pass [accepted], " HEADER "pass [accepted]"},
     {"",

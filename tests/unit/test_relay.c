@@ -31,6 +31,11 @@ static const struct {
     {{"u@pass.test" FROM_RELAY, HOP("203.0.113.2")}, UNKNOWN},
     {{"u@pass.test" FROM_RELAY, "Received: by relay.test", HOP("192.0.2.1")}, UNKNOWN},
 
+    /* NAT64 may stand before the relay, between relays, or before us. */
+    {{"u@pass.test" FROM_RELAY, HOP("64:ff9b::192.0.2.1")}, FOUND("192.0.2.1") " result=pass"},
+    {{"u@pass.test client=64:ff9b::203.0.113.1", HOP("64:ff9b::203.0.113.2"), HOP("192.0.2.1")},
+     FOUND("192.0.2.1") " result=pass"},
+
     /* Nobody else's lines are believed. */
     {{"u@soft.test client=192.0.2.2 name=R.Test", HOP("192.0.2.1")},
      "192.0.2.2 name=r.test result=softfail"},

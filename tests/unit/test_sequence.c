@@ -142,6 +142,34 @@ START_TEST(no_recipient_rule_lifts_an_overload_or_a_length)
     ck_assert_str_eq(outcome.replies, "451/4.7.24");
 }
 
+#define SKIP(networks) RULES("{ client = '" networks "'; skip = true; }")
+#define DEFERS_PRIVATE "private_clients = 'defer';"
+
+/* The settings, the envelope, the replies and the client. */
+static const char *const behind_nat64[][4] = {
+    {"", "u@pass.test client=64:ff9b::192.0.2.1", "ok ok", "192.0.2.1 result=pass"},
+    {DEFERS_PRIVATE, "u@fail.test client=64:ff9b::192.0.2.1", "550/5.7.23",
+     "192.0.2.1 result=fail"},
+    {SKIP("192.0.2.1"), "u@fail.test client=64:ff9b::192.0.2.1", "ok ok", "192.0.2.1"},
+    {SKIP("64:ff9b::/96"), "u@fail.test client=64:ff9b::192.0.2.1", "ok ok", "192.0.2.1"},
+    {SKIP("64:ff9b::/96"), "u@fail.test", "550/5.7.23", "192.0.2.1 result=fail"},
+    {DEFERS_PRIVATE, "u@pass.test client=64:ff9b:1::192.0.2.1", "451/4.7.23",
+     "64:ff9b:1::c000:201 result=fail"},
+    {DEFERS_PRIVATE, "u@fail.test client=64:ff9b::127.0.0.1", "451/4.7.23",
+     "64:ff9b::7f00:1 result=fail"},
+    {DEFERS_PRIVATE SKIP("10.0.0.0/8"), "u@fail.test client=64:ff9b::10.0.0.1", "451/4.7.23",
+     "64:ff9b::a00:1 result=fail"},
+};
+
+START_TEST(a_client_behind_nat64_is_its_ipv4_address)
+{
+    struct site_outcome outcome;
+    site_open(behind_nat64[_i][0]);
+    site_send((const char *[SITE_MAX_STEPS]){behind_nat64[_i][1]}, &outcome);
+    ck_assert_str_eq(outcome.replies, behind_nat64[_i][2]);
+    ck_assert_str_eq(outcome.client, behind_nat64[_i][3]);
+}
+
 #define TO_MAILBOX "quarantine = { mailbox = 'q@x.test'; };"
 
 static const struct {
@@ -207,6 +235,7 @@ START_TEST(the_subject_of_a_message_that_gets_no_tag_cannot_fail_it)
 const struct unit_test sequence_tests[] = {
     TABLE(settings_and_commands_give_the_replies_and_the_verdict, cases),
     SINGLE(no_recipient_rule_lifts_an_overload_or_a_length),
+    TABLE(a_client_behind_nat64_is_its_ipv4_address, behind_nat64),
     TABLE(without_memory_the_outcome_is_the_same_or_a_defer, short_of_memory),
     SINGLE(the_subject_of_a_message_that_gets_no_tag_cannot_fail_it),
     {0},

@@ -79,7 +79,7 @@ static void begin_transaction(struct transaction *transaction, SMFICTX *context,
     transaction->session = &connection->session;
     transaction->envelope = envelope_parse(arena, &text);
     transaction->before_wait = mainloop_add_worker;
-    dns_session_set_client(&connection->session, &connection->client);
+    dns_session_set_client(&connection->session, &transaction->envelope.client);
 }
 
 void connection_greet(SMFICTX *context, const char *helo)

@@ -97,7 +97,7 @@ static void begin_message(struct dialogue *dialogue)
         free_message(dialogue);
         return;
     }
-    dns_session_set_client(&dialogue->session, &request->client);
+    dns_session_set_client(&dialogue->session, &transaction->envelope.client);
     dialogue->sender_refusal = message_check_sender(message);
     dialogue->state = DIALOGUE_NOTHING_REFUSED;
     if (dialogue->sender_refusal != NULL) {
@@ -121,8 +121,9 @@ static bool has_same_instance(const struct dialogue *dialogue,
 bool dialogue_continues_message(const struct dialogue *dialogue,
                                 const struct postfix_request *request)
 {
+    const struct ip client = ip_before_nat64(&request->client);
     return dialogue->state != DIALOGUE_BETWEEN_MESSAGES && has_same_instance(dialogue, request) &&
-           ip_equal(&dialogue->message->transaction.envelope.client, &request->client) &&
+           ip_equal(&dialogue->message->transaction.envelope.client, &client) &&
            span_equal(dialogue->sender, request->values[ATTRIBUTE_SENDER]);
 }
 

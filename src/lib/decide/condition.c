@@ -56,7 +56,7 @@ static enum truth look_up(const struct facts *facts, enum dns_type type, struct 
 
 static enum truth test_client(const struct rule_condition *condition, const struct facts *facts)
 {
-    return truth_of(config_list_has_ip(&condition->list, &facts->envelope->client));
+    return truth_of(envelope_client_is_in(facts->envelope, &condition->list));
 }
 
 static bool lists_mailbox(const struct list *list, const struct mailbox *mailbox)

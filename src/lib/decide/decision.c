@@ -22,7 +22,7 @@ static enum reason trust_in_client(const struct facts *facts)
     const struct envelope *envelope = facts->envelope;
     if (envelope->client.family == IP_NONE)
         return REASON_NO_ADDRESS;
-    if (config_list_has_ip(&facts->config->trusted_networks, &envelope->client))
+    if (envelope_client_is_in(envelope, &facts->config->trusted_networks))
         return REASON_TRUSTED;
     if (envelope->authenticated && facts->config->trust_authenticated)
         return REASON_AUTHENTICATED;
@@ -374,9 +374,9 @@ bool decision_needs_check(const struct facts *facts)
     for (size_t i = 0; i < rules->count; i++) {
         const struct rule_condition *client = rules->items[i].conditions[CONDITION_CLIENT];
         if (rules->items[i].skip &&
-            (client == NULL || config_list_has_ip(&client->list, &facts->envelope->client)))
+            (client == NULL || envelope_client_is_in(facts->envelope, &client->list)))
             return false;
     }
     return trust_in_client(facts) == REASON_NONE &&
-           !config_list_has_ip(&facts->config->relay.networks, &facts->envelope->client);
+           !envelope_client_is_in(facts->envelope, &facts->config->relay.networks);
 }

@@ -2,8 +2,7 @@
 
 struct envelope envelope_parse(struct arena *arena, const struct envelope_text *text)
 {
-    return (struct envelope){
-        .client = text->client,
+    struct envelope envelope = {
         .client_name = mailbox_domain(arena, text->client_name),
         .helo = mailbox_domain(arena, text->helo),
         .sender = mailbox_parse(arena, text->sender, text->sender_mta_form),
@@ -11,6 +10,20 @@ struct envelope envelope_parse(struct arena *arena, const struct envelope_text *
         .authenticated = text->authenticated,
         .macros = text->macros,
     };
+    envelope_set_client(&envelope, &text->client);
+    return envelope;
+}
+
+void envelope_set_client(struct envelope *envelope, const struct ip *seen)
+{
+    envelope->client = ip_before_nat64(seen);
+    envelope->nat64_address = ip_equal(seen, &envelope->client) ? (struct ip){IP_NONE} : *seen;
+}
+
+bool envelope_client_is_in(const struct envelope *envelope, const struct list *networks)
+{
+    return config_list_has_ip(networks, &envelope->client) ||
+           config_list_has_ip(networks, &envelope->nat64_address);
 }
 
 struct span envelope_domain(const struct envelope *envelope, enum identity identity)

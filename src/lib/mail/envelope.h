@@ -5,6 +5,7 @@
 #define SPFGATE_MAIL_ENVELOPE_H
 
 #include "lib/config/action.h"
+#include "lib/config/list/list.h"
 #include "lib/mail/mailbox.h"
 #include "lib/util/ip.h"
 
@@ -18,7 +19,9 @@ struct mta_macros {
 };
 
 struct envelope {
-    struct ip client;        /* IP_NONE if the MTA gave no address. */
+    struct ip client; /* IP_NONE if the MTA gave no address. */
+    /* The IPv6 address under which NAT64 shows the IPv4 `client`, or IP_NONE. */
+    struct ip nat64_address;
     struct span client_name; /* The forward-confirmed name, or empty. */
     struct span helo;        /* Empty if the client gave none. */
     struct mailbox sender;
@@ -46,6 +49,11 @@ struct envelope_text {
 
 /* Brings names into the form of mailbox_domain(). The text of the result is in `arena`. */
 struct envelope envelope_parse(struct arena *arena, const struct envelope_text *text);
+
+/* `seen` is the address that an MTA saw. */
+void envelope_set_client(struct envelope *envelope, const struct ip *seen);
+/* A list may name a client behind NAT64 by either of its addresses. */
+bool envelope_client_is_in(const struct envelope *envelope, const struct list *networks);
 
 /* For the null sender, MAIL FROM is postmaster at the HELO name (RFC 7208 section 2.4). */
 struct span envelope_domain(const struct envelope *envelope, enum identity identity);

@@ -10,7 +10,7 @@ static bool removes_forged(const struct transaction *transaction)
     const struct envelope *envelope = &transaction->envelope;
     return transaction->config->headers.remove_forged &&
            (envelope_is_relayed(envelope) ||
-            !config_list_has_ip(&transaction->config->trusted_networks, &envelope->client));
+            !envelope_client_is_in(envelope, &transaction->config->trusted_networks));
 }
 
 void edits_note_recipient(struct edit_notes *notes, struct arena *arena,

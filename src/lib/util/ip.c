@@ -6,6 +6,8 @@
 
 const struct ip_network ip_mapped_addresses = {{.family = IP_V6, .bytes = {[10] = 0xff, 0xff}}, 96};
 
+static const struct ip_network nat64_addresses = {{IP_V6, {0, 0x64, 0xff, 0x9b}}, 96};
+
 unsigned ip_bits(const struct ip *ip)
 {
     static const unsigned bits[] = {[IP_NONE] = 0, [IP_V4] = 32, [IP_V6] = 128};
@@ -30,11 +32,15 @@ bool ip_network_is_mapped(const struct ip_network *network)
            ip_in_network(&network->address, &ip_mapped_addresses);
 }
 
+static struct ip last_32_bits(const struct ip *ip)
+{
+    return ip_from_bytes((struct span){(const char *)ip->bytes + sizeof ip->bytes - 4, 4});
+}
+
 static void unmap(struct ip *ip)
 {
     if (ip_in_network(ip, &ip_mapped_addresses))
-        *ip = ip_from_bytes(
-            (struct span){(const char *)ip->bytes + ip_mapped_addresses.prefix / 8, 4});
+        *ip = last_32_bits(ip);
 }
 
 bool ip_parse_as(struct span text, enum ip_family family, struct ip *ip)
@@ -121,19 +127,28 @@ int ip_compare(const struct ip *a, const struct ip *b)
 bool ip_is_private(const struct ip *ip)
 {
     static const struct ip_network networks[] = {
-        {{IP_V4, {10}}, 8},       {{IP_V4, {172, 16}}, 12},  {{IP_V4, {192, 168}}, 16},
-        {{IP_V4, {100, 64}}, 10}, {{IP_V4, {169, 254}}, 16}, {{IP_V6, {0xfe, 0x80}}, 10},
-        {{IP_V6, {0xfc}}, 7}};
+        {{IP_V4, {10}}, 8},        {{IP_V4, {172, 16}}, 12},
+        {{IP_V4, {192, 168}}, 16}, {{IP_V4, {100, 64}}, 10},
+        {{IP_V4, {169, 254}}, 16}, {{IP_V6, {0xfe, 0x80}}, 10},
+        {{IP_V6, {0xfc}}, 7},      {{IP_V6, {0, 0x64, 0xff, 0x9b, 0, 1}}, 48}};
     for (size_t i = 0; i < COUNT_OF(networks); i++)
         if (ip_in_network(ip, &networks[i]))
             return true;
-    return false;
+    return ip_in_network(ip, &nat64_addresses);
 }
 
 bool ip_is_loopback(const struct ip *ip)
 {
     return ip_in_network(ip, &(struct ip_network){{IP_V4, {127}}, 8}) ||
            ip_equal(ip, &(struct ip){IP_V6, {[15] = 1}});
+}
+
+struct ip ip_before_nat64(const struct ip *ip)
+{
+    if (!ip_in_network(ip, &nat64_addresses))
+        return *ip;
+    const struct ip inner = last_32_bits(ip);
+    return ip_is_private(&inner) || ip_is_loopback(&inner) ? *ip : inner;
 }
 
 struct ip ip_network_first(const struct ip_network *network)

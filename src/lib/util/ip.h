@@ -48,11 +48,16 @@ struct ip ip_from_sockaddr(const struct sockaddr *address);
 struct ip ip_from_bytes(struct span bytes);
 
 /*
- * Whether the address is private, shared (100.64.0.0/10), link-local or unique-local. No SPF record
- * can mean such an address.
+ * Whether the address is private, shared (100.64.0.0/10), link-local, unique-local or made by
+ * NAT64. No SPF record can mean such an address.
  */
 bool ip_is_private(const struct ip *ip);
 bool ip_is_loopback(const struct ip *ip);
+/*
+ * Returns the IPv4 address that NAT64 has put into 64:ff9b::/96 (RFC 6052), or else `ip` itself. A
+ * private or loopback address is not taken out, since it is not one of the site's own hosts.
+ */
+struct ip ip_before_nat64(const struct ip *ip);
 
 /* The network ::ffff:0:0/96, which holds the IPv4-mapped addresses. */
 extern const struct ip_network ip_mapped_addresses;
