@@ -273,6 +273,28 @@ def test_behind_postfix(serve, using, tmp, way):
 
 
 @pytest.mark.private("postfix")
+def test_a_sender_without_a_domain_cannot_take_the_sites_own(serve, using, tmp):
+    serve(socket="", postfix_policy={"socket": SOCKET})
+    mta = using(Postfix(tmp / "postfix", LINES + "myorigin = fail.example\n"))
+    for sender in "<ceo>", "ceo", '<"ceo">', "<ceo(@pass.example)>", "<@pass.example:ceo>":
+        assert mta.send("192.0.2.1", sender).reply[0] == "5", sender
+    assert mta.send("192.0.2.1", "<>").state == mta.send("127.0.0.1", "<cron>").state == "delivered"
+
+
+@pytest.mark.private("postfix")
+@pytest.mark.parametrize("stage", ["client", "helo", "sender", "recipient"])
+def test_a_refusal_fits_an_smtp_line_behind_postfixs_prefix(serve, using, tmp, dns, stage):
+    serve(socket="", postfix_policy={"socket": SOCKET})
+    dns.zone["why.example"] = {"TXT": "x" * 600}
+    lines = f"smtpd_{stage}_restrictions = check_policy_service inet:127.0.0.1:8895\n"
+    mta, long = using(Postfix(tmp / "postfix", lines)), "a" * 200
+    for sender, recipient, helo in (long, "r", "h"), ("u", long, "h"), ("u", "r", long):
+        envelope = f"<{sender}@explained.example>", [f"<{recipient}@example.org>"]
+        reply = mta.send("192.0.2.1", *envelope, helo=helo).reply
+        assert len(reply) <= 510 and reply.endswith("xxx..."), reply
+
+
+@pytest.mark.private("postfix")
 def test_asked_at_mail_and_later_it_still_adds_one_header(serve, using, tmp):
     daemon = serve(postfix_policy={"socket": SOCKET})
     lines = "smtpd_delay_reject = no\nsmtpd_sender_restrictions = check_policy_service "

@@ -249,6 +249,34 @@ START_TEST(an_action_is_one_whole_line)
     dialogue_end_message(&dialogue);
 }
 
+/* The request, and the length of the refusal's text. */
+static const struct {
+    const char *request;
+    size_t length;
+} long_refusals[] = {
+    {"RCPT u@fail.test", 400},
+    {"RCPT u@fail.test recipient=r*198@x", 267},
+    {"RCPT u*190@fail.test", 267},
+    {"RCPT u@fail.test helo_name=h*200", 267},
+    {"RCPT u@fail.test client_name=n*189", 267},
+    {"RCPT u@fail.test recipient=r*264@x", 201},
+    {"RCPT u@fail.test recipient=r*266@x", 200},
+    {"RCPT u@fail.test recipient=r*1000@x", 200},
+};
+
+START_TEST(a_refusal_leaves_room_for_postfixs_prefix)
+{
+    char storage[DIALOGUE_ACTION_SIZE];
+    struct strbuf action = STRBUF_ON(storage);
+    struct dialogue dialogue;
+    site_open(repeated("replies = { fail = { text = '", "{domain}", 49, "'; }; };"));
+    dialogue_init(&dialogue);
+    ask(&dialogue, span_of(expanded(long_refusals[_i].request)), &action);
+    ck_assert_uint_eq(action.len - strlen("550 5.7.23 "), long_refusals[_i].length);
+    ck_assert(span_ends(strbuf_span(&action), "..."));
+    dialogue_end_message(&dialogue);
+}
+
 #define LATE "info: a late recipient of the message from u@fail.test was refused: a@x"
 
 static const struct {
@@ -368,6 +396,7 @@ START_TEST(only_a_later_stage_continues_a_message_from_mail)
 const struct unit_test dialogue_tests[] = {
     TABLE(settings_and_requests_give_the_answers, cases),
     TABLE(an_action_is_one_whole_line, whole_actions),
+    TABLE(a_refusal_leaves_room_for_postfixs_prefix, long_refusals),
     TABLE(the_log_has_what_the_requests_said, logs),
     TABLE(without_memory_the_answer_is_the_same_or_a_defer, short_of_memory),
     SINGLE(a_request_that_brings_nothing_new_is_answered_without_memory),

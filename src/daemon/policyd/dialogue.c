@@ -171,9 +171,32 @@ static const struct smtp_reply *take_request(struct dialogue *dialogue)
     return refusal;
 }
 
-static void add_refusal(struct strbuf *action, const struct smtp_reply *refusal)
+/*
+ * Postfix puts "<WHAT>: Recipient address rejected: " or the like before our text. WHAT depends on
+ * the list of restrictions that asks us, which a request does not show.
+ */
+static size_t longest_prefix(const struct postfix_request *request)
 {
-    strbuf_addf(action, "%u %s %s", refusal->code, refusal->status, refusal->text);
+    const struct span *values = request->values;
+    const size_t lengths[] = {
+        values[ATTRIBUTE_RECIPIENT].len, values[ATTRIBUTE_SENDER].len, values[ATTRIBUTE_HELO].len,
+        values[ATTRIBUTE_CLIENT_NAME].len + SPAN("[]").len + values[ATTRIBUTE_CLIENT].len};
+    size_t longest = 0;
+    for (size_t i = 0; i < COUNT_OF(lengths); i++)
+        if (lengths[i] > longest)
+            longest = lengths[i];
+    return SPAN("<>: Recipient address rejected: ").len + longest;
+}
+
+static void add_refusal(struct strbuf *action, const struct postfix_request *request,
+                        const struct smtp_reply *refusal)
+{
+    char storage[sizeof refusal->text];
+    struct strbuf text = STRBUF_ON(storage);
+    text.limit = reply_room_for_text(refusal, longest_prefix(request));
+    strbuf_adds(&text, refusal->text);
+    strbuf_mark_cut(&text);
+    strbuf_addf(action, "%u %s %s", refusal->code, refusal->status, storage);
 }
 
 /* A redirect takes every recipient, so it cannot serve where a rule may have exempted one. */
@@ -266,12 +289,12 @@ void dialogue_answer(struct dialogue *dialogue, const struct postfix_request *re
     if (dialogue->state == DIALOGUE_BETWEEN_MESSAGES)
         begin_message(dialogue);
     if (dialogue->state == DIALOGUE_BETWEEN_MESSAGES) {
-        add_refusal(action, record_failure());
+        add_refusal(action, request, record_failure());
         return;
     }
     const struct smtp_reply *refusal = take_request(dialogue);
     if (refusal != NULL)
-        add_refusal(action, refusal);
+        add_refusal(action, request, refusal);
     else
         add_acceptance(dialogue, action);
     dns_session_park(&dialogue->session);

@@ -4,7 +4,8 @@
 
 #include <assert.h>
 
-enum { SMTP_LINE = 512, LONGEST_SENDMAIL_ADDRESS = 256 };
+/* Only an address beyond SMTP's own limit of 256 bytes leaves less room than SHORTEST_TEXT. */
+enum { SMTP_LINE = 512, SHORTEST_TEXT = 200 };
 
 const char *reply_meaning(enum spf_result result)
 {
@@ -75,11 +76,11 @@ static void add_own_template(struct strbuf *template, const struct transaction *
         strbuf_adds(template, "; {domain} explains: {explanation}");
 }
 
-/* Sendmail puts "<ADDRESS>... " before the text, and all of it must fit SMTP's 512 bytes. */
-static size_t room_for_text(const struct smtp_reply *reply, struct span address)
+size_t reply_room_for_text(const struct smtp_reply *reply, size_t prefix_length)
 {
-    const size_t taken = sizeof "550  <>... \r\n" + span_of(reply->status).len +
-                         span_head(address, LONGEST_SENDMAIL_ADDRESS).len;
+    const size_t taken = SPAN("550  \r\n").len + span_of(reply->status).len + prefix_length;
+    if (taken + SHORTEST_TEXT > SMTP_LINE)
+        return SHORTEST_TEXT;
     return SMTP_LINE - taken < REPLY_TEXT_MAX ? SMTP_LINE - taken : REPLY_TEXT_MAX;
 }
 
@@ -108,7 +109,8 @@ void reply_compose(struct smtp_reply *reply, const struct transaction *transacti
         reply->status[0] = temporary ? '4' : '5';
     }
     struct strbuf text = STRBUF_ON(reply->text);
-    text.limit = room_for_text(reply, address);
+    /* Sendmail puts "<ADDRESS>... " before the text. */
+    text.limit = reply_room_for_text(reply, SPAN("<>... ").len + address.len);
     if (verdict->overruled == REASON_NONE)
         reply_expand(&text, span_of(setting->text), transaction, verdict->identity);
     if (span_trim(strbuf_span(&text)).len > 0)

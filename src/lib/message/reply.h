@@ -22,6 +22,9 @@ struct smtp_reply {
 void reply_compose(struct smtp_reply *reply, const struct transaction *transaction,
                    const struct verdict *verdict, struct span address);
 
+/* The longest text that fits an SMTP line, if the MTA puts so many bytes before the text. */
+size_t reply_room_for_text(const struct smtp_reply *reply, size_t prefix_length);
+
 /* Fills in the placeholders of a template from the configuration. */
 void reply_expand(struct strbuf *out, struct span template, const struct transaction *transaction,
                   enum identity identity);
