@@ -172,6 +172,26 @@ static const char *parent_of(struct reader *reader, const char *path)
     return arena_copy(&reader->report->arena, system_directory_of(span_of(path))).ptr;
 }
 
+/* Returns "" for any socket but a unix socket. */
+static const char *path_of(const struct endpoint *socket)
+{
+    return socket->any.sa_family == AF_UNIX ? socket->local.sun_path : "";
+}
+
+/* Two spellings may lead to one file, as /run and /var/run do. The file need not exist. */
+static bool is_same_place(struct reader *reader, const char *a, const char *b)
+{
+    struct stat directories[2];
+    const struct span paths[] = {span_of(a), span_of(b)};
+    if (paths[0].len == 0 ||
+        !span_equal(system_file_name_of(paths[0]), system_file_name_of(paths[1])))
+        return false;
+    return span_equal(paths[0], paths[1]) || (stat(parent_of(reader, a), &directories[0]) == 0 &&
+                                              stat(parent_of(reader, b), &directories[1]) == 0 &&
+                                              directories[0].st_dev == directories[1].st_dev &&
+                                              directories[0].st_ino == directories[1].st_ino);
+}
+
 /* A missing directory is only a warning, since a service manager may create it at start-up. */
 static void validate_path(struct reader *reader, const void *field, const char *path)
 {
@@ -243,7 +263,8 @@ static void validate_front_ends(struct reader *reader)
                 "there is nothing to listen on; set socket or postfix_policy.socket");
         return;
     }
-    if (endpoint_equal(&config->socket, &config->postfix_policy.socket))
+    if (endpoint_equal(&config->socket, &config->postfix_policy.socket) ||
+        is_same_place(reader, path_of(&config->socket), path_of(&config->postfix_policy.socket)))
         config_report_error(reader->report, line,
                             "postfix_policy.socket is the same as socket; give it one of its own, "
                             "or set socket to \"\"");
@@ -266,23 +287,26 @@ static void validate_front_ends(struct reader *reader)
                               "leaves mail from relay.networks unchecked; use the milter for that");
 }
 
+static void validate_socket_path(struct reader *reader, const char *name,
+                                 const struct endpoint *socket)
+{
+    const struct config *config = reader->config;
+    validate_path(reader, socket, path_of(socket));
+    if (is_same_place(reader, path_of(socket), config->control_socket))
+        config_report_error(reader->report, config_field_line(reader, &config->control_socket),
+                            "control_socket is the same as %s; give it a path of its own", name);
+}
+
 static void validate_paths(struct reader *reader)
 {
     const struct config *config = reader->config;
-    const char *socket =
-        config->socket.any.sa_family == AF_UNIX ? config->socket.local.sun_path : "";
-    validate_path(reader, &config->socket, socket);
-    if (config->postfix_policy.socket.any.sa_family == AF_UNIX)
-        validate_path(reader, &config->postfix_policy.socket,
-                      config->postfix_policy.socket.local.sun_path);
+    validate_socket_path(reader, "socket", &config->socket);
+    validate_socket_path(reader, "postfix_policy.socket", &config->postfix_policy.socket);
     validate_path(reader, &config->control_socket, config->control_socket);
     validate_path(reader, &config->pid_file, config->pid_file);
     validate_path(reader, &config->metrics_file, config->metrics_file);
     if (span_has_any(span_of(config->log.to), "/."))
         validate_path(reader, &config->log.to, config->log.to);
-    if (socket[0] != '\0' && span_equal(span_of(socket), span_of(config->control_socket)))
-        config_report_error(reader->report, config_field_line(reader, &config->control_socket),
-                            "control_socket is the same as socket; give it a path of its own");
 }
 
 void config_validate(struct reader *reader)

@@ -167,6 +167,11 @@ struct span system_directory_of(struct span path)
     return span_head(path, slash > 0 ? slash : 1);
 }
 
+struct span system_file_name_of(struct span path)
+{
+    return span_has(path, '/') ? span_skip(path, span_find_last(path, '/') + 1) : path;
+}
+
 bool system_read_all(int fd, struct strbuf *out)
 {
     char chunk[16384];

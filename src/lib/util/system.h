@@ -58,6 +58,8 @@ void system_set_timeouts(int fd, int read_seconds, int write_seconds);
 bool system_is_listening(int fd);
 /* Returns the directory part of `path`, or "." if the path has no slash. */
 struct span system_directory_of(struct span path);
+/* Returns what follows the last slash, or all of `path` if it has no slash. */
+struct span system_file_name_of(struct span path);
 
 /* Reading and writing set errno when they fail. Reading also fails when `out` overflows. */
 bool system_read_all(int fd, struct strbuf *out);
