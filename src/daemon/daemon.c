@@ -6,7 +6,7 @@
 #include "daemon/policyd/server.h"
 #include "daemon/reload.h"
 #include "daemon/service/acceptor.h"
-#include "daemon/service/counters.h"
+#include "daemon/service/connections.h"
 #include "daemon/service/service.h"
 #include "daemon/startup.h"
 #include "daemon/status.h"
@@ -21,6 +21,7 @@
 
 #define METRICS_INTERVAL (5 * SECOND)
 #define DRAIN_CHECK_INTERVAL (10 * MILLISECOND)
+#define CUT_OFF_TIMEOUT SECOND
 #define LOG_FLUSH_TIMEOUT SECOND
 
 struct daemon {
@@ -124,6 +125,17 @@ static void take_turn(struct daemon *daemon, usec_t until)
         continue;
 }
 
+/* Each connection is ended by its own thread, so that its message still gets a log line. */
+static void cut_off(struct daemon *daemon)
+{
+    const usec_t deadline = clock_now() + CUT_OFF_TIMEOUT;
+    log_message(LEVEL_WARNING, "cutting off %u connections", connections_count());
+    connections_stop_reading();
+    dns_resolver_forbid_waiting(service_engine()->resolver);
+    while (connections_count() > 0 && clock_now() < deadline)
+        take_turn(daemon, clock_now() + DRAIN_CHECK_INTERVAL);
+}
+
 /* Frees the sockets at once, for a successor, and serves the open connections for a while. */
 static void drain(struct daemon *daemon)
 {
@@ -136,13 +148,13 @@ static void drain(struct daemon *daemon)
     startup_close(&daemon->startup);
     mainloop_stop_accepting();
     policyd_stop_accepting();
-    log_message(LEVEL_NOTICE, "stopping, with %u connections open", counters_connections());
+    log_message(LEVEL_NOTICE, "stopping, with %u connections open", connections_count());
     /* The first turn lets a connection that was just accepted be counted. */
     do
         take_turn(daemon, clock_now() + DRAIN_CHECK_INTERVAL);
-    while (counters_connections() > 0 && stops_wanted < 2 && clock_now() < deadline);
-    if (counters_connections() > 0)
-        log_message(LEVEL_WARNING, "cutting off %u connections", counters_connections());
+    while (connections_count() > 0 && stops_wanted < 2 && clock_now() < deadline);
+    if (connections_count() > 0)
+        cut_off(daemon);
 }
 
 static void announce(const struct daemon *daemon, const struct config *config,

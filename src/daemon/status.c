@@ -1,6 +1,7 @@
 #include "daemon/status.h"
 
 #include "daemon/reload.h"
+#include "daemon/service/connections.h"
 #include "daemon/service/counters.h"
 #include "daemon/service/service.h"
 #include "lib/util/escape.h"
@@ -76,7 +77,7 @@ json_t *status_snapshot(void)
     json_t *status =
         json_pack("{ss sI sI sb sI}", "version", SPFGATE_VERSION, "pid", (json_int_t)getpid(),
                   "uptime_seconds", (json_int_t)(service_uptime() / SECOND), "dry_run",
-                  config->dry_run, "connections", (json_int_t)counters_connections());
+                  config->dry_run, "connections", (json_int_t)connections_count());
     counters_add_status(status, config);
     json_object_update_new(status, json_pack("{so so so sI}", "cache", cache_status(), "dns",
                                              dns_status(), "reload", reload_status(),

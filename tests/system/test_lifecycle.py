@@ -125,6 +125,28 @@ def test_the_drain_ends_at_its_deadline_or_a_second_signal(serve, drain, signals
         assert daemon.process.wait(30) == 0
 
 
+def test_each_message_that_the_drain_cuts_off_is_logged(serve, using, tmp):
+    spec = f"unix:{tmp}/policy"
+    daemon = serve(
+        dns={"timeout": 600},
+        limits={"time": 600, "drain": 0},
+        policy={"mail_from": {"temperror": "accept"}},
+        postfix_policy={"socket": spec},
+    )
+    waiting, pausing, asking = using(daemon.session()), using(daemon.session()), PolicyClient(spec)
+    waiting.begin_mail("<u@a.silent.example>")
+    assert pausing.mail("<u@pass.example>") is None
+    using(asking).socket.sendall(request("u@b.silent.example"))
+    wait_for(lambda: daemon.status()["dns"]["waiting"] == 2)
+    daemon.stop()
+    assert waiting.verdict()[:4] == read_action(asking.stream)[:4] == "451 "
+    assert sorted(re.findall(r"from=(\S+) .* outcome=(\w+)", daemon.log())) == [
+        ("u@a.silent.example", "refused"),
+        ("u@b.silent.example", "refused"),
+        ("u@pass.example", "abandoned"),
+    ]
+
+
 def test_a_reload_keeps_the_cache_and_each_transaction_its_settings(serve, dns):
     daemon = serve()
     with daemon.session() as milter:

@@ -1,7 +1,7 @@
 #include "daemon/milter/connection.h"
 
 #include "daemon/milter/compat/mainloop.h"
-#include "daemon/service/counters.h"
+#include "daemon/milter/compat/polling.h"
 #include "daemon/service/record.h"
 #include "daemon/service/service.h"
 
@@ -37,7 +37,7 @@ struct connection *connection_of(SMFICTX *context)
     connection->negotiation = smfi_getpriv(context);
     dns_session_init(&connection->session, service_engine()->resolver);
     smfi_setpriv(context, connection);
-    counters_connection_opened();
+    connections_add(&connection->listed, polling_connection());
     return connection;
 }
 
@@ -50,8 +50,8 @@ void connection_close(SMFICTX *context)
     config_release(connection->config);
     smfi_setpriv(context, (void *)connection->negotiation);
     free(connection->helo);
+    connections_remove(&connection->listed);
     free(connection);
-    counters_connection_closed();
 }
 
 const char *connection_macro(void *context, const char *name)

@@ -11,6 +11,7 @@
 #define SPFGATE_DAEMON_MILTER_CONNECTION_H
 
 #include "daemon/milter/negotiate.h"
+#include "daemon/service/connections.h"
 #include "lib/message/message.h"
 
 struct connection {
@@ -20,6 +21,7 @@ struct connection {
     struct dns_name client_name;
 
     /* The rest is private. */
+    struct listed_connection listed;
     char *helo;
     bool lost_helo; /* There was no memory for the HELO name. */
     usec_t helo_at;

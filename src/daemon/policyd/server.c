@@ -2,7 +2,7 @@
 
 #include "daemon/policyd/dialogue.h"
 #include "daemon/service/acceptor.h"
-#include "daemon/service/counters.h"
+#include "daemon/service/connections.h"
 #include "lib/util/system.h"
 
 #include <errno.h>
@@ -23,6 +23,7 @@ enum connection_state {
 
 struct connection {
     int fd;
+    struct listed_connection listed;
     enum connection_state state;
     size_t filled;
     struct dialogue dialogue;
@@ -112,30 +113,38 @@ static void *serve(void *argument)
     while (receive(connection, &length) && answer(connection, length))
         continue;
     dialogue_end_message(&connection->dialogue);
+    connections_remove(&connection->listed);
     close(connection->fd);
     free(connection);
-    counters_connection_closed();
     return NULL;
+}
+
+static bool try_to_start_thread(int fd)
+{
+    struct connection *connection = malloc(sizeof *connection);
+    if (connection == NULL)
+        return false;
+    connection->fd = fd;
+    connection->state = CONNECTION_NEW;
+    connection->filled = 0;
+    connections_add(&connection->listed, fd);
+    if (system_spawn(NULL, serve, connection))
+        return true;
+    connections_remove(&connection->listed);
+    free(connection);
+    return false;
 }
 
 /* Without memory or a thread for it, the connection waits until there is one. */
 static void start_thread_for(int fd)
 {
-    counters_connection_opened();
-    do {
-        struct connection *connection = malloc(sizeof *connection);
-        if (connection != NULL) {
-            connection->fd = fd;
-            connection->state = CONNECTION_NEW;
-            connection->filled = 0;
-            if (system_spawn(NULL, serve, connection))
-                return;
-        }
+    while (!try_to_start_thread(fd)) {
         acceptor_pause();
-        free(connection);
-    } while (server_state == SERVER_ACCEPTING);
-    close(fd);
-    counters_connection_closed();
+        if (server_state != SERVER_ACCEPTING) {
+            close(fd);
+            return;
+        }
+    }
 }
 
 static void *accept_connections(void *unused)

@@ -17,7 +17,6 @@ struct rule_count {
     char name[];
 };
 
-static atomic_uint connections;
 static counter ends[END_COUNT];
 static counter results[IDENTITY_COUNT][SPF_RESULT_COUNT];
 static counter actions[IDENTITY_COUNT][ACTION_COUNT];
@@ -82,21 +81,6 @@ void counters_add_failure(void)
 {
     ends[END_REFUSED]++;
     overloads++;
-}
-
-void counters_connection_opened(void)
-{
-    connections++;
-}
-
-void counters_connection_closed(void)
-{
-    connections--;
-}
-
-unsigned counters_connections(void)
-{
-    return connections;
 }
 
 static json_t *named_counts(const char *const *names, counter *counts, size_t total)

@@ -1,5 +1,5 @@
 /*
- * The daemon's counts of messages and connections, since it started. Safe from any thread.
+ * The daemon's counts of messages, since it started. Safe from any thread.
  */
 #ifndef SPFGATE_DAEMON_SERVICE_COUNTERS_H
 #define SPFGATE_DAEMON_SERVICE_COUNTERS_H
@@ -11,10 +11,6 @@
 void counters_add_message(const struct message *message, enum message_end end);
 /* For a message that was deferred for want of memory, before anything was known of it. */
 void counters_add_failure(void);
-
-void counters_connection_opened(void);
-void counters_connection_closed(void);
-unsigned counters_connections(void);
 
 /* Adds the counts of messages to a status object, and the hits of each rule in `config`. */
 void counters_add_status(json_t *status, const struct config *config);

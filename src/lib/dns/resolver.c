@@ -38,6 +38,7 @@ struct dns_resolver {
     struct dns_cache *cache;
     dns_txt_parser *parse_txt;
     int wakeup[2];
+    atomic_bool waiting_is_forbidden;
 
     pthread_mutex_t lock; /* Guards the fields that follow, and every subscription and waiter. */
     struct dns_limits limits;
@@ -301,6 +302,10 @@ bool dns_resolver_begin_waiting(struct dns_resolver *resolver, struct dns_waiter
     question_hash |= 1; /* In waits_for, 0 means that the waiter has no place. */
     const uint64_t question = question_holder(waiter, question_hash);
     const bool had_place = waiter->waits_for != 0;
+    if (resolver->waiting_is_forbidden) {
+        dns_resolver_end_waiting(resolver, waiter);
+        return false;
+    }
     if (waiter->waits_for == question_hash)
         return true;
     pthread_mutex_lock(&resolver->lock);
@@ -341,12 +346,32 @@ void dns_resolver_wait(struct dns_resolver *resolver, struct dns_waiter *waiter,
     }
     pthread_mutex_lock(&resolver->lock);
     waiter->wake = &wake;
-    while (!waiter->has_answer && clock_wait(&wake, &resolver->lock, until))
+    while (!waiter->has_answer && !resolver->waiting_is_forbidden &&
+           clock_wait(&wake, &resolver->lock, until))
         continue;
     waiter->wake = NULL;
     waiter->has_answer = false;
     pthread_mutex_unlock(&resolver->lock);
     pthread_cond_destroy(&wake);
+}
+
+static void wake_subscribers(const struct dns_request *request)
+{
+    for (const struct dns_subscription *subscription = LIST_FIRST(&request->subscriptions);
+         subscription != NULL; subscription = LIST_NEXT(subscription, link))
+        if (subscription->waiter->wake != NULL)
+            pthread_cond_signal(subscription->waiter->wake);
+}
+
+void dns_resolver_forbid_waiting(struct dns_resolver *resolver)
+{
+    pthread_mutex_lock(&resolver->lock);
+    resolver->waiting_is_forbidden = true;
+    for (size_t i = 0; i < REQUEST_BUCKETS; i++)
+        for (const struct dns_request *request = LIST_FIRST(&resolver->requests[i]);
+             request != NULL; request = LIST_NEXT(request, bucket))
+            wake_subscribers(request);
+    pthread_mutex_unlock(&resolver->lock);
 }
 
 int dns_resolver_wakeup_fd(const struct dns_resolver *resolver)

@@ -87,6 +87,9 @@ void dns_resolver_configure(struct dns_resolver *resolver, const struct dns_limi
 struct dns_cache *dns_resolver_cache(struct dns_resolver *resolver);
 struct dns_resolver_stats dns_resolver_stats(struct dns_resolver *resolver);
 
+/* Wakes each waiter, and lets none wait again. The daemon calls it just before it exits. */
+void dns_resolver_forbid_waiting(struct dns_resolver *resolver);
+
 /* The functions that sessions call. */
 
 /* The waiter must not have a waiting place. */

@@ -113,6 +113,11 @@ void polling_leave_connection(void)
     connection = -1;
 }
 
+int polling_connection(void)
+{
+    return connection;
+}
+
 bool polling_mta_has_left(void)
 {
     char next;
