@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import struct
 import subprocess
 import time
 from statistics import median
@@ -12,7 +13,8 @@ from bench.harness import memory_of, progress
 from bench.speed import at_most
 from rig import BUILD, wait_for
 from rig.namespace import run
-from rig.nameserver import TIMEOUT, NameServer
+from rig.nameserver import TIMEOUT, TRUNCATED, NameServer, record, wire_name
+from rig.policy import PolicyClient
 
 ALLOWANCE = 32  # MiB beyond cache.size
 PATIENT = {"dns": {"timeout": 600}, "limits": {"time": 600, "drain": 0}}
@@ -142,3 +144,78 @@ def audit(harness):
 
     for records in 33, 99:
         yield f"Auditing {records} chained records of 300 networks", measure(records), "", None
+
+
+def idle(harness):
+    count, spec = 1000, f"unix:{harness.path('policy')}"
+    zone = {f"r{n}.example": {"TXT": f"v=spf1 include:r{n + 1}.example -all"} for n in range(9)}
+    zone["r9.example"] = {"TXT": "v=spf1 exists:%{l}.%{i}.example +all"}
+    # Postfix takes command lines of up to 2,048 bytes.
+    for title, word in ("a usual request", "a"), ("the longest request from Postfix", "a" * 2000):
+        daemon = start(harness, zone, socket="", postfix_policy={"socket": spec})[1]
+        before = memory_of(daemon.process.pid, "VmRSS")
+        with contextlib.ExitStack() as stack:
+            for _ in range(count):
+                client = stack.enter_context(PolicyClient(spec))
+                client.ask(f"{word}@r0.example", helo_name=word, recipient=f"{word}@example.org")
+            time.sleep(4)
+            each = (memory_of(daemon.process.pid, "VmRSS") - before) * (1 << 20) / count / 1000
+        daemon.stop()
+        yield at_most(f"An idle policy connection after {title}: KB", each, 25)
+
+
+def cpu_for(daemon, send):
+    before = cpu_milliseconds(daemon.process.pid)
+    send()
+    return cpu_milliseconds(daemon.process.pid) - before
+
+
+def aliases(harness):
+    """The name server compresses owner names, as real ones do, so that 3,900 addresses fit."""
+    long_name = ".".join(["a"] * 115)
+
+    def script(query):
+        if query.type != "A" or not query.tcp:
+            return query.send(query.packet(flags=TRUNCATED)) if query.type == "A" else answer(query)
+        names = [query.name] + [
+            f"{long_name}.c{step}.{query.name[:5]}.example" for step in range(8)
+        ]
+        chain = [record(owner, "CNAME", target) for owner, target in zip(names, names[1:])]
+        last_name_at = len(query.packet(chain)) - len(wire_name(names[-1]))
+        owner = struct.pack("!H", 0xC000 | last_name_at)
+        addresses = [owner + struct.pack("!HHIHI", 1, 1, 300, 4, n) for n in range(3800)]
+        query.send(query.packet(chain + addresses))
+
+    terms = " ".join(f"mx:m{n}.example" for n in range(10))
+    zone = {"s.example": {"TXT": f"v=spf1 {terms} -all"}}
+    for n in range(10):
+        zone[f"m{n}.example"] = {"MX": [(1, f"h{n}-{host}x.example") for host in range(10)]}
+    dns, daemon = start(harness, zone)
+    answer, dns.script = dns.answer, script
+    cost = cpu_for(daemon, lambda: daemon.send("<u@s.example>"))
+    assert daemon.status()["results"]["mail_from"]["fail"] == 1
+    yield at_most("100 MX hosts, each with 8 aliases and 3,800 addresses: ms of CPU", cost, 200)
+
+
+def recipients(harness):
+    rules = [
+        {"recipient": "postmaster@", "policy": "accept"},
+        {"dmarc": "reject", "policy": "accept"},
+    ]
+    labels = [*"abcdefg", "example"]
+    many = [f"<r{number}@example.org>" for number in range(1000)]
+    for ttl in 300, 0:
+        zone = {
+            "_dmarc." + ".".join(labels[at:]): {"TXT": "v=DMARC1; p=none" + ";" * 60000, "ttl": ttl}
+            for at in range(len(labels))
+        }
+        zone[".".join(labels)] = {"TXT": "v=spf1 -all", "ttl": ttl}
+        dns, daemon = start(harness, zone, policy={"mail_from": {"fail": "reject"}}, rules=rules)
+        cost = cpu_for(daemon, lambda: daemon.send(f"<u@{'.'.join(labels)}>", recipients=many))
+        asked = [query.name for query in dns.queries if not query.tcp]
+        yield (
+            f"1,000 recipients and 60 KB DMARC records with a TTL of {ttl}",
+            f"{cost:.0f} ms of CPU, {len(asked)} questions",
+            "<= 200 ms, none twice",
+            cost <= 200 and len(asked) == len(set(asked)),
+        )

@@ -3,6 +3,7 @@
 #include "daemon/policyd/dialogue.h"
 #include "daemon/service/acceptor.h"
 #include "daemon/service/connections.h"
+#include "daemon/service/record.h"
 #include "lib/util/system.h"
 
 #include <errno.h>
@@ -25,9 +26,8 @@ struct connection {
     int fd;
     struct listed_connection listed;
     enum connection_state state;
-    size_t filled;
+    struct strbuf input; /* It is freed whenever it is empty. */
     struct dialogue dialogue;
-    char input[POSTFIX_REQUEST_MAX];
 };
 
 static _Atomic enum server_state server_state;
@@ -47,10 +47,11 @@ enum read_result { READ_SOME, READ_SILENCE, READ_END };
 
 static enum read_result read_more(struct connection *connection)
 {
-    const ssize_t got = read(connection->fd, connection->input + connection->filled,
-                             POSTFIX_REQUEST_MAX - connection->filled);
+    char chunk[1024];
+    const size_t room = POSTFIX_REQUEST_MAX - connection->input.len;
+    const ssize_t got = read(connection->fd, chunk, room < sizeof chunk ? room : sizeof chunk);
     if (got > 0) {
-        connection->filled += (size_t)got;
+        strbuf_add(&connection->input, (struct span){chunk, (size_t)got});
         return READ_SOME;
     }
     return got < 0 && (errno == EAGAIN || errno == EINTR) ? READ_SILENCE : READ_END;
@@ -60,7 +61,16 @@ static enum read_result read_more(struct connection *connection)
 static bool is_last_chance(const struct connection *connection, unsigned silent_seconds)
 {
     return server_state == SERVER_DRAINING ||
-           (connection->filled > 0 && silent_seconds > HALF_REQUEST_SECONDS);
+           (connection->input.len > 0 && silent_seconds > HALF_REQUEST_SECONDS);
+}
+
+/* Postfix keeps a connection open for minutes, so an idle one must hold little memory. */
+static void use_pause(struct connection *connection, unsigned silent_seconds)
+{
+    if (silent_seconds == LOG_AFTER_SECONDS)
+        dialogue_log_message(&connection->dialogue);
+    if (silent_seconds <= LOG_AFTER_SECONDS)
+        system_release_unused_stack();
 }
 
 /* Waits until the input starts with a whole request, and sets its length. */
@@ -68,17 +78,31 @@ static bool receive(struct connection *connection, size_t *length)
 {
     unsigned silent_seconds = 0;
     for (;;) {
-        *length = postfix_request_length((struct span){connection->input, connection->filled});
+        *length = postfix_request_length(strbuf_span(&connection->input));
         if (*length > 0)
             return true;
-        if (connection->filled == POSTFIX_REQUEST_MAX)
+        if (connection->input.len == POSTFIX_REQUEST_MAX)
             return refuse_request("it is longer than 32 KiB");
         const bool gives_up_on_silence = is_last_chance(connection, silent_seconds);
         const enum read_result result = read_more(connection);
         if (result == READ_END || (result == READ_SILENCE && gives_up_on_silence))
-            return connection->filled > 0 ? refuse_request("it has no end") : false;
-        if (result == READ_SILENCE && ++silent_seconds == LOG_AFTER_SECONDS)
-            dialogue_log_message(&connection->dialogue);
+            return connection->input.len > 0 ? refuse_request("it has no end") : false;
+        if (connection->input.overflow) {
+            record_failure();
+            return false;
+        }
+        if (result == READ_SILENCE)
+            use_pause(connection, ++silent_seconds);
+    }
+}
+
+static void drop_input(struct strbuf *input, size_t length)
+{
+    memmove(input->data, input->data + length, input->len - length);
+    strbuf_rewind(input, input->len - length);
+    if (input->len == 0) {
+        strbuf_free(input);
+        *input = strbuf_growing(POSTFIX_REQUEST_MAX);
     }
 }
 
@@ -87,7 +111,8 @@ static bool answer(struct connection *connection, size_t length)
     char storage[DIALOGUE_ACTION_SIZE];
     struct strbuf reply = STRBUF_ON(storage);
     struct postfix_request request;
-    const char *mistake = postfix_request_parse((struct span){connection->input, length}, &request);
+    const char *mistake =
+        postfix_request_parse(span_head(strbuf_span(&connection->input), length), &request);
     if (mistake != NULL)
         return refuse_request(mistake);
     /* Postfix asks again on a new connection, so a busy connection need not hold up the stop. */
@@ -98,8 +123,7 @@ static bool answer(struct connection *connection, size_t length)
     strbuf_adds(&reply, "action=");
     dialogue_answer(&connection->dialogue, &request, &reply);
     strbuf_adds(&reply, "\n\n");
-    connection->filled -= length;
-    memmove(connection->input, connection->input + length, connection->filled);
+    drop_input(&connection->input, length);
     return !reply.overflow && system_write_all(connection->fd, strbuf_span(&reply));
 }
 
@@ -113,6 +137,7 @@ static void *serve(void *argument)
     while (receive(connection, &length) && answer(connection, length))
         continue;
     dialogue_end_message(&connection->dialogue);
+    strbuf_free(&connection->input);
     connections_remove(&connection->listed);
     close(connection->fd);
     free(connection);
@@ -126,7 +151,7 @@ static bool try_to_start_thread(int fd)
         return false;
     connection->fd = fd;
     connection->state = CONNECTION_NEW;
-    connection->filled = 0;
+    connection->input = strbuf_growing(POSTFIX_REQUEST_MAX);
     connections_add(&connection->listed, fd);
     if (system_spawn(NULL, serve, connection))
         return true;

@@ -10,6 +10,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <sys/resource.h>
 #include <sys/select.h>
 #include <sys/socket.h>
@@ -111,6 +112,25 @@ bool system_spawn(pthread_t *thread, void *(*run)(void *), void *argument)
     if (failure != 0)
         errno = failure;
     return failure == 0;
+}
+
+void system_release_unused_stack(void)
+{
+/* Stacks grow downwards on all other processors. */
+#if defined(__GLIBC__) && !defined(__hppa__)
+    enum { ROOM_FOR_THIS_CALL = 1024 };
+    pthread_attr_t attributes;
+    void *lowest;
+    size_t size;
+    if (pthread_getattr_np(pthread_self(), &attributes) != 0)
+        return;
+    if (pthread_attr_getstack(&attributes, &lowest, &size) == 0) {
+        const size_t page = (size_t)sysconf(_SC_PAGESIZE);
+        const size_t unused = (uintptr_t)__builtin_frame_address(0) - (uintptr_t)lowest;
+        madvise(lowest, (unused - ROOM_FOR_THIS_CALL) / page * page, MADV_DONTNEED);
+    }
+    pthread_attr_destroy(&attributes);
+#endif
 }
 
 int system_move_fd_up(int fd)

@@ -38,6 +38,11 @@ uint64_t system_hash(struct span bytes);
  * failure sets errno.
  */
 bool system_spawn(pthread_t *thread, void *(*run)(void *), void *argument);
+/*
+ * Gives the system back the pages of this thread's stack that lie beyond the caller's frame. It
+ * works only with glibc, and only on a thread from system_spawn().
+ */
+void system_release_unused_stack(void);
 /* Opens a pipe whose two ends are non-blocking. */
 bool system_pipe(int fds[2]);
 /* Makes a pipe from system_pipe() readable. It is safe to call in a signal handler. */
