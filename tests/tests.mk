@@ -26,6 +26,11 @@ $(OUT)/unit: $(UNIT) $(TESTED)
 $(OUT)/evaluate: $(call objects,tests/rig/evaluate.c) $(TESTED)
 	$(call say,LINK $@) $(LINK) -o $@ $^ $(TOOL_LIBS)
 
+# It is loaded into the release build, so it has no sanitizer.
+$(OUT)/scarcity.so: tests/rig/scarcity.c
+	@mkdir -p $(@D)
+	$(call say,LINK $@) $(CC) $(SOURCE_FLAGS) $(WARNINGS) -O1 -shared -fPIC -o $@ $< -ldl
+
 $(OUT)/fuzz-%: $(OUT)/obj/tests/fuzz/%.o $(TESTED)
 	$(call say,LINK $@) $(LINK) -fsanitize=fuzzer -o $@ $^ $(TOOL_LIBS)
 
@@ -39,7 +44,7 @@ $(OUT)/bench/load $(OUT)/bench/inprocess: $(OUT)/bench/%: $(OUT)/obj/tests/bench
 	@mkdir -p $(@D)
 	$(call say,LINK $@) $(LINK) -o $@ $^ $(TOOL_LIBS) $(BENCH_LIBS)
 
-test-programs: all $(OUT)/unit $(OUT)/evaluate
+test-programs: all $(OUT)/unit $(OUT)/evaluate $(OUT)/scarcity.so
 fuzz-programs: $(addprefix $(OUT)/fuzz-,$(FUZZ_TARGETS))
 bench-programs: all $(BENCH_PROGRAMS)
 

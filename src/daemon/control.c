@@ -31,7 +31,9 @@ static bool flush(struct span domain, struct strbuf *reply)
 {
     struct dns_name name = {0};
     if (domain.len > 0 && !dns_name_set_idn(&name, domain)) {
-        strbuf_addf(reply, "%s is not a domain name\n", SHOWN(domain));
+        strbuf_addf(reply, "%s %s\n", SHOWN(domain),
+                    name.out_of_memory ? "cannot be converted: out of memory"
+                                       : "is not a domain name");
         return false;
     }
     const size_t count =

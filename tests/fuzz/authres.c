@@ -7,7 +7,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     const struct span value = fuzz_input(data, size);
     struct strbuf forged = strbuf_growing(2 * size + 64);
-    authres_bears_id(value, SPAN("mx.example.org"), &(unsigned){0});
+    authres_bears_id(value, SPAN("mx.example.org"), &(struct authres_conversions){0});
 
     /* No comment before our identifier, and no text after it, may hide it. */
     strbuf_addc(&forged, '(');
@@ -17,7 +17,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     }
     strbuf_adds(&forged, ") mx.example.org ");
     strbuf_add(&forged, span_skip(value, size / 2));
-    REQUIRE(authres_bears_id(strbuf_span(&forged), SPAN("mx.example.org"), &(unsigned){0}));
+    REQUIRE(authres_bears_id(strbuf_span(&forged), SPAN("mx.example.org"),
+                             &(struct authres_conversions){0}));
     strbuf_free(&forged);
     return 0;
 }

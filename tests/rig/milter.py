@@ -38,6 +38,10 @@ MACRO_STAGES = {
 }
 
 
+# Go on, a refusal with its text, and a defer without text.
+VERDICTS = (b"c", b"y", b"t")
+
+
 def open_socket(spec):
     kind, _, rest = spec.partition(":")
     if kind != "unix":
@@ -121,7 +125,9 @@ class Milter:
 
     def verdict(self, packet=None):
         command, data = packet or self.receive()
-        assert command in (b"c", b"y"), command
+        assert command in VERDICTS, command
+        if command == b"t":
+            return "451 4.7.1 (in the MTA's own words)"
         if command == b"c":
             return None
         text = data.rstrip(b"\0").decode("ascii")
@@ -183,7 +189,7 @@ class Milter:
         self.macros(b"E", {"i": "QUEUE1"})
         self.send(b"E")
         positions = None
-        while (packet := self.receive())[0] not in (b"c", b"y"):
+        while (packet := self.receive())[0] not in VERDICTS:
             positions = self._apply(outcome, *packet, positions)
         outcome.headers = [header for header in outcome.headers if header]
         return dataclasses.replace(outcome, reply=self.verdict(packet))

@@ -15,7 +15,7 @@ import socket
 import struct
 import threading
 
-from rig import as_bytes
+from rig import as_bytes, wait_for
 
 TYPES = {
     "A": 1,
@@ -187,6 +187,7 @@ class NameServer:
         self.held.append(query)
 
     def release(self):
+        wait_for(lambda: self.held, "a query to release")
         held, self.held = self.held, []
         for query in held:
             self.answer(query)

@@ -79,6 +79,7 @@ def dnsmasq(workdir, port, upstream, *options):
 RESOLVED = "127.0.0.53"
 
 
+@contextlib.contextmanager
 def resolved(workdir, upstream):
     """systemd-resolved, forwarding to `upstream`."""
     drop_ins = Path("/run/systemd/resolved.conf.d")
@@ -87,7 +88,15 @@ def resolved(workdir, upstream):
         f"[Resolve]\nDNS={upstream.address}\nFallbackDNS=\nDNSSEC=no\nLLMNR=no\nMulticastDNS=no\n"
     )
     program = next(TREE.glob("**/lib/systemd/systemd-resolved"))
-    return server([program], lambda: RESOLVED in run("ss", "-Hltn"), workdir / "resolved.log")
+    # It asks nobody while it sees only loopback. Both ends of this link are in our namespace.
+    run("ip", "link", "add", "near", "up", "type", "veth", "peer", "name", "far")
+    try:
+        run("ip", "link", "set", "far", "up")
+        run("ip", "address", "add", "198.19.0.1/24", "dev", "near")
+        with server([program], lambda: RESOLVED in run("ss", "-Hltn"), workdir / "resolved.log"):
+            yield
+    finally:
+        run("ip", "link", "delete", "near")
 
 
 def haproxy(workdir):

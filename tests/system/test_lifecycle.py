@@ -2,6 +2,7 @@
 
 import os
 import pwd
+import re
 import signal
 import socket
 import stat
@@ -14,6 +15,7 @@ from rig.daemon import RELEASE, spfgate
 from rig.milter import open_socket
 from rig.mta import free_port
 from rig.namespace import ACCOUNTS, run
+from rig.policy import PolicyClient, read_action, request
 
 STRICT = {"mail_from": {"softfail": "reject"}}
 

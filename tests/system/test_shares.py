@@ -106,7 +106,7 @@ def test_a_recipient_adds_no_question_that_the_message_has_asked(serve, dns, ttl
             {"recipient": "friend@", "authorized_by": "other.example", "policy": "accept"},
             {"dmarc": "none", "policy": "accept"},
         ],
-        reply={"fail": "{explanation}"},
+        replies={"fail": {"text": "{explanation}"}},
     )
     recipients = ["<friend@example.org>", "<r@example.org>"] * 20 + ["<postmaster@example.org>"]
     outcome = daemon.send("<u@a.b.c.example>", recipients=recipients)

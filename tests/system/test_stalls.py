@@ -10,7 +10,7 @@ import pytest
 from rig import wait_for
 from rig.daemon import RELEASE
 from rig.milter import packet, strings
-from rig.mta import free_port
+from rig.mta import Postfix, free_port
 from rig.namespace import run
 from rig.smtp import Client
 
@@ -131,9 +131,13 @@ def test_without_threads_stalls_are_closed_and_other_sessions_go_on(prepare, usi
 
 
 @pytest.mark.private("postfix")
-def test_clients_that_name_many_recipients_and_pause_delay_nobody(stack, using):
+def test_clients_that_name_many_recipients_and_pause_delay_nobody(serve, using, tmp):
+    """Postfix writes blocks of 4,096 bytes to a unix socket, and larger ones over TCP."""
     # Postfix gives up before libmilter's idle workers would look for work by themselves.
-    daemon, mta = stack("postfix", "milter_command_timeout = 8s\n")
+    mta = Postfix(tmp / "postfix", "smtpd_milters = unix:milter\nmilter_command_timeout = 8s\n")
+    path = mta.queue_dir / "milter"
+    daemon = serve({"program": RELEASE}, socket=f"unix:{path}", socket_mode="0666")
+    using(mta)
     *pausing, prompt = [using(Client(f"192.0.2.{n}", mta.port)) for n in range(1, 8)]
     for smtp in *pausing, prompt:
         smtp.command("EHLO [192.0.2.1]")
@@ -145,13 +149,13 @@ def test_clients_that_name_many_recipients_and_pause_delay_nobody(stack, using):
             for number in range(50):
                 assert smtp.command(f"RCPT TO:<recipient{number}@example.org>").startswith("250")
         prompt.socket.sendall(b"MAIL FROM:<u@pass.example>\r\n")
-        wait_for(lambda: len(connections_with_unread_data()) == 7, "Postfix to pass it on")
+        wait_for(lambda: len(connections_with_unread_data(path)) == 7, "Postfix to pass it on")
     assert prompt.reply().startswith("250")
     for smtp in pausing:
         assert smtp.command("DATA").startswith("354")
         assert smtp.content("Subject: hi\n\nbody\n").startswith("250")
 
 
-def connections_with_unread_data():
-    lines = run("ss", "-Htn", "state", "established", "sport = :8893").splitlines()
-    return [line for line in lines if int(line.split()[0]) > 0]
+def connections_with_unread_data(path):
+    lines = run("ss", "-Hxn", "state", "established", "src", path).splitlines()
+    return [line for line in lines if int(line.split()[1]) > 0]

@@ -56,7 +56,8 @@ START_TEST(our_identifier_is_known_in_any_spelling)
     /* The letter after the value is no part of it, and must not be read. */
     struct span value = span_of(repeated(expanded(identifiers[_i].value), "", 0, "x"));
     value.len--;
-    ck_assert_int_eq(authres_bears_id(value, SPAN(OURS), &(unsigned){0}), identifiers[_i].ours);
+    ck_assert_int_eq(authres_bears_id(value, SPAN(OURS), &(struct authres_conversions){0}),
+                     identifiers[_i].ours);
 }
 
 /* A comment, a no-break space in UTF-8 and in Latin-1, a soft hyphen, a zero-width space, an
@@ -69,12 +70,12 @@ START_TEST(padding_does_not_hide_our_identifier)
     static const size_t counts[] = {1, 20, 400, 200000};
     for (size_t i = 0; i < COUNT_OF(counts); i++) {
         ck_assert(authres_bears_id(span_of(repeated("", paddings[_i], counts[i], OURS ";")),
-                                   SPAN(OURS), &(unsigned){0}));
+                                   SPAN(OURS), &(struct authres_conversions){0}));
         ck_assert(authres_bears_id(span_of(repeated(OURS, paddings[_i], counts[i], ";")),
-                                   SPAN(OURS), &(unsigned){0}));
+                                   SPAN(OURS), &(struct authres_conversions){0}));
     }
     ck_assert(!authres_bears_id(span_of(repeated("", paddings[_i], 2, "other.example;")),
-                                SPAN(OURS), &(unsigned){0}));
+                                SPAN(OURS), &(struct authres_conversions){0}));
 }
 
 /* The ranges of Unicode's spaces, controls and invisible marks. */
@@ -90,7 +91,7 @@ static bool ends_the_identifier(uint32_t code_point)
     strbuf_adds(&value, OURS);
     utf8_encode(&value, code_point);
     strbuf_adds(&value, "x; none");
-    return authres_bears_id(strbuf_span(&value), SPAN(OURS), &(unsigned){0});
+    return authres_bears_id(strbuf_span(&value), SPAN(OURS), &(struct authres_conversions){0});
 }
 
 START_TEST(a_blank_ends_the_identifier_and_the_next_character_does_not)
@@ -102,7 +103,7 @@ START_TEST(a_blank_ends_the_identifier_and_the_next_character_does_not)
 
 START_TEST(all_headers_of_a_message_share_the_conversions)
 {
-    unsigned conversions = 0;
+    struct authres_conversions conversions = {0};
     for (int i = 0; i < 64; i++)
         ck_assert(!authres_bears_id(SPAN("\u00e9.example; none"), SPAN(OURS), &conversions));
     ck_assert(authres_bears_id(SPAN("\u00e9.example; none"), SPAN(OURS), &conversions));
@@ -111,7 +112,8 @@ START_TEST(all_headers_of_a_message_share_the_conversions)
 
 START_TEST(no_header_bears_an_identifier_that_is_no_name)
 {
-    ck_assert(!authres_bears_id(SPAN("other.example; none"), SPAN("a..b"), &(unsigned){0}));
+    ck_assert(!authres_bears_id(SPAN("other.example; none"), SPAN("a..b"),
+                                &(struct authres_conversions){0}));
 }
 
 const struct unit_test authres_tests[] = {

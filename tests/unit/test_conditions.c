@@ -106,7 +106,7 @@ START_TEST(the_envelope_and_dns_give_a_rule_its_truth)
     const struct envelope envelope = envelope_from(&arena, cases[_i].envelope);
     const char *settings = repeated("rules = ({ policy = 'tag';", cases[_i].conditions, 1, "});");
     const struct facts facts = {config_of(settings), &envelope, NULL, &world.source,
-                                &(struct stored_dmarc){0}};
+                                &(struct stored_dmarc){.policy = DMARC_NONE}};
     world_open(&world, zone_text);
     world.troubles = cases[_i].troubles;
     const struct dns_truth holds = rule_holds(&facts.config->rules.items[0], &facts, false);

@@ -388,7 +388,7 @@ START_TEST(settings_envelope_and_dns_give_the_verdict)
     const struct envelope envelope = envelope_from(&arena, cases[_i].envelope);
     const struct mailbox mailbox = mailbox_parse(&arena, recipient, NULL);
     struct facts facts = {config_of(cases[_i].settings), &envelope, NULL, &world.source,
-                          &(struct stored_dmarc){0}};
+                          &(struct stored_dmarc){.policy = DMARC_NONE}};
     world_open(&world, zone_text);
     world.troubles = cases[_i].troubles;
     struct decision decision = decide(&facts, &checks);

@@ -255,12 +255,12 @@ static const struct {
     size_t length;
 } long_refusals[] = {
     {"RCPT u@fail.test", 400},
-    {"RCPT u@fail.test recipient=r*198@x", 267},
-    {"RCPT u*190@fail.test", 267},
-    {"RCPT u@fail.test helo_name=h*200", 267},
-    {"RCPT u@fail.test client_name=n*189", 267},
-    {"RCPT u@fail.test recipient=r*264@x", 201},
-    {"RCPT u@fail.test recipient=r*266@x", 200},
+    {"RCPT u@fail.test recipient=r*198@x", 266},
+    {"RCPT u*190@fail.test", 266},
+    {"RCPT u@fail.test helo_name=h*200", 266},
+    {"RCPT u@fail.test client_name=n*189", 266},
+    {"RCPT u@fail.test recipient=r*263@x", 201},
+    {"RCPT u@fail.test recipient=r*265@x", 200},
     {"RCPT u@fail.test recipient=r*1000@x", 200},
 };
 

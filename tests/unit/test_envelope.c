@@ -89,7 +89,7 @@ static const struct {
 
 START_TEST(only_a_plain_address_has_no_other_spelling)
 {
-    ck_assert_int_eq(mailbox_is_canonical(span_of(spellings[_i].address)),
+    ck_assert_int_eq(mailbox_is_canonical(&(struct arena){0}, span_of(spellings[_i].address)),
                      spellings[_i].is_canonical);
 }
 

@@ -24,7 +24,9 @@ static sfsistat refuse(SMFICTX *context, const struct smtp_reply *reply)
     /* Both MTAs read the text as a printf format. */
     for (const char *c = reply->text; *c != '\0'; c++)
         strbuf_add(&text, *c == '%' ? SPAN("%%") : (struct span){c, 1});
-    smfi_setreply(context, code_storage, (char *)reply->status, text_storage);
+    /* Without memory for the text, a reject would not say why. The sender had better try again. */
+    if (smfi_setreply(context, code_storage, (char *)reply->status, text_storage) != MI_SUCCESS)
+        return SMFIS_TEMPFAIL;
     return reply->code >= 500 ? SMFIS_REJECT : SMFIS_TEMPFAIL;
 }
 

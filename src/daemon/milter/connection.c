@@ -124,10 +124,10 @@ static void free_message(struct connection *connection)
 struct message *connection_begin_message(SMFICTX *context, const char *sender)
 {
     struct connection *connection = connection_of(context);
-    struct message *message =
-        connection != NULL && !connection->lost_helo && follow_reloads(connection)
-            ? calloc(1, sizeof *message)
-            : NULL;
+    if (connection == NULL || connection->lost_helo || connection->client_name.out_of_memory ||
+        !follow_reloads(connection))
+        return NULL;
+    struct message *message = calloc(1, sizeof *message);
     if (message == NULL)
         return NULL;
     connection->message = message;

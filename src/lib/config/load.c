@@ -49,8 +49,11 @@ static void derive_needs(struct reader *reader)
 static void to_a_labels(struct config *config, const char **host)
 {
     struct dns_name name;
-    if (!span_all(span_of(*host), is_ascii) && dns_name_set_idn(&name, span_of(*host)))
+    if (span_all(span_of(*host), is_ascii))
+        return;
+    if (dns_name_set_idn(&name, span_of(*host)))
         *host = arena_copy(&config->arena, dns_name_span(&name)).ptr;
+    config->arena.failed |= name.out_of_memory;
 }
 
 static void derive(struct reader *reader)

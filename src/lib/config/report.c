@@ -33,6 +33,9 @@ static PRINTF_LIKE(4, 0) void add(struct config_report *report, unsigned line, b
     entry.location = keep_safe_copy(report, &raw);
     strbuf_vaddf(&raw, format, args);
     entry.message = keep_safe_copy(report, &raw);
+    if (report->arena.failed)
+        entry = (struct report_entry){
+            .line = line, .is_error = is_error, .location = "spfgate", .message = "out of memory"};
 
     size_t position = report->count++;
     for (; position > 0 && report->entries[position - 1].line > line; position--)

@@ -40,7 +40,10 @@ void config_check_socket_path(struct span text, struct strbuf *mistake)
 void config_check_host_name(struct span text, struct strbuf *mistake)
 {
     struct dns_name name;
-    if (!dns_name_set_idn(&name, text) || !dns_name_is_plain(dns_name_span(&name)))
+    dns_name_set_idn(&name, text);
+    if (name.out_of_memory)
+        strbuf_adds(mistake, "out of memory");
+    else if (!dns_name_is_plain(dns_name_span(&name)))
         strbuf_addf(mistake, "\"%s\" is not a host name; write one such as \"mx.example.org\"",
                     SHOWN(text));
 }

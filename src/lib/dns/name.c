@@ -1,5 +1,6 @@
 #include "lib/dns/name.h"
 
+#include <errno.h>
 #include <idn2.h>
 
 /* Four bytes of UTF-8 for each character of the longest name. */
@@ -8,6 +9,7 @@ enum { MAX_UNICODE_NAME = 1024 };
 static bool invalid(struct dns_name *name)
 {
     name->len = 0;
+    name->out_of_memory = false;
     name->text[0] = '\0';
     return false;
 }
@@ -29,7 +31,24 @@ bool dns_name_set(struct dns_name *name, struct span text)
     if (label == 0)
         return invalid(name);
     name->len = (uint8_t)text.len;
+    name->out_of_memory = false;
     name->text[text.len] = '\0';
+    return true;
+}
+
+/* libidn2 reports some failed allocations as mistakes in the name. Only errno shows those. */
+static bool convert(struct dns_name *name, const char *unicode, int rules)
+{
+    uint8_t *ascii = NULL;
+    errno = 0;
+    const int status = idn2_lookup_u8((const uint8_t *)unicode, &ascii, IDN2_NFC_INPUT | rules);
+    if (status != IDN2_OK) {
+        invalid(name);
+        name->out_of_memory = status == IDN2_MALLOC || errno == ENOMEM;
+        return false;
+    }
+    dns_name_set(name, span_of((const char *)ascii));
+    idn2_free(ascii);
     return true;
 }
 
@@ -39,7 +58,6 @@ bool dns_name_set_idn(struct dns_name *name, struct span text)
         return dns_name_set(name, text);
     char storage[MAX_UNICODE_NAME];
     struct strbuf unicode = STRBUF_ON(storage);
-    uint8_t *ascii = NULL;
     strbuf_add(&unicode, text);
     if (unicode.overflow || span_has(text, '\0'))
         return invalid(name);
@@ -47,13 +65,9 @@ bool dns_name_set_idn(struct dns_name *name, struct span text)
      * IDNA 2008 is tried first. Some registered names, such as names with symbols, exist only under
      * the older rules.
      */
-    const uint8_t *input = (const uint8_t *)storage;
-    if (idn2_lookup_u8(input, &ascii, IDN2_NFC_INPUT | IDN2_NONTRANSITIONAL) != IDN2_OK &&
-        idn2_lookup_u8(input, &ascii, IDN2_NFC_INPUT | IDN2_TRANSITIONAL) != IDN2_OK)
-        return invalid(name);
-    const bool valid = dns_name_set(name, span_of((const char *)ascii));
-    idn2_free(ascii);
-    return valid;
+    if (!convert(name, storage, IDN2_NONTRANSITIONAL) && !name->out_of_memory)
+        convert(name, storage, IDN2_TRANSITIONAL);
+    return name->len > 0;
 }
 
 bool dns_name_is_domain(const struct dns_name *name)

@@ -14,6 +14,8 @@ enum { DNS_NAME_MAX = 253, DNS_LABEL_MAX = 63, DNS_STRING_MAX = 255 };
 
 struct dns_name {
     uint8_t len; /* 0 if the name could not be set. */
+    /* The name could not be set for want of memory, so nothing is known about the text. */
+    bool out_of_memory;
     char text[DNS_NAME_MAX + 1];
 };
 
@@ -26,7 +28,7 @@ static inline struct span dns_name_span(const struct dns_name *name)
 bool dns_name_set(struct dns_name *name, struct span text);
 /*
  * Converts U-labels to A-labels, and then sets the name as dns_name_set() does. It allocates memory
- * only for text that is not ASCII.
+ * only for text that is not ASCII. After a failure, look at `out_of_memory`.
  */
 bool dns_name_set_idn(struct dns_name *name, struct span text);
 

@@ -72,7 +72,16 @@ static bool add_run(struct scanner *scanner)
     return run > 0 && !scanner->name.overflow;
 }
 
-bool authres_bears_id(struct span value, struct span authserv_id, unsigned *conversions)
+static bool to_name(const struct scanner *scanner, struct dns_name *name,
+                    struct authres_conversions *conversions)
+{
+    const bool is_valid = dns_name_set_idn(name, strbuf_span(&scanner->name));
+    conversions->out_of_memory |= name->out_of_memory;
+    return is_valid;
+}
+
+bool authres_bears_id(struct span value, struct span authserv_id,
+                      struct authres_conversions *conversions)
 {
     char storage[MAX_CANDIDATE];
     struct scanner scanner = {.rest = authserv_id, .name = STRBUF_ON(storage)};
@@ -83,7 +92,7 @@ bool authres_bears_id(struct span value, struct span authserv_id, unsigned *conv
         return true;
     while (add_run(&scanner))
         continue;
-    if (!dns_name_set_idn(&ours, strbuf_span(&scanner.name)))
+    if (!to_name(&scanner, &ours, conversions))
         return false;
 
     /* Readers of this header differ on where the identifier ends, so compare at each place. */
@@ -92,9 +101,9 @@ bool authres_bears_id(struct span value, struct span authserv_id, unsigned *conv
         /* ASCII text that is longer than our name and its final dot cannot become our name. */
         if (!scanner.needs_conversion && scanner.name.len > ours.len + 1U)
             return false;
-        if (scanner.needs_conversion && ++*conversions > MAX_CONVERSIONS)
+        if (scanner.needs_conversion && ++conversions->count > MAX_CONVERSIONS)
             return true;
-        if (dns_name_set_idn(&theirs, strbuf_span(&scanner.name)) &&
+        if (to_name(&scanner, &theirs, conversions) &&
             span_equal(dns_name_span(&theirs), dns_name_span(&ours)))
             return true;
     }

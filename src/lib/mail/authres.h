@@ -7,13 +7,20 @@
 
 #include "lib/util/span.h"
 
+/* The conversions of U-labels that one message has needed. Start zeroed. */
+struct authres_conversions {
+    unsigned count;
+    bool out_of_memory; /* A result is not to be relied on. */
+};
+
 /*
  * Whether some reader could take the header `value` to bear `authserv_id`: in any case, quoted,
  * with comments or spaces inside, a final dot, U-labels, a version or a queue id.
  *
- * Converting U-labels is slow. `conversions` counts them for one message, and starts at 0. Once a
- * message has needed too many, each further header with U-labels is taken to bear the identifier.
+ * Converting U-labels is slow. Once a message has needed too many conversions, each further header
+ * with U-labels is taken to bear the identifier.
  */
-bool authres_bears_id(struct span value, struct span authserv_id, unsigned *conversions);
+bool authres_bears_id(struct span value, struct span authserv_id,
+                      struct authres_conversions *conversions);
 
 #endif

@@ -2,10 +2,17 @@
 
 #include "lib/dns/name.h"
 
+static bool set_name(struct arena *arena, struct dns_name *name, struct span text)
+{
+    const bool is_valid = dns_name_set_idn(name, text);
+    arena->failed |= name->out_of_memory;
+    return is_valid;
+}
+
 struct span mailbox_domain(struct arena *arena, struct span text)
 {
     struct dns_name name;
-    return arena_copy(arena, dns_name_set_idn(&name, text) ? dns_name_span(&name) : text);
+    return arena_copy(arena, set_name(arena, &name, text) ? dns_name_span(&name) : text);
 }
 
 /* The position of the last `wanted` outside quotes, or text.len. */
@@ -77,7 +84,8 @@ enum spelling {
     OBSCURE,
 };
 
-static enum spelling split(struct span path, struct span *local_part, struct span *domain)
+static enum spelling split(struct arena *arena, struct span path, struct span *local_part,
+                           struct span *domain)
 {
     const size_t at = find_unquoted(path, '@');
     *local_part = span_head(path, at);
@@ -89,16 +97,16 @@ static enum spelling split(struct span path, struct span *local_part, struct spa
     if (!is_plain_domain(*domain))
         return OBSCURE;
     struct dns_name name;
-    const bool complete = dns_name_set_idn(&name, *domain) && span_has(dns_name_span(&name), '.');
+    const bool complete = set_name(arena, &name, *domain) && span_has(dns_name_span(&name), '.');
     return complete && !span_has_any(*local_part, "%!@") ? PLAIN : ROUTED;
 }
 
-bool mailbox_is_canonical(struct span raw)
+bool mailbox_is_canonical(struct arena *arena, struct span raw)
 {
     struct span local_part;
     struct span domain;
     span_unwrap(&raw, '<', '>');
-    return split(raw, &local_part, &domain) == PLAIN && local_part.len > 0 &&
+    return split(arena, raw, &local_part, &domain) == PLAIN && local_part.len > 0 &&
            span_all(local_part, is_domain_character) && span_all(domain, is_domain_character) &&
            !span_ends(domain, ".");
 }
@@ -129,7 +137,8 @@ struct mailbox mailbox_parse(struct arena *arena, struct span raw, const char *m
 
     struct span local_part;
     struct span domain;
-    const enum spelling spelling = split(without_route(mailbox.written), &local_part, &domain);
+    const enum spelling spelling =
+        split(arena, without_route(mailbox.written), &local_part, &domain);
     const bool from_mta = spelling != PLAIN && split_mta_form(arena_copy(arena, span_of(mta_form)),
                                                               &local_part, &domain);
     if (spelling == OBSCURE && !from_mta) {

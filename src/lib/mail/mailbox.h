@@ -1,5 +1,6 @@
 /*
- * Envelope addresses, as the client wrote them. Nothing here keeps state.
+ * Envelope addresses, as the client wrote them. Nothing here keeps state. A function that runs out
+ * of memory marks its arena as failed, and its result must then not be used.
  */
 #ifndef SPFGATE_MAIL_MAILBOX_H
 #define SPFGATE_MAIL_MAILBOX_H
@@ -34,7 +35,7 @@ static inline struct span mailbox_shown(const struct mailbox *mailbox)
 struct mailbox mailbox_parse(struct arena *arena, struct span raw, const char *mta_form);
 
 /* Whether it is just local-part@domain, with or without brackets, and so has no other spelling. */
-bool mailbox_is_canonical(struct span raw);
+bool mailbox_is_canonical(struct arena *arena, struct span raw);
 
 /* A copy of `text`. A valid name is put in lower case with A-labels. Other text stays as it is. */
 struct span mailbox_domain(struct arena *arena, struct span text);

@@ -1,7 +1,6 @@
 #include "lib/message/edits.h"
 
 #include "lib/decide/handling.h"
-#include "lib/mail/authres.h"
 #include "lib/mail/dkim.h"
 
 /* A trusted client's headers are believed. A relay's are not, since it passes on a stranger's. */
@@ -22,7 +21,7 @@ void edits_note_recipient(struct edit_notes *notes, struct arena *arena,
     if (verdict->action != ACTION_QUARANTINE || config->quarantine.mailbox[0] == '\0')
         return;
     /* Postfix silently keeps a recipient if it has stored it in another spelling than ours. */
-    if (!mailbox_is_canonical(written))
+    if (!mailbox_is_canonical(arena, written))
         notes->must_hold = true;
     arena_append_copy(arena, &notes->quarantined.items, &notes->quarantined.count, written);
 }
@@ -32,8 +31,11 @@ static void note_authentication_results(struct edit_notes *notes, struct arena *
 {
     struct header_positions *forged = &notes->forged_results;
     const unsigned position = ++notes->authentication_results;
-    if (!removes_forged(transaction) ||
-        !authres_bears_id(value, headers_authserv_id(transaction), &notes->name_conversions))
+    const bool is_forged =
+        removes_forged(transaction) &&
+        authres_bears_id(value, headers_authserv_id(transaction), &notes->conversions);
+    arena->failed |= notes->conversions.out_of_memory;
+    if (!is_forged)
         return;
     unsigned *positions = arena_extend(arena, forged->items, forged->count, sizeof position);
     if (positions == NULL)

@@ -8,6 +8,7 @@
 #ifndef SPFGATE_MESSAGE_EDITS_H
 #define SPFGATE_MESSAGE_EDITS_H
 
+#include "lib/mail/authres.h"
 #include "lib/message/headers.h"
 
 #define ORIGINAL_TO "X-SPF-Original-To"
@@ -35,7 +36,7 @@ struct edit_notes {
     unsigned original_to;
 
     struct header_positions forged_results; /* Authentication-Results that bear our identifier. */
-    unsigned name_conversions;              /* The count for authres_bears_id(). */
+    struct authres_conversions conversions;
     struct span_list subjects;
     bool subject_is_signed;
 };

@@ -5,7 +5,7 @@
 #include <assert.h>
 
 /* Only an address beyond SMTP's own limit of 256 bytes leaves less room than SHORTEST_TEXT. */
-enum { SMTP_LINE = 512, SHORTEST_TEXT = 200 };
+enum { SMTP_LINE = 512, SHORTEST_TEXT = 200, LONGEST_SENDMAIL_ADDRESS = 256 };
 
 const char *reply_meaning(enum spf_result result)
 {
@@ -78,7 +78,7 @@ static void add_own_template(struct strbuf *template, const struct transaction *
 
 size_t reply_room_for_text(const struct smtp_reply *reply, size_t prefix_length)
 {
-    const size_t taken = SPAN("550  \r\n").len + span_of(reply->status).len + prefix_length;
+    const size_t taken = sizeof "550  \r\n" + span_of(reply->status).len + prefix_length;
     if (taken + SHORTEST_TEXT > SMTP_LINE)
         return SHORTEST_TEXT;
     return SMTP_LINE - taken < REPLY_TEXT_MAX ? SMTP_LINE - taken : REPLY_TEXT_MAX;
@@ -110,7 +110,8 @@ void reply_compose(struct smtp_reply *reply, const struct transaction *transacti
     }
     struct strbuf text = STRBUF_ON(reply->text);
     /* Sendmail puts "<ADDRESS>... " before the text. */
-    text.limit = reply_room_for_text(reply, SPAN("<>... ").len + address.len);
+    text.limit = reply_room_for_text(reply, SPAN("<>... ").len +
+                                                span_head(address, LONGEST_SENDMAIL_ADDRESS).len);
     if (verdict->overruled == REASON_NONE)
         reply_expand(&text, span_of(setting->text), transaction, verdict->identity);
     if (span_trim(strbuf_span(&text)).len > 0)

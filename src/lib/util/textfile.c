@@ -112,7 +112,8 @@ bool textfile_decode(struct span raw, struct strbuf *text, struct textfile_error
         }
         after_cr = c == '\r';
     }
-    if (span_ends(strbuf_span(text), "\x1a")) /* DOS tools end a file with this mark. */
+    /* DOS tools end a file with this mark. */
+    if (!text->overflow && span_ends(strbuf_span(text), "\x1a"))
         strbuf_rewind(text, text->len - 1);
     if (!span_ends(strbuf_span(text), "\n"))
         strbuf_addc(text, '\n');

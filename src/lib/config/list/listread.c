@@ -8,6 +8,7 @@
 #include "lib/util/system.h"
 #include "lib/util/textfile.h"
 
+#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -36,7 +37,9 @@ static const char *normalize_domain(struct span entry, struct strbuf *out)
         return "is not a domain name; write .example.org for every name below example.org";
     if (ip_parse(entry, &address))
         return "is an address, not a name; addresses go in a client condition";
-    if (!dns_name_set_idn(&name, entry) || !dns_name_is_plain(dns_name_span(&name)))
+    if (!dns_name_set_idn(&name, entry) && name.out_of_memory)
+        return "cannot be converted: out of memory";
+    if (!dns_name_is_plain(dns_name_span(&name)))
         return "is not a domain name; write one such as example.org";
     strbuf_add(out, dns_name_span(&name));
     return NULL;
@@ -269,6 +272,7 @@ static struct span absolute_file_entry(struct reader *reader, struct span path)
     if (span_starts(path, "/"))
         return span_of(arena_printf(arena, "file:%.*s", SPAN_ARG(path)));
     char *directory = realpath(arena_copy(arena, config_directory).ptr, NULL);
+    arena->failed |= directory == NULL && errno == ENOMEM;
     const char *entry =
         arena_printf(arena, "file:%s/%.*s", directory != NULL ? directory : ".", SPAN_ARG(path));
     free(directory);

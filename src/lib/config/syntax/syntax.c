@@ -2,8 +2,13 @@
 
 #include "lib/config/syntax/diagnose.h"
 
+#include <stdlib.h>
+
 enum {
     MAX_REWRITTEN = 256 << 20,
+    /* Generous bounds on what libconfig allocates: for each token, and apart from the text. */
+    ROOM_PER_TOKEN = 192,
+    ROOM_FOR_PARSER = 1 << 20,
     MAX_GROUP = 256, /* libconfig needs quadratic time for the names of a group. */
 };
 
@@ -11,6 +16,7 @@ struct rewriter {
     struct lexer lexer;
     struct strbuf out;
     unsigned out_line;
+    size_t tokens;
     /* Where the latest setting or list entry starts in `out`, in case it must be left out. */
     size_t entry_start;
     unsigned entry_line;
@@ -22,6 +28,7 @@ static void write_token(struct rewriter *rewriter, struct span text)
         strbuf_addc(&rewriter->out, '\n');
     strbuf_addc(&rewriter->out, ' ');
     strbuf_add(&rewriter->out, text);
+    rewriter->tokens++;
 }
 
 /* The comma of a list is written here, before the entry, so that spare commas are left out. */
@@ -144,16 +151,28 @@ static void rewrite_text(struct rewriter *rewriter)
     }
 }
 
+/* libconfig copies the text for its scanner, and each string twice more. */
+static bool has_room_for_libconfig(const struct rewriter *rewriter)
+{
+    /* Without "volatile", the compiler would leave the allocation out. */
+    void *volatile room =
+        malloc(ROOM_FOR_PARSER + 4 * rewriter->out.len + ROOM_PER_TOKEN * rewriter->tokens);
+    const bool has_room = room != NULL;
+    free(room);
+    return has_room;
+}
+
 bool config_syntax_parse(struct span text, config_t *tree, struct config_report *report)
 {
     struct rewriter rewriter = {.out = strbuf_growing(MAX_REWRITTEN), .out_line = 1};
     bool parsed = false;
-    config_init(tree);
+    *tree = (config_t){0};
     config_lexer_start(&rewriter.lexer, text, report);
     rewrite_text(&rewriter);
-    if (rewriter.out.overflow) {
+    if (rewriter.out.overflow || !has_room_for_libconfig(&rewriter)) {
         config_report_error(report, 0, "out of memory");
     } else if (!rewriter.lexer.failed) {
+        config_init(tree);
         parsed = config_read_string(tree, strbuf_text(&rewriter.out)) == CONFIG_TRUE;
         if (!parsed)
             config_diagnose_text(text, (unsigned)config_error_line(tree), config_error_text(tree),

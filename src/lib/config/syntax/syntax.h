@@ -14,6 +14,9 @@
  * comment, spare commas and semicolons, and groups in square brackets. It also rewrites the escapes
  * that only some versions keep.
  *
+ * libconfig crashes or exits if an allocation fails. It is therefore called only after a trial
+ * allocation has shown that there is room for it.
+ *
  * If libconfig still refuses the text, diagnose.h finds the cause. Mistakes go into the report. The
  * caller owns the tree. Nothing here keeps state, so any thread may call it.
  */
