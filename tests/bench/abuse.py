@@ -207,7 +207,7 @@ def recipients(harness):
     for ttl in 300, 0:
         zone = {
             "_dmarc." + ".".join(labels[at:]): {"TXT": "v=DMARC1; p=none" + ";" * 60000, "ttl": ttl}
-            for at in range(len(labels))
+            for at in range(1, len(labels))
         }
         zone[".".join(labels)] = {"TXT": "v=spf1 -all", "ttl": ttl}
         dns, daemon = start(harness, zone, policy={"mail_from": {"fail": "reject"}}, rules=rules)

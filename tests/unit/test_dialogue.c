@@ -56,6 +56,7 @@ static const struct {
      "PREPEND Authentication-Results: mx.test; [accepted]"},
 
     /* What makes a request a new message. */
+    {"", {"RCPT a,b@pass.test", "RCPT a,b@pass.test"}, HEADER "pass [accepted], DUNNO"},
     {"",
      {"RCPT u@pass.test client_address=64:ff9b::c000:201",
       "RCPT u@pass.test client_address=64:ff9b::c000:201"},

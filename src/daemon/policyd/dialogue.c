@@ -66,18 +66,23 @@ static struct envelope envelope_of(struct dialogue *dialogue, const struct confi
     const struct postfix_request *request = dialogue->request;
     const struct span *values = request->values;
     const struct span client_name = values[ATTRIBUTE_CLIENT_NAME];
-    const struct span receiver = engine_receiver(config, NULL, arena);
+    /* The message lasts while the connection is idle, so it must not keep these forms. */
+    struct arena scratch = {0};
+    const struct span receiver = engine_receiver(config, NULL, &scratch);
     const struct envelope_text text = {
         .client = request->client,
         .client_name = span_is(client_name, "unknown") ? SPAN("") : client_name,
         .helo = values[ATTRIBUTE_HELO],
-        .sender = postfix_request_quoted(values[ATTRIBUTE_SENDER], arena),
-        .sender_mta_form = postfix_request_routed_sender(request, receiver, arena),
+        .sender = postfix_request_quoted(values[ATTRIBUTE_SENDER], &scratch),
+        .sender_mta_form = postfix_request_routed_sender(request, receiver, &scratch),
         .receiver = receiver,
         .authenticated = values[ATTRIBUTE_LOGIN].len > 0,
         .macros = {find_macro, dialogue},
     };
-    return envelope_parse(arena, &text);
+    const struct envelope envelope = envelope_parse(arena, &text);
+    arena->failed |= scratch.failed;
+    arena_free(&scratch);
+    return envelope;
 }
 
 /* Without memory, the dialogue stays between messages. */
@@ -92,7 +97,10 @@ static void begin_message(struct dialogue *dialogue)
     transaction->config = service_config();
     transaction->session = &dialogue->session;
     transaction->envelope = envelope_of(dialogue, transaction->config, &message->arena);
-    dialogue->sender = arena_copy(&message->arena, request->values[ATTRIBUTE_SENDER]);
+    /* Most senders need no quotes, so the envelope's copy serves. */
+    dialogue->sender = transaction->envelope.sender.written;
+    if (!span_equal(dialogue->sender, request->values[ATTRIBUTE_SENDER]))
+        dialogue->sender = arena_copy(&message->arena, request->values[ATTRIBUTE_SENDER]);
     if (message->arena.failed) {
         free_message(dialogue);
         return;
