@@ -22,7 +22,7 @@ SOURCES = [
     "daemon/policyd/dialogue.c",
 ]
 SUITES = (
-    "decision conditions checks dmarc envelope authres received headers reply "
+    "decision conditions checks dmarc envelope authres dkim received headers reply "
     "sequence edits relay dialogue transaction engine"
 ).split()
 LEAST_SHARE_KILLED = 0.95

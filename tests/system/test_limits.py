@@ -158,6 +158,9 @@ def test_running_out_of_descriptors(serve, tmp):
 
 def test_running_out_of_memory(serve, dns):
     dns.zone["*.huge.example"] = {"TXT": "v=spf1 a " + "ip4:0.0.0.0 " * 5000, "A": "192.0.2.1"}
+    dns.zone["*.other.example"] = {"TXT": "v=spf1 " + "ip4:0.0.0.0 " * 5000}
+    includes = "".join(f"include:{number}.other.example " for number in range(10))
+    dns.zone["ten.example"] = {"TXT": f"v=spf1 {includes}+all"}
     daemon = serve({"program": RELEASE}, cache={"size": "1G"})
 
     def leave_room(kilobytes):
@@ -169,9 +172,9 @@ def test_running_out_of_memory(serve, dns):
         milter.message("<u@none.example>")
         leave_room(8192)
         results = [milter.message(f"<u@d{number}.huge.example>").result for number in range(200)]
-        # The cache has taken the room, but what it could not use may still hold one answer.
+        # The cache has taken the room, but what it could not use may still hold a few answers.
         leave_room(0)
-        results.append(milter.message("<u@last.huge.example>").result)
+        results.append(milter.message("<u@ten.example>").result)
         assert set(results) == {"pass", "451 4.7.24"} and results[-1] != "pass"
         resource.prlimit(daemon.process.pid, resource.RLIMIT_DATA, (-1, -1))
         assert milter.message("<u@after.huge.example>").result == "pass"

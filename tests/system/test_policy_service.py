@@ -314,7 +314,9 @@ def test_a_route_in_an_address_hides_nothing_that_the_milter_finds(serve, using,
         f"127.0.0.1:{port} inet n - y - - smtpd -o smtpd_milters=inet:127.0.0.1:8893\n"
         "  -o smtpd_recipient_restrictions=\n"
     )
-    lines = LINES + "mydestination = $myhostname, localhost, own.example"
+    # Postfix would refuse half of these senders before it asks.
+    lines = LINES.replace("reject_non_fqdn_sender,", "")
+    lines += "mydestination = $myhostname, localhost, own.example"
     postfix = using(Postfix(tmp / "postfix", lines, with_milter))
     routes = [
         "{0}%{1}",
