@@ -1,6 +1,8 @@
 """Other servers from Debian's packages, for use after namespace.enter()."""
 
 import contextlib
+import os
+import signal
 import subprocess
 from pathlib import Path
 
@@ -14,14 +16,19 @@ from rig.namespace import run
 def server(argv, is_ready, log_file):
     with open(log_file, "a") as log:
         process = subprocess.Popen(
-            list(map(str, argv)), stdin=subprocess.DEVNULL, stdout=log, stderr=log
+            list(map(str, argv)),
+            stdin=subprocess.DEVNULL,
+            stdout=log,
+            stderr=log,
+            start_new_session=True,
         )
     try:
         wait_for(lambda: is_ready() or process.poll() is not None, argv[0], patience=120)
         assert process.poll() is None, Path(log_file).read_text()
         yield process
     finally:
-        process.kill()
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
         process.wait()
 
 
@@ -71,9 +78,7 @@ def dnsmasq(workdir, port, upstream, *options):
     argv = ["dnsmasq", "--keep-in-foreground", "--conf-file=/dev/null", "--pid-file", "--user=root"]
     argv += ["--no-resolv", "--no-hosts", "--bind-interfaces", "--listen-address=127.0.0.1"]
     argv += [f"--port={port}", "--server=" + upstream.address.replace(":", "#"), *options]
-    # Its children serve TCP. They end with it, since they share a process id namespace.
-    wrapper = ["unshare", "--pid", "--fork", "--kill-child"]
-    return server([*wrapper, *argv], lambda: is_listening(port), workdir / "dnsmasq.log")
+    return server(argv, lambda: is_listening(port), workdir / "dnsmasq.log")
 
 
 RESOLVED = "127.0.0.53"

@@ -91,3 +91,30 @@ def test_a_busy_dnsmasq_is_asked_again(serve, dns, using, resolver):
     dns.script = dns.answer
     dns.release()
     assert [milter.verdict() for milter in milters] == [None] * 8
+
+
+def test_the_answer_counts_that_comes_after_its_repetitions_were_refused(serve, dns):
+    def script(query):
+        if dns.held:
+            query.send(query.packet(flags=REFUSED))
+        else:
+            dns.hold(query)
+
+    dns.script, daemon = script, serve(dns={"timeout": 600}, limits={"time": 600})
+    with daemon.session() as milter:
+        milter.begin_mail("<u@pass.example>")
+        wait_for(lambda: len(dns.queries) >= 5)
+        dns.release()
+        assert milter.verdict() is None
+
+
+def test_a_busy_resolver_is_asked_again_for_a_private_name(serve, dns):
+    def script(query):
+        if dns.asked().count("A relay.corp.lan") in (1, 2, 3):
+            query.send(query.packet(flags=REFUSED))
+        else:
+            dns.answer(query)
+
+    dns.zone["office.example"] = {"TXT": "v=spf1 a:relay.corp.lan -all"}
+    dns.zone["relay.corp.lan"], dns.script = {"A": "192.0.2.1"}, script
+    assert serve().send("<u@office.example>").result == "pass"

@@ -1,7 +1,5 @@
 #include "lib/dns/attempt.h"
 
-#include "lib/dns/special.h"
-
 #define LONGEST_WAIT (2 * SECOND)
 /* The pause after a query meets a closed port. The pause doubles each time. */
 #define RESTART_PAUSE (250 * MILLISECOND)
@@ -170,22 +168,29 @@ void dns_attempt_send(struct dns_attempt *attempt, usec_t now)
         try_tcp_instead(attempt, now);
 }
 
-/* Starts afresh after a pause if the server may only be busy, and otherwise gives up. */
+/*
+ * Starts afresh after a pause if the server may only be busy, and otherwise gives up. A busy server
+ * refuses the repetition of a query that it is still working on, so the socket stays open.
+ */
 static void on_final_error(struct dns_attempt *attempt, const struct dns_reply *reply, usec_t now)
 {
     const struct dns_query_plan *plan = attempt->plan;
     const usec_t pause = clock_min(plan->timeout / 40, BUSY_PAUSE) << attempt->refusals;
-    if (!reply->may_be_busy || attempt->refusals == MAX_REFUSALS || plan->tests_path ||
-        now + pause >= plan->deadline || dns_name_is_never_public(dns_name_span(&plan->name))) {
+    const bool may_ask_again = attempt->refusals < MAX_REFUSALS && now + pause < plan->deadline;
+    dns_udp_restart(&attempt->udp);
+    if (!reply->may_be_busy || plan->tests_path ||
+        (!may_ask_again && !attempt->udp.awaits_earlier)) {
         give_up(attempt, reply->failure);
         return;
     }
-    dns_attempt_close(attempt);
-    attempt->udp.count = attempt->tcp.transmissions = 0;
+    dns_tcp_end(plan->tcp, &attempt->tcp);
+    set_tcp_reason(attempt, TCP_NOT_WANTED);
+    attempt->tcp.transmissions = 0;
     attempt->transport = first_transport(attempt, now);
     attempt->failure = reply->failure;
-    attempt->refusals++;
-    attempt->next_try = now + pause;
+    attempt->next_try = may_ask_again ? now + pause : NEVER;
+    if (may_ask_again)
+        attempt->refusals++;
 }
 
 static void on_unusable_udp_reply(struct dns_attempt *attempt, const struct dns_event *event,

@@ -12,7 +12,16 @@ void dns_udp_close(struct dns_udp *udp)
 {
     if (udp->is_open)
         close(udp->fd);
-    udp->is_open = false;
+    udp->is_open = udp->awaits_earlier = false;
+}
+
+void dns_udp_restart(struct dns_udp *udp)
+{
+    for (unsigned i = 0; i < udp->count && udp->is_open && !udp->awaits_earlier; i++) {
+        udp->earlier = udp->transmissions[i];
+        udp->awaits_earlier = !udp->has_reply[i];
+    }
+    udp->count = 0;
 }
 
 static void fail_by_errno(struct dns_udp *udp, struct dns_event *event)
@@ -29,6 +38,7 @@ void dns_udp_send(struct dns_udp *udp, const struct dns_query *query, enum dns_t
     struct strbuf packet = STRBUF_ON(storage);
     const uint16_t id = (uint16_t)system_random();
     assert(udp->count < DNS_MAX_TRANSMISSIONS);
+    udp->has_reply[udp->count] = false;
     udp->transmissions[udp->count++] = (struct dns_transmission){id, transport, now};
     dns_query_encode(query, id, transport == TRANSPORT_EDNS, &packet);
     event->kind = EVENT_NONE;
@@ -42,17 +52,28 @@ void dns_udp_send(struct dns_udp *udp, const struct dns_query *query, enum dns_t
         fail_by_errno(udp, event);
 }
 
-static void take_packet(const struct dns_udp *udp, struct span packet,
-                        const struct dns_query *query, struct dns_event *event)
+static bool answers(struct span packet, const struct dns_query *query,
+                    const struct dns_transmission *transmission, struct dns_event *event)
+{
+    dns_reply_decode(packet, query, transmission->id, &event->reply);
+    if (event->reply.kind == REPLY_UNRELATED)
+        return false;
+    event->kind = EVENT_REPLY;
+    event->answered = *transmission;
+    return true;
+}
+
+static void take_packet(struct dns_udp *udp, struct span packet, const struct dns_query *query,
+                        struct dns_event *event)
 {
     for (unsigned i = 0; i < udp->count; i++) {
-        dns_reply_decode(packet, query, udp->transmissions[i].id, &event->reply);
-        if (event->reply.kind != REPLY_UNRELATED) {
-            event->kind = EVENT_REPLY;
-            event->answered = udp->transmissions[i];
+        if (answers(packet, query, &udp->transmissions[i], event)) {
+            udp->has_reply[i] = true;
             return;
         }
     }
+    if (udp->awaits_earlier && answers(packet, query, &udp->earlier, event))
+        udp->awaits_earlier = false;
 }
 
 void dns_udp_receive(struct dns_udp *udp, const struct dns_query *query, struct dns_event *event)

@@ -19,6 +19,9 @@ struct dns_udp {
     int fd;
     unsigned count; /* The number of transmissions. Closing the socket does not reset it. */
     struct dns_transmission transmissions[DNS_MAX_TRANSMISSIONS];
+    bool has_reply[DNS_MAX_TRANSMISSIONS];
+    bool awaits_earlier; /* A transmission from before dns_udp_restart() has had no reply. */
+    struct dns_transmission earlier;
 };
 
 /* Makes one more transmission. `transport` is TRANSPORT_EDNS or TRANSPORT_PLAIN. */
@@ -26,6 +29,8 @@ void dns_udp_send(struct dns_udp *udp, const struct dns_query *query, enum dns_t
                   usec_t now, struct dns_event *event);
 /* Call this function when poll() reports that the socket is ready. */
 void dns_udp_receive(struct dns_udp *udp, const struct dns_query *query, struct dns_event *event);
+/* Makes room for new transmissions. The reply to the oldest unanswered one is still taken. */
+void dns_udp_restart(struct dns_udp *udp);
 void dns_udp_close(struct dns_udp *udp);
 
 #endif
