@@ -17,6 +17,7 @@ struct bench {
     struct envelope envelope;
     struct facts facts;
     struct checks checks;
+    struct stored_dmarc dmarc;
 };
 
 /* The sender is u@a.test, and `terms` are those of its record. */
@@ -24,8 +25,8 @@ static void bench_open(struct bench *bench, const char *settings, const char *te
 {
     *bench = (struct bench){.checks.address = ip_of("192.0.2.1")};
     bench->envelope = envelope_from(&bench->arena, "u@a.test");
-    bench->facts =
-        (struct facts){config_of(settings), &bench->envelope, NULL, &bench->world.source, NULL};
+    bench->facts = (struct facts){config_of(settings), &bench->envelope, NULL, &bench->world.source,
+                                  &bench->dmarc};
     world_open(&bench->world, repeated("a.test A 192.0.2.2\na.test TXT \"v=spf1 ", terms, 1, "\""));
 }
 
@@ -129,6 +130,45 @@ START_TEST(a_decision_looks_up_no_more_than_it_needs)
     bench_close(&bench);
 }
 
+#define GUESS "best_guess = 'v=spf1 a:g.test'; policy = { mail_from = { none = 'reject'; }; };"
+#define BY_DMARC RULES(ACCEPT("dmarc = 'reject';"))
+
+/* The sender's domain is a.test, or none.test if the row has a best guess. */
+static const struct {
+    const char *settings;
+    const char *troubles;
+} repetitions[] = {
+    {"", "stale:a.test"},
+    {GUESS, ""},
+    {GUESS, "stale:g.test"},
+    {BY_DMARC, ""},
+    {BY_DMARC, "timeout:_dmarc.a.test"},
+    {BY_DMARC, "stale:_dmarc.a.test"},
+    {RULES("{ dmarc = 'absent'; policy = 'accept'; }"), "stale:_dmarc.a.test"},
+};
+
+START_TEST(a_recipient_repeats_no_lookup)
+{
+    struct bench bench;
+    bench_open(&bench, repetitions[_i].settings, "-all");
+    if (bench.facts.config->best_guess_record != NULL)
+        bench.envelope.sender.domain = SPAN("none.test");
+    bench.world.troubles = repetitions[_i].troubles;
+    const enum action action = decide(&bench.facts, &bench.checks).verdict.action;
+    strbuf_rewind(&bench.world.asked, 0);
+    bench.facts.recipient = &bench.envelope.sender;
+    ck_assert_int_eq(decide(&bench.facts, &bench.checks).verdict.action, action);
+    ck_assert_str_eq(strbuf_text(&bench.world.asked), "");
+    bench_close(&bench);
+}
+
+START_TEST(a_fresh_value_is_not_looked_up_again_for_a_renewal)
+{
+    struct stored_truth stored = {0};
+    stored_truth_set(&stored, &(struct dns_source){0}, (struct dns_truth){TRUTH_YES, false});
+    ck_assert(stored_truth_serves(&stored, &(struct dns_source){.insists_on_fresh = true}));
+}
+
 /* The rule holds only once DNS works again, and by then it is too late to choose the address. */
 START_TEST(the_call_without_a_recipient_fixes_the_address)
 {
@@ -174,6 +214,8 @@ const struct unit_test checks_tests[] = {
     SINGLE(the_checks_of_another_address_are_forgotten),
     SINGLE(without_a_helo_name_there_is_no_helo_check),
     TABLE(a_decision_looks_up_no_more_than_it_needs, lookups),
+    TABLE(a_recipient_repeats_no_lookup, repetitions),
+    SINGLE(a_fresh_value_is_not_looked_up_again_for_a_renewal),
     SINGLE(the_call_without_a_recipient_fixes_the_address),
     TABLE(a_check_is_sure_only_if_nothing_might_skip_it, before_mail),
     {0},

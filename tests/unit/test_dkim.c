@@ -29,6 +29,7 @@ static const struct {
     {"v=1; " KEY HASHES, false},
     {WHOLE "; h=subject", false},
     {WHOLE "; x", false},
+    {WHOLE ";x", false},
     {WHOLE ";; x=1", false},
     {WHOLE "; 1x=1", false},
     {WHOLE "; x-y=1", false},

@@ -84,6 +84,13 @@ static const char *const lines[][2] = {
     {"from r.test (EHLO [198.51.100.1]) ([192.0.2.1])" BY, "192.0.2.1 [198.51.100.1]"},
     {"from r.test (EHLO h.test) (192.0.2.1) (198.51.100.1)" BY, "unreadable"},
     {"from r.test (EHLO h.test)" BY, "unreadable"},
+    {"(from [192.0.2.1] x\n\tby mx.test", "unreadable"},
+    {"from [192.0.2.1] (HELO [198.51.100.1])" BY_PROGRAM("X"), "unreadable"},
+    {"from [192.0.2.1] [" BY, "unreadable"},
+    {"from h.test (r.test [192.0.2.1]) (authenticated bits=0)\n\tby mx.test", HOP " login"},
+    {"from h.test (r.test [192.0.2.1])\nby mx.test", HOP},
+    {"from r.test ([192.0.2.1] helo=h.test ) by x with esmtpa ()\n\tby mx.test with esmtp", HOP},
+    {"to [192.0.2.1]" BY, "unreadable"},
     /* Exim. */
     {"from r.test ([192.0.2.1]:4321 helo=h.test)\n\tby mx.test with esmtpsa (TLS1.3)",
      HOP " login"},

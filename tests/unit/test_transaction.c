@@ -214,6 +214,10 @@ START_TEST(an_explanation_is_fetched_only_if_offered_and_may_be_given_up)
     assert_asked(&rig, explanations[_i].asked);
     ck_assert_str_eq(transaction->explanations[IDENTITY_MAIL_FROM], "");
     ck_assert(!rig.session.basis.overloaded);
+    dns_session_clear(&rig.session);
+    dns_cache_flush(dns_resolver_cache(rig.session.resolver), SPAN(""));
+    transaction_explain(transaction, IDENTITY_MAIL_FROM);
+    assert_asked(&rig, "");
     unanswered_close(&rig);
 }
 

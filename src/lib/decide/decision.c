@@ -172,9 +172,10 @@ static struct proposal propose(const struct facts *facts, struct checks *checks,
 {
     struct proposal proposal = choose_rule(facts, timing);
     const struct rule *rule = proposal.verdict.rule;
+    const struct ip address =
+        rule_has_evaluate_as(rule) ? ip_before_nat64(&rule->evaluate_as) : facts->envelope->client;
     if (facts->recipient == NULL)
-        checks_use_address(checks, rule_has_evaluate_as(rule) ? &rule->evaluate_as
-                                                              : &facts->envelope->client);
+        checks_use_address(checks, &address);
     proposal.verdict.skipped = reason_to_skip(facts, checks, rule);
     if (!verdict_is_checked(&proposal.verdict))
         return proposal;

@@ -44,7 +44,7 @@ static struct span unfold(struct arena *arena, struct span value)
     char *storage = arena_alloc(arena, size);
     if (storage == NULL)
         return SPAN("");
-    struct strbuf out = strbuf_new(storage, size, value.len);
+    struct strbuf out = strbuf_new(storage, size, size - 1);
     for (size_t unbroken = 0; value.len > 0;) {
         struct span line = span_cut(&value, '\n');
         if (span_ends(line, "\r"))
