@@ -24,6 +24,8 @@ SETTINGS = [
     "PermError_reject = True\nTempError_Defer = True",
     "HELO_reject = False\nMail_From_reject = False\nTempError_Defer = True",
     "TestOnly = 0",
+    "defaultSeedOnly = 0",
+    "HELO_reject = Fail\nMail_From_reject = Fail\nTestOnly 0\nWhitelist = 192.0.2.1 = x",
     "skip_addresses = 192.0.2.0/28,127.0.0.0/8",
     "Whitelist = 192.0.2.1",
     "Domain_Whitelist = pass.example",
@@ -137,11 +139,29 @@ def test_mail_meets_the_fate_that_pyspf_milter_gives_it(
     [
         ("Whitelist = 192.0.2.1, 192.0.2.2", "its mail is now unchecked"),
         ("Reject_Not_Pass_Domains = a.example, b.example", "no more mail is refused"),
+        ("defaultSeedOnly = 0", "goes on refusing"),
+        ("Whitelist = 198.51.100.1/24,192.0.2.1", 'stops reading the list at "198.51.100.1/24"'),
+        ("skip_addresses = [::1],192.0.2.1", "more mail is now unchecked"),
+        ("HELO_Whitelist = .example.net", "more mail is now unchecked"),
+        ("Reject_Not_Pass_Domains = mail.a.example", "the domains above a listed one"),
+        ("WhitelistIP 2001:db8::/32", "more mail is now unchecked"),
         ("Mail_From_pass_restriction = spf_pass", "a bounce whose HELO name passes"),
     ],
 )
 def test_small_differences_are_named(tmp, text, remark):
     assert remark in imported(tmp, text).stderr
+
+
+def test_a_file_of_policyd_spf_opens_no_milter_port(tmp):
+    (tmp / "policyd-spf.conf").write_text("InternalHosts = 192.0.2.0/24\n")
+    done = spfgate("config", "import", tmp / "policyd-spf.conf")
+    assert '\nsocket = "";' in done.stdout and "ignores this option too" in done.stderr
+
+
+@pytest.mark.parametrize("name", ["HELO_pass_restriction", "defaultSeedOnly", "Per_User", "UserID"])
+def test_the_check_and_the_import_give_the_same_advice(tmp, name):
+    advice = imported(tmp, f"{name} = 1").stderr.partition("left out: ")[2].splitlines()[0]
+    assert advice in spfgate("config", "check", "-c", tmp / "old.conf").stderr
 
 
 def test_a_restriction_that_is_left_out_is_not_called_imported(tmp):

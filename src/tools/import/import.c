@@ -2,6 +2,7 @@
 
 #include "lib/config/syntax/migration.h"
 #include "lib/util/escape.h"
+#include "lib/util/system.h"
 #include "lib/util/textfile.h"
 #include "tools/import/importer.h"
 #include "tools/import/smf_spf.h"
@@ -27,8 +28,10 @@ static int read_options(struct importer *importer, struct span text)
             continue;
         const struct span name = span_head(line, span_find_any(line, "= \t"));
         struct span value = textfile_trim(span_skip(line, name.len));
-        with_equals += span_take(&value, "=") ? 1 : -1;
-        all[importer->count++] = (struct foreign_option){name, textfile_trim(value), number, false};
+        const bool has_equals = span_take(&value, "=");
+        with_equals += has_equals ? 1 : -1;
+        all[importer->count++] = (struct foreign_option){
+            .name = name, .value = textfile_trim(value), .line = number, .has_equals = has_equals};
         importer->options = all;
     }
     return with_equals;
@@ -69,6 +72,30 @@ static const char *program_name(bool is_smf, bool is_milter)
     return is_milter ? "pyspf-milter" : "policyd-spf";
 }
 
+static void warn_of_omission(struct importer *importer, const struct foreign_option *option)
+{
+    const char *why = config_migration_why_left_out(option->name);
+    import_warn(importer, option,
+                why != NULL ? IMPORT_TEXT(importer, "left out: %s", why)
+                            : "left out, since that program ignores this option too");
+}
+
+/* spf-engine passes over a line unless it has exactly one equals sign. */
+static void drop_unread_lines(struct importer *importer)
+{
+    size_t kept = 0;
+    for (size_t i = 0; i < importer->count; i++) {
+        const struct foreign_option *option = &importer->options[i];
+        if (option->has_equals && !span_has(option->value, '='))
+            importer->options[kept++] = *option;
+        else
+            import_warn(
+                importer, option,
+                "left out, since spf-engine ignores a line without exactly one equals sign");
+    }
+    importer->count = kept;
+}
+
 bool import_convert(struct span text, struct strbuf *out, struct config_report *report)
 {
     struct importer importer = {.report = report,
@@ -78,9 +105,11 @@ bool import_convert(struct span text, struct strbuf *out, struct config_report *
     const int with_equals = read_options(&importer, text);
     const bool is_smf =
         with_equals < 0 || (with_equals == 0 && strstr(report->file, "smf") != NULL);
+    /* policyd-spf ignores the milter's options, so in its own file they prove nothing. */
     const bool is_milter =
         strstr(report->file, "pyspf-milter") != NULL ||
-        has_any_option(&importer, "Socket PidFile UserID UMask InternalHosts MacroList");
+        (!span_starts(system_file_name_of(span_of(report->file)), "policyd") &&
+         has_any_option(&importer, "Socket PidFile UserID UMask InternalHosts MacroList"));
     if (!is_importable(&importer)) {
         config_report_error(report, 0, "this is no file of policyd-spf, pyspf-milter or smf-spf");
         return false;
@@ -92,14 +121,15 @@ bool import_convert(struct span text, struct strbuf *out, struct config_report *
     import_set(&importer, "For spfgate status, flush and reload.",
                "control_socket = \"/run/spfgate/control\";");
     importer.names_ignore_case = is_smf;
-    if (is_smf)
+    if (is_smf) {
         import_smf_spf(&importer);
-    else
+    } else {
+        drop_unread_lines(&importer);
         import_spf_engine(&importer, is_milter);
+    }
     for (size_t i = 0; i < importer.count; i++)
         if (!importer.options[i].taken)
-            import_warn(&importer, &importer.options[i],
-                        "left out, since that program does not know this option either");
+            warn_of_omission(&importer, &importer.options[i]);
     if (importer.rules.len > 0)
         import_set(&importer, "The first rule that matches applies.", "rules = (\n%s);",
                    importer.rules.data);

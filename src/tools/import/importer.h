@@ -15,6 +15,7 @@ struct foreign_option {
     struct span name;
     struct span value;
     unsigned line;
+    bool has_equals;
     bool taken;
 };
 

@@ -1,5 +1,6 @@
 /* Imports the options of smf-spf. In that program, a list is written by repeating its option. */
 #include "tools/import/smf_spf.h"
+#include "lib/config/syntax/migration.h"
 
 static bool is_on(struct importer *importer, const char *name, bool fallback)
 {
@@ -43,8 +44,14 @@ static void import_whitelists(struct importer *importer)
     struct strbuf networks = strbuf_growing(IMPORT_MAX_LIST);
     struct strbuf names = strbuf_growing(IMPORT_MAX_LIST);
     for (const struct foreign_option *option = NULL;
-         (option = next_named(importer, option, "WhitelistIP")) != NULL;)
+         (option = next_named(importer, option, "WhitelistIP")) != NULL;) {
+        struct ip_network network;
         strbuf_addf(&networks, " %.*s", SPAN_ARG(option->value));
+        if (span_has(option->value, ':') || !ip_parse_network(option->value, &network))
+            import_warn(importer, option,
+                        "smf-spf takes only one IPv4 network here; imported, so that more mail is "
+                        "now unchecked");
+    }
     import_local_networks(importer, import_take(importer, "WhitelistIP"), "WhitelistIP",
                           strbuf_span(&networks));
     strbuf_free(&networks);
@@ -178,11 +185,6 @@ static void import_reason(struct importer *importer)
 
 void import_smf_spf(struct importer *importer)
 {
-    static const char *const without_equivalent[][2] = {
-        {"User", "left out, since the service runs as spfgate; see user"},
-        {"TTL", "left out, since DNS answers are cached for their own TTL; see cache.max_ttl"},
-        {"Syslog", "left out, since the service logs to the journal; see log.to"},
-        {"LogTo", "left out, since the service logs to the journal; see log.to"}};
     const bool skips_logins = is_on(importer, "SkipAuth", true);
     const struct foreign_option *id = import_take(importer, "AuthservID");
     const char *own_id =
@@ -204,9 +206,9 @@ void import_smf_spf(struct importer *importer)
                is_on(importer, "AddHeader", true) ? "true" : "false",
                is_on(importer, "AddReceivedHeader", false) ? "true" : "false",
                has_id ? own_id : "");
-    for (size_t i = 0; i < COUNT_OF(without_equivalent); i++)
-        import_warn(importer, import_take(importer, without_equivalent[i][0]),
-                    without_equivalent[i][1]);
+    import_warn(
+        importer, import_take(importer, "User"),
+        IMPORT_TEXT(importer, "left out: %s", config_migration_why_left_out(SPAN("UserID"))));
     /*
      * These two options need no setting. spfgate always accepts long local parts, and a supervisor
      * puts it in the background.

@@ -4,6 +4,7 @@
  */
 #include "tools/import/spf_engine.h"
 
+#include "lib/dns/name.h"
 #include "lib/util/textfile.h"
 
 #define SKIP_ADDRESSES "127.0.0.0/8,::1" /* The default of skip_addresses. */
@@ -114,11 +115,17 @@ static void import_strict_domains(struct importer *importer, const struct engine
     const struct foreign_option *option =
         take_list(importer, "Reject_Not_Pass_Domains", "left out, so that no more mail is refused");
     struct strbuf list = strbuf_growing(IMPORT_MAX_LIST);
+    bool has_parent = false;
     for (struct span rest = option != NULL ? option->value : SPAN(""); rest.len > 0;) {
         const struct span entry = span_cut(&rest, ',');
         if (!span_has_any(entry, " \t"))
             import_add_entry(importer, option, "sender", entry, &list);
+        has_parent |= span_has(dns_name_parent(entry), '.');
     }
+    if (has_parent)
+        import_warn(importer, option,
+                    "spf-engine is also strict with the domains above a listed one; list those too "
+                    "if you want that");
     if (list.len > 0 && settings->sender != NO_CHECK) {
         if (settings->only_no_mail)
             add_policy_rule(
@@ -188,9 +195,47 @@ static void import_whitelist(struct importer *importer, const struct foreign_opt
     }
     import_list_rule(importer, name, condition, &list, "skip = true;");
     if (by_client_name)
-        import_warn(
-            importer, option,
-            "imported, but the name must now be forward-confirmed, and match by whole labels");
+        import_warn(importer, option,
+                    "imported, but the name must now be forward-confirmed, and matches by whole "
+                    "labels in any letter case");
+}
+
+/* Whether Python's ipaddress module takes the text for a network. */
+static bool is_strict_network(struct span text)
+{
+    struct ip_network network;
+    if (span_has_any(text, "[!Ii") || !ip_parse_network(text, &network))
+        return false;
+    const struct ip first = ip_network_first(&network);
+    return ip_equal(&first, &network.address);
+}
+
+static bool is_lower_case_name(struct span text)
+{
+    for (size_t i = 0; i < text.len; i++)
+        if (is_upper(text.ptr[i]))
+            return false;
+    return !span_starts(text, ".") && !span_ends(text, ".");
+}
+
+/* Warns of the first entry that exempts mail here, though spf-engine goes on checking that mail. */
+static void warn_of_idle_entry(struct importer *importer, const char *name,
+                               bool (*is_understood)(struct span), const char *why)
+{
+    const struct foreign_option *option = import_take(importer, name);
+    if (option == NULL || span_has_any(option->value, " \t"))
+        return;
+    for (struct span rest = option->value; rest.len > 0;) {
+        const struct span entry = span_cut(&rest, ',');
+        if (!is_understood(entry)) {
+            import_warn(
+                importer, option,
+                IMPORT_TEXT(importer,
+                            "spf-engine %s \"%s\"; imported, so that more mail is now unchecked",
+                            why, SHOWN(entry)));
+            return;
+        }
+    }
 }
 
 static void import_whitelists(struct importer *importer)
@@ -210,6 +255,10 @@ static void import_whitelists(struct importer *importer)
         const struct foreign_option *option = take_list(importer, lists[i].name, remark);
         import_whitelist(importer, option, lists[i].name, lists[i].condition);
     }
+    warn_of_idle_entry(importer, "skip_addresses", is_strict_network, "stops reading the list at");
+    warn_of_idle_entry(importer, "Whitelist", is_strict_network, "stops reading the list at");
+    warn_of_idle_entry(importer, "HELO_Whitelist", is_lower_case_name,
+                       "takes only the exact spelling");
 }
 
 static bool is_in_skip_addresses(struct importer *importer, struct span text)
@@ -287,17 +336,12 @@ static const char *take_macro_condition(struct importer *importer)
 
 static void import_milter_options(struct importer *importer)
 {
-    static const char *const process_options[] = {"PidFile", "UserID"};
     const struct foreign_option *mask = import_take(importer, "UMask");
     uint64_t bits;
     import_socket(importer, import_take(importer, "Socket"),
                   "local:/run/pyspf-milter/pyspf-milter.sock");
     if (mask != NULL && span_to_number(mask->value, 0777, &bits))
         import_set(importer, NULL, "socket_mode = \"%04o\";", (unsigned)(~bits & 0666));
-    for (size_t i = 0; i < COUNT_OF(process_options); i++)
-        import_warn(importer, import_take(importer, process_options[i]),
-                    "left out, since the service runs as spfgate and needs no pid file; see user "
-                    "and pid_file");
     import_warn(importer, import_take(importer, "Mail_From_pass_restriction"),
                 "a milter cannot name a restriction");
     import_internal_hosts(importer);
@@ -324,11 +368,12 @@ static void import_front_end(struct importer *importer, const struct engine_sett
             ? IMPORT_TEXT(importer, " authserv_id = %s;", import_string(importer, id->value))
             : "";
     import_set(importer, "Header_Type and Authserv_Id",
-               "headers = { received_spf = %s; authentication_results = %s;%s };",
+               "headers = { received_spf = %s; authentication_results = %s;%s%s };",
                !no_header && !adds_results ? "true" : "false", adds_results ? "true" : "false",
                import_can_load(importer, id, IMPORT_TEXT(importer, "headers = {%s };", own_id))
                    ? own_id
-                   : "");
+                   : "",
+               is_milter ? "" : " remove_forged = false;");
     if (is_milter) {
         import_milter_options(importer);
         return;
@@ -344,11 +389,12 @@ static void import_front_end(struct importer *importer, const struct engine_sett
     if (on_pass[0] != '\0')
         import_warn(importer, class,
                     "imported, but it now serves a bounce whose HELO name passes, too");
-    import_set(
-        importer,
-        "In main.cf, write check_policy_service inet:127.0.0.1:8895 in the place of the old one.",
-        "postfix_policy = { socket = \"inet:8895@127.0.0.1\"; header = \"%s\";%s };",
-        prepended_header_name(no_header, adds_results), on_pass);
+    import_set(importer, "policyd-spf is no milter, so no port is opened for one.",
+               "socket = \"\";");
+    import_set(importer,
+               "Once spfgate runs with this file, spfgate doctor gives the lines for Postfix.",
+               "postfix_policy = { socket = \"inet:8895@127.0.0.1\"; header = \"%s\";%s };",
+               prepended_header_name(no_header, adds_results), on_pass);
 }
 
 static void import_limits_and_log(struct importer *importer)
@@ -429,24 +475,13 @@ static void import_replies(struct importer *importer)
 
 static void import_other_options(struct importer *importer)
 {
-    static const char *const without_equivalent[][2] = {
-        {"HELO_pass_restriction", "left out, since on_pass goes by MAIL FROM alone"},
-        {"Per_User", "left out; write rules with recipient and policy"},
-        {"Whitelist_Lookup_Time", "left out, since rules share limits.time"},
-        {"Mock", "left out; use the milter if a later milter does not see our header"}};
-    const struct span default_seed_only = import_value(importer, "defaultSeedOnly", "1");
-    if (span_is(import_value(importer, "TestOnly",
-                             IMPORT_TEXT(importer, "%.*s", SPAN_ARG(default_seed_only))),
-                "0"))
+    if (span_is(import_value(importer, "TestOnly", "1"), "0"))
         import_set(importer, "TestOnly = 0", "dry_run = true;");
     import_set(importer,
                "spf-engine checks authenticated clients too. Remove this if the MTA kept them away "
                "from it, "
                "and spfgate is to see them.",
                "trust_authenticated = false;");
-    for (size_t i = 0; i < COUNT_OF(without_equivalent); i++)
-        import_warn(importer, import_take(importer, without_equivalent[i][0]),
-                    without_equivalent[i][1]);
     /*
      * These two options need no setting. spfgate never shows the recipient, and always logs the
      * queue id.

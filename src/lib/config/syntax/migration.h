@@ -1,6 +1,7 @@
 /*
  * Advice on the options of spf-engine, smf-spf and spf-milter, for users who bring their old file
- * along. The advice is constant text. Nothing here fails or keeps state, so any thread may call it.
+ * along. `config check` and `config import` both go by this table. The advice is constant text.
+ * Nothing here fails or keeps state, so any thread may call it.
  */
 #ifndef SPFGATE_CONFIG_SYNTAX_MIGRATION_H
 #define SPFGATE_CONFIG_SYNTAX_MIGRATION_H
@@ -9,6 +10,11 @@
 
 #define CONFIG_MIGRATION_CAUSE "unknown setting, an option of another milter"
 
+/*
+ * Returns why an option has no equal here, or NULL if it has one. `config import` leaves such an
+ * option out, and gives this reason. It is also the option's advice.
+ */
+const char *config_migration_why_left_out(struct span name);
 /* Returns what to write instead of another milter's option, or NULL if `name` is no such option. */
 const char *config_migration_advice(struct span name);
 
