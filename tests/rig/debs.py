@@ -27,6 +27,7 @@ GROUPS = {
         "unbound",
         "exim4-daemon-light",
         "opensmtpd",
+        "logrotate",
         "postfix-policyd-spf-python",
         "pyspf-milter",
         "bind9-utils",

@@ -3,6 +3,7 @@
 import os
 import pwd
 import re
+import shutil
 import signal
 import socket
 import stat
@@ -10,6 +11,7 @@ from pathlib import Path
 
 import pytest
 
+from documents import snippet
 from rig import wait_for
 from rig.daemon import RELEASE, spfgate
 from rig.milter import open_socket
@@ -202,6 +204,20 @@ def test_sighup_reopens_the_log(serve, tmp):
     wait_for(lambda: (tmp / "log").exists() and "reloaded" in (tmp / "log").read_text())
     daemon.send("<u@pass.example>")
     wait_for(lambda: "result=pass" in (tmp / "log").read_text())
+
+
+@pytest.mark.private("logrotate")
+def test_logrotate_leaves_a_half_finished_edit_alone(serve, tmp):
+    shutil.chown(tmp, "spfgate", "spfgate")
+    log, rules = tmp / "spfgate.log", tmp / "rules"
+    daemon = serve(log={"to": log}, user="spfgate")
+    rules.write_text(snippet("logrotate/spfgate").replace("/var/log/spfgate", str(tmp)))
+    wait_for(lambda: "is listening" in log.read_text())
+    daemon.configure(policy="accept")
+    run("logrotate", "--force", "--state", "/dev/null", rules)
+    assert daemon.send("<u@fail.example>").reply
+    wait_for(lambda: log.exists() and "u@fail.example" in log.read_text())
+    assert "is listening" in (tmp / "spfgate.log.1").read_text()
 
 
 def test_rapid_sighups_lose_no_message(serve):

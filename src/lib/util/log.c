@@ -1,6 +1,7 @@
 #include "lib/util/log.h"
 
 #include "lib/util/escape.h"
+#include "lib/util/logfile.h"
 #include "lib/util/logqueue.h"
 #include "lib/util/system.h"
 
@@ -33,33 +34,6 @@ static atomic_bool to_journal;
 /* Only a file needs the time. Syslog and the readers of stderr add their own. */
 static atomic_bool with_time;
 
-static int open_file(const char *path, uid_t owner)
-{
-    const int flags = O_WRONLY | O_APPEND | O_CLOEXEC | O_NONBLOCK | O_NOCTTY;
-    const int fd = open(path, flags | O_CREAT | O_EXCL, 0640);
-    if (fd < 0)
-        return errno == EEXIST ? open(path, flags) : -1;
-    fchmod(fd, 0640); /* The umask must not change the mode. */
-    if (owner != (uid_t)-1 && fchown(fd, owner, (gid_t)-1) != 0) {
-        close(fd);
-        return -1;
-    }
-    return fd;
-}
-
-static bool ends_mid_line(const char *path)
-{
-    struct stat file;
-    char last = '\n';
-    if (stat(path, &file) != 0 || !S_ISREG(file.st_mode) || file.st_size == 0)
-        return false;
-    const int fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK | O_NOCTTY);
-    const bool cut = fd >= 0 && pread(fd, &last, 1, file.st_size - 1) == 1 && last != '\n';
-    if (fd >= 0)
-        close(fd);
-    return cut;
-}
-
 const char *log_stderr_prefix(enum log_level level)
 {
     static const char *const prefixes[] = {"<3>", "<4>", "<5>", "<6>", "<7>"};
@@ -83,14 +57,16 @@ bool log_open(const struct log_options *options, uid_t owner, struct strbuf *err
     atomic_store(&facility, facilities[options->facility]);
     atomic_store(&as_json, options->format == FORMAT_JSON);
     if (!to_syslog) {
-        fd = to_stderr ? fcntl(STDERR_FILENO, F_DUPFD_CLOEXEC, 0) : open_file(options->to, owner);
+        fd =
+            to_stderr ? fcntl(STDERR_FILENO, F_DUPFD_CLOEXEC, 0) : logfile_open(options->to, owner);
         if (fd < 0)
             return system_fail(error, "cannot open the log %s", options->to);
     }
-    if (!logqueue_set_destination(fd, !to_syslog && !to_stderr && ends_mid_line(options->to)))
+    const bool to_file = !to_syslog && !to_stderr;
+    if (!logqueue_set_destination(fd, to_file ? options->to : ""))
         return system_fail(error, "cannot start the log writer");
     atomic_store(&to_journal, to_stderr && log_stderr_prefix(LEVEL_INFO)[0] != '\0');
-    atomic_store(&with_time, !to_syslog && !to_stderr);
+    atomic_store(&with_time, to_file);
     return true;
 }
 

@@ -1,5 +1,6 @@
 #include "lib/util/logqueue.h"
 
+#include "lib/util/logfile.h"
 #include "lib/util/strbuf.h"
 #include "lib/util/system.h"
 
@@ -7,6 +8,7 @@
 #include <limits.h>
 #include <poll.h>
 #include <stdatomic.h>
+#include <string.h>
 #include <syslog.h>
 #include <unistd.h>
 
@@ -27,7 +29,7 @@ static pthread_cond_t work = PTHREAD_COND_INITIALIZER;
 static struct batch *filling; /* NULL until the writer runs. */
 static bool writer_idle;
 static atomic_int next_fd = NO_CHANGE;
-static atomic_bool next_ends_mid_line;
+static char next_path[PATH_MAX]; /* The lock guards it. */
 /*
  * Whether the destination's last line is unfinished, as after a full disk. Only the writer thread
  * uses this flag.
@@ -107,19 +109,40 @@ static struct batch *take_batch(void)
     return full;
 }
 
+struct destination {
+    int fd;
+    char path[PATH_MAX];
+};
+
+/* Returns the descriptor that the next lines are to go to, or NO_CHANGE. */
+static int find_replacement(struct destination *destination)
+{
+    pthread_mutex_lock(&lock);
+    const int fd = atomic_exchange(&next_fd, NO_CHANGE);
+    if (fd != NO_CHANGE)
+        memcpy(destination->path, next_path, sizeof next_path);
+    pthread_mutex_unlock(&lock);
+    if (fd != NO_CHANGE || destination->path[0] == '\0' ||
+        !logfile_was_moved(destination->fd, destination->path))
+        return fd;
+    /* While the new file cannot be opened, the lines go on to the old file. */
+    const int reopened = logfile_open(destination->path, (uid_t)-1);
+    return reopened >= 0 ? reopened : NO_CHANGE;
+}
+
 static void *run_writer(void *unused)
 {
-    int fd = LOGQUEUE_SYSLOG;
+    struct destination destination = {.fd = LOGQUEUE_SYSLOG};
     for (;;) {
         struct batch *batch = take_batch();
-        const int replacement = atomic_exchange(&next_fd, NO_CHANGE);
+        const int replacement = find_replacement(&destination);
         if (replacement != NO_CHANGE) {
-            if (fd >= 0)
-                close(fd);
-            fd = replacement;
-            ends_mid_line = atomic_load(&next_ends_mid_line);
+            if (destination.fd >= 0)
+                close(destination.fd);
+            destination.fd = replacement;
+            ends_mid_line = logfile_ends_mid_line(destination.path);
         }
-        deliver(fd, batch);
+        deliver(destination.fd, batch);
         clock_sleep(GATHER_TIME);
     }
     return unused;
@@ -134,10 +157,11 @@ static void unlock_and_wake(void)
         pthread_cond_signal(&work);
 }
 
-bool logqueue_set_destination(int fd, bool mid_line)
+bool logqueue_set_destination(int fd, const char *path)
 {
     pthread_mutex_lock(&lock);
-    atomic_store(&next_ends_mid_line, mid_line);
+    struct strbuf copy = STRBUF_ON(next_path);
+    strbuf_adds(&copy, path);
     const int unused = atomic_exchange(&next_fd, fd);
     if (unused >= 0)
         close(unused);

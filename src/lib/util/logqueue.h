@@ -14,11 +14,12 @@
 enum { LOGQUEUE_SYSLOG = -1 };
 
 /*
- * Makes `fd` the destination, and takes ownership of it. `fd` may be LOGQUEUE_SYSLOG. Pass
- * `mid_line` if the destination's last line is unfinished, and the writer ends that line first. The
- * first call starts the writer. Returns false if the writer cannot be started.
+ * Makes `fd` the destination, and takes ownership of it. `fd` may be LOGQUEUE_SYSLOG. `path` is the
+ * name of a log file, or is empty. If the file is rotated, the writer opens that name again.
+ *
+ * The first call starts the writer. Returns false if the writer cannot be started.
  */
-bool logqueue_set_destination(int fd, bool mid_line);
+bool logqueue_set_destination(int fd, const char *path);
 /* `line` must hold no line end. `priority` is a syslog priority that includes the facility. */
 void logqueue_add(int priority, struct span line);
 /* Waits until every line is written, but no longer than `timeout`. */
