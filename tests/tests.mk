@@ -124,7 +124,7 @@ lint:
 	@$(PACKAGES) install build test lint
 	clang-format --dry-run --Werror $(C_FILES)
 	$(PYTHON) -m flake8 tests
-	shellcheck .ci/run .ci/*.sh contrib/*.sh contrib/debian/prerm contrib/completions/spfgate.bash
+	shellcheck .ci/run .ci/*.sh contrib/*.sh contrib/debian/postinst contrib/debian/prerm contrib/completions/spfgate.bash
 	sh .ci/layers.sh
 	cd man && mandoc -Tlint -Wstyle *
 	@$(SUBMAKE) -s VARIANT=strict CC=gcc all $(addprefix $(BUILD)/strict/obj/,$(patsubst %.c,%.o,$(filter %.c,$(C_FILES))))

@@ -9,6 +9,17 @@ groups:
         annotations:
           summary: spfgate no longer writes its metrics; if it is down, mail is being deferred.
 
+      # The first part is for a site that has never had the metrics, and the
+      # second for one host of several that has lost them.
+      - alert: SpfgateMetricsAbsent
+        expr: >
+          absent(spfgate_uptime_seconds)
+          or (max_over_time(spfgate_uptime_seconds[1d]) unless spfgate_uptime_seconds)
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: spfgate's metrics are missing, so no other alert can fire; run spfgate doctor.
+
       - alert: SpfgateOverloaded
         expr: increase(spfgate_overloads_total[10m]) > 0
         labels: {severity: warning}

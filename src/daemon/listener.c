@@ -13,6 +13,7 @@
 enum {
     BACKLOG = 4096,
     LOCK_TRIES = 100,
+    OPENDMARC_PORT = 8893, /* It is our default too. */
     SOCKET_FLAGS = SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC
 };
 
@@ -114,6 +115,12 @@ bool listener_open(struct listener *listener, const struct endpoint *address,
         storage);
     if (errno == EADDRINUSE)
         strbuf_adds(error, "; is spfgate running already?");
+    if (errno == EADDRINUSE && address->any.sa_family != AF_UNIX)
+        strbuf_addf(error,
+                    " If another program has the port, move spfgate to a free one in spfgate.conf; "
+                    "spfgate doctor names the program and gives the line%s",
+                    endpoint_port(address) == OPENDMARC_PORT ? ". OpenDMARC often has this port"
+                                                             : "");
     listener_remove_file(listener);
     if (listener->fd >= 0)
         close(listener->fd);

@@ -179,6 +179,7 @@ def test_each_alert_fires_on_its_trouble_and_only_then(serve, tmp):
         'spfgate_clients_total{address="public"}': ("0+9x40", "0+1x40"),
         "spfgate_log_lines_dropped_total": ("5x40", "0+1x40"),
         "spfgate_last_reload_successful": ("1x40", "0x40"),
+        "spfgate_uptime_seconds": ("0+60x40", "0+60x10 _x30"),
     }
     alerts = len(yaml.safe_load(rules.read_text())["groups"][0]["rules"])
     (tmp / "tests.yml").write_text(

@@ -1,6 +1,7 @@
 """The Debian package under a live systemd, with real Postfix. Run it with make test-systemd."""
 
 import json
+import re
 
 import pytest
 
@@ -130,6 +131,7 @@ def test_an_upgrade_from_release_1_keeps_an_edited_configuration(machine):
     assert status(machine)["version"] == "1.1.1"
     with machine.mail_flowing():
         machine.run("systemctl restart spfgate")
+    assert "reached spfgate" in machine.attempt("spfgate doctor").stdout
 
 
 def test_the_journal_has_our_priorities(machine):
@@ -169,3 +171,62 @@ def test_the_check_names_a_drop_in_that_cures(machine, settings):
         "systemctl daemon-reload; systemctl reset-failed; systemctl restart spfgate",
         input="\n".join(["[Service]", *(line.rstrip(",.") for line in lines), ""]),
     )
+
+
+@pytest.mark.parametrize(
+    "mistake", ["nonsense = 1;", 'postfix_policy = { socket = "inet:895@127.0.0.1"; };']
+)
+def test_a_daemon_that_cannot_start_soon_refuses_connections(machine, mistake):
+    install(machine)
+    good = machine.run(f"cat {CONFIG}") + "\n"
+    machine.run(f"cat >> {CONFIG}", input=mistake)
+    assert machine.attempt("systemctl restart spfgate").returncode != 0
+    wait_for(lambda: not listening(machine, 8893), "the port to close")
+    machine.run(f"cat > {CONFIG}", input=good)
+    (cure,) = [each["cure"] for each in doctor(machine) if each["code"] == "daemon"]
+    machine.run(cure.partition("\n")[2])
+    assert listening(machine, 8893)
+
+
+def doctor(machine):
+    return json.loads(machine.attempt("spfgate doctor --json 2>/dev/null").stdout)["findings"]
+
+
+def test_the_install_says_that_the_port_is_taken(machine):
+    holder = "systemd-socket-activate -l 127.0.0.1:8893 --accept true"
+    machine.run(f"systemd-run --unit=holder {holder}")
+    try:
+        wait_for(lambda: listening(machine, 8893))
+        assert "OpenDMARC" in machine.run(f"{INSTALL} /root/new.deb")
+        wait_for(lambda: "OpenDMARC" in machine.run("journalctl -u spfgate -n 20"))
+        (cure,) = [each["cure"] for each in doctor(machine) if each["code"] == "port-taken"]
+        setting, *commands = cure.splitlines()[1:]
+        machine.run(f"cat >> {CONFIG};" + ";".join(commands), input=setting)
+        assert listening(machine, 8896)
+    finally:
+        machine.run("systemctl stop holder")
+
+
+def test_the_monitoring_steps_work_as_printed(machine):
+    steps = (ROOT / "man/spfgate-setup.7").read_text().partition(".Ss Monitoring")[2]
+    steps = steps.partition(".Ss ")[0].replace("/usr/local/", "/usr/")
+    install(machine)
+    machine.run("mkdir -p /var/lib/prometheus/node-exporter /etc/logrotate.d")
+    machine.run(f"cat >> {CONFIG}", input="\n".join(re.findall(r"(?m)^\w+ = .*", steps)))
+    machine.run("\n".join(re.findall(r"(?m)^\.Dl (.*)", steps)))
+    metrics = "grep spfgate_uptime /var/lib/prometheus/node-exporter/spfgate.prom"
+    wait_for(lambda: machine.attempt(metrics).returncode == 0, "the metrics")
+
+
+@pytest.mark.parametrize(
+    "settings, milter, is_named",
+    [
+        (None, MILTER, True),
+        (None, "inet:127.0.0.1:18893", False),
+        ('socket = "unix:/run/spfgate/m.sock";', "unix:/run/spfgate/m.sock", True),
+    ],
+)
+def test_removal_warns_if_the_mta_still_names_us(machine, settings, milter, is_named):
+    install(machine, settings)
+    machine.run(f"postconf smtpd_milters={milter} smtpd_recipient_restrictions=")
+    assert (f"smtpd_milters = {milter}" in machine.run(PURGE)) == is_named

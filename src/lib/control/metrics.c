@@ -2,6 +2,8 @@
 
 #include "lib/util/system.h"
 
+#include <errno.h>
+
 struct metric {
     /* The name without its prefix "spfgate_". A name that ends in "_total" is a counter. */
     const char *name;
@@ -135,6 +137,7 @@ bool metrics_write(const char *path, json_t *status, struct strbuf *error)
 {
     struct strbuf text = strbuf_growing(METRICS_MAX_SIZE);
     metrics_format(&text, status);
+    errno = ENOMEM;
     const bool written = !text.overflow && system_replace_file(path, strbuf_span(&text));
     if (!written)
         system_fail(error, "cannot write the metrics to %s", path);

@@ -5,6 +5,7 @@
 #include "tools/import/spf_engine.h"
 
 #include "lib/dns/name.h"
+#include "lib/util/escape.h"
 #include "lib/util/textfile.h"
 
 #define SKIP_ADDRESSES "127.0.0.0/8,::1" /* The default of skip_addresses. */
