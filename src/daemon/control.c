@@ -1,6 +1,7 @@
 #include "daemon/control.h"
 
 #include "daemon/reload.h"
+#include "daemon/service/probe.h"
 #include "daemon/service/service.h"
 #include "daemon/status.h"
 #include "lib/util/escape.h"
@@ -45,6 +46,17 @@ static bool flush(struct span domain, struct strbuf *reply)
     return true;
 }
 
+static bool probe(struct span local_part, struct strbuf *reply)
+{
+    if (local_part.len == 0) {
+        probe_expect(reply);
+        return true;
+    }
+    const enum probe_state state = probe_state_of(local_part);
+    strbuf_adds(reply, state == PROBE_SEEN ? CONTROL_PROBE_SEEN : "not seen");
+    return state != PROBE_UNKNOWN;
+}
+
 static bool carry_out(struct span request, struct strbuf *reply)
 {
     const struct span command = span_word(&request);
@@ -52,6 +64,8 @@ static bool carry_out(struct span request, struct strbuf *reply)
         return reload_config(reply);
     if (span_is_nocase(command, "flush"))
         return flush(span_trim(request), reply);
+    if (span_is_nocase(command, "probe"))
+        return probe(span_trim(request), reply);
     if (!span_is_nocase(command, "status")) {
         strbuf_addf(reply, "the daemon does not know the command %s\n", SHOWN(command));
         return false;

@@ -181,6 +181,7 @@ static int start(struct daemon *daemon, const struct config *config,
     const struct listener *milter = &daemon->startup.fronts[FRONT_MILTER];
     const struct listener *policy = &daemon->startup.fronts[FRONT_POLICY];
     callbacks_set_transport(milter->address.any.sa_family != AF_UNIX);
+    status_set_sockets(&milter->address, &policy->address);
     reload_init(config, source);
     if (service_start(config, zone, error) &&
         (milter->fd < 0 || mainloop_start(milter->fd, on_libmilter_failure, error)) &&

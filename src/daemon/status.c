@@ -4,6 +4,7 @@
 #include "daemon/service/connections.h"
 #include "daemon/service/counters.h"
 #include "daemon/service/service.h"
+#include "lib/config/socket.h"
 #include "lib/util/escape.h"
 #include "lib/util/logqueue.h"
 
@@ -11,6 +12,23 @@
 
 static pthread_mutex_t metrics_lock = PTHREAD_MUTEX_INITIALIZER;
 static char metrics_error[512];
+
+static struct endpoint milter_socket;
+static struct endpoint policy_socket;
+
+void status_set_sockets(const struct endpoint *milter, const struct endpoint *policy)
+{
+    milter_socket = *milter;
+    policy_socket = *policy;
+}
+
+static json_t *socket_status(const struct endpoint *address)
+{
+    char storage[160];
+    struct strbuf name = STRBUF_ON(storage);
+    config_socket_format(&name, address);
+    return name.len > 0 ? escape_json(strbuf_span(&name)) : json_null();
+}
 
 void status_note_metrics_error(const char *error)
 {
@@ -78,6 +96,9 @@ json_t *status_snapshot(void)
         json_pack("{ss sI sI sb sI}", "version", SPFGATE_VERSION, "pid", (json_int_t)getpid(),
                   "uptime_seconds", (json_int_t)(service_uptime() / SECOND), "dry_run",
                   config->dry_run, "connections", (json_int_t)connections_count());
+    json_object_set_new(status, "sockets",
+                        json_pack("{so so}", "milter", socket_status(&milter_socket), "policy",
+                                  socket_status(&policy_socket)));
     counters_add_status(status, config);
     json_object_update_new(status, json_pack("{so so so sI}", "cache", cache_status(), "dns",
                                              dns_status(), "reload", reload_status(),

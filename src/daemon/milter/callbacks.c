@@ -3,6 +3,7 @@
 #include "daemon/milter/compat/polling.h"
 #include "daemon/milter/connection.h"
 #include "daemon/milter/edit.h"
+#include "daemon/service/probe.h"
 #include "daemon/service/record.h"
 
 static bool over_tcp;
@@ -91,6 +92,7 @@ static sfsistat on_mail(SMFICTX *context, char **arguments)
     struct message *message = connection_begin_message(context, arguments[0]);
     if (message == NULL)
         return refuse(context, record_failure());
+    probe_note(&message->transaction.envelope);
     const struct smtp_reply *refusal = message_check_sender(message);
     if (refusal != NULL)
         return refuse_message(context, refusal);

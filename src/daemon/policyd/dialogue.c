@@ -1,5 +1,6 @@
 #include "daemon/policyd/dialogue.h"
 
+#include "daemon/service/probe.h"
 #include "daemon/service/record.h"
 #include "daemon/service/service.h"
 #include "lib/util/escape.h"
@@ -106,6 +107,7 @@ static void begin_message(struct dialogue *dialogue)
         return;
     }
     dns_session_set_client(&dialogue->session, &transaction->envelope.client);
+    probe_note(&transaction->envelope);
     dialogue->sender_refusal = message_check_sender(message);
     dialogue->state = DIALOGUE_NOTHING_REFUSED;
     if (dialogue->sender_refusal != NULL) {

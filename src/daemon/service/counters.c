@@ -5,6 +5,7 @@
 
 #include <stdlib.h>
 #include <string.h>
+#include <time.h>
 
 enum { RULE_BUCKETS = 256 };
 
@@ -27,6 +28,7 @@ static counter skipped;
 static counter stale;
 static counter overloads;
 static struct histogram check_time;
+static _Atomic json_int_t last_check; /* Seconds since 1970, or 0. */
 static pthread_mutex_t rule_lock = PTHREAD_MUTEX_INITIALIZER;
 static struct rule_count *rule_counts[RULE_BUCKETS];
 
@@ -75,6 +77,7 @@ void counters_add_message(const struct message *message, enum message_end end)
     if (verdict->overruled == REASON_OVERLOAD)
         overloads++;
     histogram_add(&check_time, transaction->elapsed);
+    last_check = time(NULL);
 }
 
 void counters_add_failure(void)
@@ -126,5 +129,6 @@ void counters_add_status(json_t *status, const struct config *config)
                           (json_int_t)skipped, "results", by_result, "actions", by_action, "rules",
                           by_rule, "stale_answers", (json_int_t)stale, "overloads",
                           (json_int_t)overloads, "check_seconds", check_time_status()));
+    json_object_set_new(status, "last_check_time", json_integer(last_check));
     json_object_set_new(status, "clients", named_counts(origin_names, origins, COUNT_OF(origins)));
 }

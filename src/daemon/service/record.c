@@ -2,6 +2,7 @@
 
 #include "daemon/service/counters.h"
 #include "daemon/service/logwriter.h"
+#include "daemon/service/probe.h"
 
 /* Such a refusal usually means that NAT hides every client, and that wanted mail is being lost. */
 static void warn_of_private_client(const struct message *message)
@@ -22,6 +23,9 @@ static void warn_of_private_client(const struct message *message)
 void record_message(const struct message *message, enum message_end seen)
 {
     const enum message_end end = message_final_end(message, seen);
+    /* doctor's test session is no mail, and must not show in a report. */
+    if (probe_note(&message->transaction.envelope))
+        return;
     counters_add_message(message, end);
     warn_of_private_client(message);
     logwriter_write(message, end);

@@ -3,6 +3,9 @@
  * or "flush DOMAIN". The reply starts with a line "ok" or "failed". Text follows until the daemon
  * closes the connection.
  *
+ * doctor also sends "probe", whose text is a local part for its test session. It then sends "probe
+ * LOCAL-PART", whose text is CONTROL_PROBE_SEEN if the MTA has shown that sender to the daemon.
+ *
  * Each call opens and closes its own connection, so any thread may make one. The caller owns the
  * reply.
  */
@@ -10,6 +13,8 @@
 #define SPFGATE_CONTROL_PROTOCOL_H
 
 #include "lib/util/strbuf.h"
+
+#define CONTROL_PROBE_SEEN "seen"
 
 enum { CONTROL_MAX_REPLY = 16 << 20 };
 

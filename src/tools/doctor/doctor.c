@@ -1,12 +1,22 @@
 #include "tools/doctor/doctor.h"
 
+#include "lib/config/socket.h"
+#include "lib/config/syntax/quote.h"
+
 #include <string.h>
+
+void doctor_free(struct doctor *doctor)
+{
+    json_decref(doctor->status);
+    arena_free(&doctor->arena);
+}
 
 void doctor_report(struct doctor *doctor, enum severity severity, const char *code,
                    const char *message, const char *cure)
 {
     for (size_t i = 0; i < doctor->count; i++) {
-        if (strcmp(doctor->findings[i].message, message) == 0) {
+        if (strcmp(doctor->findings[i].message, message) == 0 &&
+            strcmp(doctor->findings[i].cure, cure) == 0) {
             if (severity == SEVERITY_ERROR)
                 doctor->findings[i].severity = SEVERITY_ERROR;
             return;
@@ -21,17 +31,45 @@ void doctor_report(struct doctor *doctor, enum severity severity, const char *co
     doctor->findings = all;
 }
 
-void doctor_report_working(struct doctor *doctor, const char *sentence)
+static void add_sentence(struct doctor *doctor, struct sentences *sentences, const char *sentence)
 {
-    arena_append_copy(&doctor->arena, &doctor->working, &doctor->working_count, span_of(sentence));
+    for (size_t i = 0; i < sentences->count; i++)
+        if (span_is(sentences->items[i], sentence))
+            return;
+    arena_append_copy(&doctor->arena, &sentences->items, &sentences->count, span_of(sentence));
 }
 
-struct endpoint doctor_reachable_address(const struct endpoint *listening)
+void doctor_report_seen(struct doctor *doctor, const char *sentence)
 {
-    struct endpoint address = *listening;
-    if (address.any.sa_family == AF_INET && address.v4.sin_addr.s_addr == htonl(INADDR_ANY))
-        address.v4.sin_addr.s_addr = htonl(INADDR_LOOPBACK);
-    if (address.any.sa_family == AF_INET6 && IN6_IS_ADDR_UNSPECIFIED(&address.v6.sin6_addr))
-        address.v6.sin6_addr = in6addr_loopback;
+    add_sentence(doctor, &doctor->seen, sentence);
+}
+
+void doctor_note(struct doctor *doctor, const char *sentence)
+{
+    add_sentence(doctor, &doctor->notes, sentence);
+}
+
+const char *doctor_socket_line(struct doctor *doctor, const struct endpoint *setting,
+                               const struct endpoint *address)
+{
+    char storage[2][512];
+    struct strbuf name = STRBUF_ON(storage[0]);
+    struct strbuf value = STRBUF_ON(storage[1]);
+    config_socket_format(&name, address);
+    config_show_string(&value, strbuf_span(&name));
+    if (setting == &doctor->config->socket)
+        return DOCTOR_TEXT(doctor, "socket = %s;", value.data);
+    return DOCTOR_TEXT(doctor, "postfix_policy = { socket = %s; };", value.data);
+}
+
+struct endpoint doctor_free_address(const struct doctor *doctor, uint16_t first)
+{
+    const struct config *config = doctor->config;
+    struct endpoint address;
+    do
+        endpoint_from_host(&address, SPAN("127.0.0.1"), first++);
+    while (listeners_find(&doctor->listeners, &address) != NULL ||
+           listeners_reaches(&address, &config->socket) ||
+           listeners_reaches(&address, &config->postfix_policy.socket));
     return address;
 }

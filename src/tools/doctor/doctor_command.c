@@ -4,33 +4,49 @@
 #include "tools/commands.h"
 #include "tools/common/context.h"
 #include "tools/common/terminal.h"
-#include "tools/doctor/postfix.h"
+#include "tools/doctor/postfix/postfix.h"
 #include "tools/doctor/resolvers.h"
 #include "tools/doctor/running.h"
 #include "tools/doctor/sendmail.h"
+#include "tools/doctor/state.h"
 
 #include <sysexits.h>
 
 #define SENDMAIL_CF "/etc/mail/sendmail.cf"
 
+static void print_sentences(enum colour colour, const char *label,
+                            const struct sentences *sentences)
+{
+    for (size_t i = 0; i < sentences->count; i++) {
+        terminal_put(colour, span_of(label));
+        terminal_line(PLAIN, FINDING_INDENT, "%s", sentences->items[i].ptr);
+    }
+}
+
 static void print_text(const struct doctor *doctor, unsigned errors)
 {
-    for (size_t i = 0; i < doctor->working_count; i++) {
-        terminal_put(GREEN, SPAN("ok"));
-        terminal_line(PLAIN, FINDING_INDENT, "%s", doctor->working[i].ptr);
-    }
+    print_sentences(GREEN, "ok", &doctor->seen);
+    print_sentences(BOLD, "note", &doctor->notes);
     for (size_t i = 0; i < doctor->count; i++)
         finding_print(&doctor->findings[i]);
     terminal_end_line();
     findings_print_count(errors, doctor->count - errors);
-    if (doctor->config->dry_run)
-        terminal_line(PLAIN, 0, "dry_run is set, so no mail is refused, tagged or held yet.");
+}
+
+static json_t *sentences_json(const struct sentences *sentences)
+{
+    json_t *list = json_array();
+    for (size_t i = 0; i < sentences->count; i++)
+        json_array_append_new(list, json_text(sentences->items[i]));
+    return list;
 }
 
 static json_t *doctor_json(const struct doctor *doctor, unsigned errors)
 {
-    return json_pack("{si si so}", "errors", (int)errors, "warnings", (int)(doctor->count - errors),
-                     "findings", findings_json(doctor->findings, doctor->count));
+    return json_pack("{si si so so so}", "errors", (int)errors, "warnings",
+                     (int)(doctor->count - errors), "findings",
+                     findings_json(doctor->findings, doctor->count), "ok",
+                     sentences_json(&doctor->seen), "notes", sentences_json(&doctor->notes));
 }
 
 /* Examines whichever MTA is installed. */
@@ -57,9 +73,13 @@ static int examine(struct doctor *doctor, const struct arguments *arguments)
     struct strbuf error = STRBUF_ON(storage);
     unsigned errors = 0;
     doctor_examine_daemon(doctor);
+    doctor_examine_state(doctor);
     doctor_examine_resolvers(doctor);
     bool has_settings = true;
-    if (postfix != NULL)
+    /* The MTA's entry for that socket is the other program's, so any cure would harm it. */
+    if (doctor->milter == SOCKET_TAKEN || doctor->policy == SOCKET_TAKEN)
+        doctor_note(doctor, "The MTA is not examined until spfgate has a socket of its own.");
+    else if (postfix != NULL)
         has_settings = doctor_examine_postfix(doctor, postfix, &error);
     else if (sendmail != NULL)
         has_settings = doctor_examine_sendmail(doctor, sendmail, &error);
@@ -67,6 +87,8 @@ static int examine(struct doctor *doctor, const struct arguments *arguments)
         examine_installed_mta(doctor);
     if (!has_settings)
         return command_fail(EX_IOERR, "%s", storage);
+    if (doctor->last_check != NULL)
+        doctor_note(doctor, doctor->last_check);
     for (size_t i = 0; i < doctor->count; i++)
         if (doctor->findings[i].severity == SEVERITY_ERROR)
             errors++;
@@ -81,7 +103,7 @@ static int examine(struct doctor *doctor, const struct arguments *arguments)
 
 static int run(const struct arguments *arguments)
 {
-    struct doctor doctor = {0};
+    struct doctor doctor = {.config_path = arguments->options[OPTION_CONFIG]};
     struct config_report report;
     if (arguments->options[OPTION_POSTFIX] != NULL && arguments->options[OPTION_SENDMAIL] != NULL)
         return command_misused(arguments, "give --postfix or --sendmail, not both");
@@ -92,7 +114,7 @@ static int run(const struct arguments *arguments)
     if (status == EX_OK)
         status = examine(&doctor, arguments);
     config_release(doctor.config);
-    arena_free(&doctor.arena);
+    doctor_free(&doctor);
     return status;
 }
 
@@ -102,8 +124,8 @@ const struct command doctor_command = {
     .usage = "[--postfix DIR | --sendmail FILE] [OPTIONS]",
     .description =
         "Says whether the installation works and what will go wrong, each with a cure. It\n"
-        "finds the MTA by itself, and changes nothing. The exit status is 1 if there is\n"
-        "an error.",
+        "finds the MTA by itself, and holds a test session with it that sends no mail. It\n"
+        "changes nothing. The exit status is 1 if there is an error.",
     .example = "sudo spfgate doctor",
     .options = TAKES(POSTFIX) | TAKES(SENDMAIL) | TAKES(JSON),
     .run = run,

@@ -1,8 +1,11 @@
 #include "tools/doctor/resolvers.h"
 
 #include "lib/dns/exchange.h"
+#include "tools/doctor/hosts.h"
 
 #define MAX_TIMEOUT (5 * SECOND)
+/* An answer from a file comes at once. */
+#define HOSTS_TIMEOUT SECOND
 
 enum {
     PROBE_AS_CONFIGURED,
@@ -54,8 +57,7 @@ static void report_resolver(struct doctor *doctor, const struct dns_server *serv
             DOCTOR_TEXT(doctor, "The resolver %s does not work: a lookup %s.%s", storage,
                         dns_status_text(usual != NULL ? usual->answer->status : DNS_OVERLOADED),
                         any_answers ? "" : " Every check will end in temperror."),
-            "Start it, or name a recursive resolver that works in spfgate.conf:\n"
-            "dns = { servers = [\"127.0.0.1\"]; };");
+            "Start it, or name a recursive resolver that works in dns.servers.");
     else if (!has_answered(exchanges[PROBE_BY_TCP]))
         doctor_report(
             doctor, SEVERITY_ERROR, "dns",
@@ -63,17 +65,82 @@ static void report_resolver(struct doctor *doctor, const struct dns_server *serv
                         "The resolver %s does not answer over TCP, so domains with many "
                         "TXT records will get temperror.",
                         storage),
-            "Open its port for TCP in the firewall, or name another resolver in spfgate.conf:\n"
-            "dns = { servers = [\"127.0.0.1\"]; };");
+            "Open its port for TCP in the firewall, or name another resolver in dns.servers.");
     else if (usual->fallback == TRANSPORT_TCP)
         doctor_report(
             doctor, SEVERITY_WARNING, "dns",
             DOCTOR_TEXT(doctor, "The resolver %s answers only over TCP, after a wait for UDP.",
                         storage),
-            "Open its port for UDP, or put in spfgate.conf:\ndns = { transport = \"tcp\"; };");
+            "Open its port for UDP, or set this in spfgate.conf.\ndns = { transport = \"tcp\"; };");
     else
-        doctor_report_working(
-            doctor, DOCTOR_TEXT(doctor, "The resolver %s answers, over TCP too.", storage));
+        doctor_report_seen(doctor,
+                           DOCTOR_TEXT(doctor, "The resolver %s answers, over TCP too.", storage));
+}
+
+static void free_exchange(struct dns_exchange *exchange)
+{
+    if (exchange != NULL) {
+        dns_answer_release(exchange->answer);
+        dns_exchange_free(exchange);
+    }
+}
+
+/*
+ * A site's own DNS may rightly give a private address. A resolver that has the address from a file
+ * gives it a TTL of 0.
+ */
+static bool answers_from_hosts(struct dns_tcp *tcp, struct dns_server *server, bool tcp_only,
+                               const struct hosts_entry *entry)
+{
+    const struct dns_question question = {entry->address.family == IP_V4 ? DNS_A : DNS_AAAA,
+                                          dns_name_span(&entry->name)};
+    const struct dns_exchange_options options = {
+        .tcp = tcp, .timeout = HOSTS_TIMEOUT, .longest_first_wait = NEVER, .tcp_only = tcp_only};
+    const struct ip_network network = {entry->address, (uint8_t)ip_bits(&entry->address)};
+    struct dns_exchange *exchange =
+        dns_exchange_start(&question, &server, 1, &options, clock_now());
+    run_all(tcp, &exchange, 1);
+    const bool is_from_file = has_answered(exchange) &&
+                              dns_answer_has_address(exchange->answer, &network) &&
+                              (ip_is_loopback(&entry->address) || exchange->answer->ttl == 0);
+    free_exchange(exchange);
+    return is_from_file;
+}
+
+/* Since version 251, systemd-resolved has a second address, at which it only forwards. */
+static const char *cure_of_hosts(struct doctor *doctor, const struct dns_server *server)
+{
+    struct endpoint stub;
+    struct endpoint proxy;
+    endpoint_from_host(&stub, SPAN("127.0.0.53"), DNS_PORT);
+    endpoint_from_host(&proxy, SPAN("127.0.0.54"), DNS_PORT);
+    if (endpoint_equal(&server->address, &stub) &&
+        listeners_find(&doctor->listeners, &proxy) != NULL)
+        return "systemd-resolved has a second address, which ignores that file. Set this in "
+               "spfgate.conf, and reload spfgate.\ndns = { servers = [\"127.0.0.54\"]; };";
+    return "Name a resolver that does not read the file in dns.servers. Or stop this one from "
+           "reading it: ReadEtcHosts=no for systemd-resolved, and no-hosts for dnsmasq.";
+}
+
+static void examine_hosts(struct doctor *doctor, struct dns_tcp *tcp, struct dns_server *server,
+                          bool tcp_only)
+{
+    char storage[80];
+    struct strbuf name = STRBUF_ON(storage);
+    struct hosts_entry entries[HOSTS_MAX_ENTRIES];
+    const size_t count = hosts_read(entries);
+    endpoint_format(&name, &server->address);
+    for (const struct hosts_entry *entry = entries; entry < entries + count; entry++) {
+        if (!answers_from_hosts(tcp, server, tcp_only, entry))
+            continue;
+        doctor_report(doctor, SEVERITY_WARNING, "dns",
+                      DOCTOR_TEXT(doctor,
+                                  "The resolver %s answers from /etc/hosts, and gives %s for %s. "
+                                  "Mail can then fail an SPF record that names this host.",
+                                  storage, IP_TEXT(&entry->address), entry->name.text),
+                      cure_of_hosts(doctor, server));
+        return;
+    }
 }
 
 void doctor_examine_resolvers(struct doctor *doctor)
@@ -102,12 +169,11 @@ void doctor_examine_resolvers(struct doctor *doctor)
         any_answers |= has_answered(exchanges[i * PROBES_PER_SERVER + PROBE_AS_CONFIGURED]);
     for (size_t i = 0; i < list.count; i++)
         report_resolver(doctor, list.servers[i], &exchanges[i * PROBES_PER_SERVER], any_answers);
-    for (size_t i = 0; i < list.count * PROBES_PER_SERVER; i++) {
-        if (exchanges[i] != NULL) {
-            dns_answer_release(exchanges[i]->answer);
-            dns_exchange_free(exchanges[i]);
-        }
-    }
+    for (size_t i = 0; i < list.count; i++)
+        if (has_answered(exchanges[i * PROBES_PER_SERVER + PROBE_AS_CONFIGURED]))
+            examine_hosts(doctor, &tcp, list.servers[i], list.tcp_only);
+    for (size_t i = 0; i < list.count * PROBES_PER_SERVER; i++)
+        free_exchange(exchanges[i]);
     dns_tcp_free(&tcp);
     dns_serverlist_free(&list);
 }

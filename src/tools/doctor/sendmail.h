@@ -1,6 +1,7 @@
 /*
- * Checks the settings for milters in sendmail.cf. Findings go to the doctor. The check fails only
- * if the file cannot be read. For the main thread only.
+ * Checks the settings for milters in sendmail.cf, listener by listener, and holds a test session
+ * with each listener that takes outside mail. Findings go to the doctor. The check fails only if
+ * the file cannot be read. For the main thread only.
  */
 #ifndef SPFGATE_TOOLS_DOCTOR_SENDMAIL_H
 #define SPFGATE_TOOLS_DOCTOR_SENDMAIL_H

@@ -1,10 +1,18 @@
-#include "tools/doctor/mynetworks.h"
+#include "tools/doctor/postfix/mynetworks.h"
 
-#include "tools/doctor/smtpd.h"
-
+#include "lib/util/escape.h"
 #include "lib/util/textfile.h"
+#include "tools/doctor/postfix/cure.h"
 
-enum { MAX_FILE = 16 << 20, MAX_LISTED = 4096, MAX_DEPTH = 4 };
+enum { MAX_FILE = 16 << 20, MAX_LISTED = 1 << 18, MAX_DEPTH = 4 };
+
+/* The first entry of mynetworks that matches a client decides. */
+struct networks {
+    struct doctor *doctor;
+    struct ipset excluded; /* The addresses of the "!" entries so far. */
+    struct ipset checked;  /* The addresses in mynetworks that spfgate would check. */
+    bool has_unknown_exclusion;
+};
 
 /*
  * Returns whether the rule exempts its clients. It must apply to all their unauthenticated mail. It
@@ -24,9 +32,8 @@ static bool exempts_its_clients(const struct rule *rule)
               config_policy_uses(&rule->policy, ACTION_QUARANTINE)));
 }
 
-static bool is_exempt(const struct config *config, const struct ip_network *network)
+static bool is_exempt(const struct config *config, struct ip_range range)
 {
-    struct ip_range range = {ip_network_first(network), ip_network_last(network)};
     const struct list one = {.networks = {&range, 1}};
     bool exempt = config_list_covers(&config->trusted_networks, &one, LIST_NETWORKS) ||
                   config_list_covers(&config->relay.networks, &one, LIST_NETWORKS);
@@ -38,63 +45,91 @@ static bool is_exempt(const struct config *config, const struct ip_network *netw
     return exempt;
 }
 
-static void add_checked_networks(const struct config *config, struct span items, unsigned depth,
-                                 struct strbuf *out);
+static void add_network(struct networks *networks, const struct ip_network *network,
+                        bool is_excluded)
+{
+    struct arena *arena = &networks->doctor->arena;
+    struct ip_range range = {ip_network_first(network), ip_network_last(network)};
+    struct ipset rest = {0};
+    if (is_excluded) {
+        ipset_merge(&networks->excluded, arena, &(struct ipset){&range, 1}, NULL);
+        return;
+    }
+    ipset_add_range(&rest, arena, range, &networks->excluded);
+    for (size_t i = 0; i < rest.count; i++)
+        if (!is_exempt(networks->doctor->config, rest.ranges[i]))
+            ipset_add_range(&networks->checked, arena, rest.ranges[i], NULL);
+}
+
+static void add_items(struct networks *networks, struct span items, unsigned depth,
+                      bool is_excluded);
 
 /* The file is a plain list, or the source of a table whose lines start with a network. */
-static void add_from_file(const struct config *config, struct span path, unsigned depth,
-                          struct strbuf *out)
+static void add_file(struct networks *networks, struct span path, bool is_table, unsigned depth,
+                     bool is_excluded)
 {
-    char storage[1024];
-    struct strbuf name = STRBUF_ON(storage);
     struct strbuf text = strbuf_growing(MAX_FILE);
     struct textfile_error error;
-    strbuf_add(&name, path);
-    if (depth < MAX_DEPTH && textfile_read(storage, &text, &error)) {
-        for (struct span rest = strbuf_span(&text); rest.len > 0;) {
-            struct span line = span_cut(&rest, '\n');
-            add_checked_networks(config, span_cut(&line, '#'), depth + 1, out);
-        }
+    const bool is_read =
+        depth < MAX_DEPTH &&
+        textfile_read(arena_copy(&networks->doctor->arena, path).ptr, &text, &error);
+    networks->has_unknown_exclusion |= is_excluded && !is_read;
+    for (struct span rest = is_read ? strbuf_span(&text) : SPAN(""); rest.len > 0;) {
+        struct span line = span_cut(&rest, '\n');
+        line = span_cut(&line, '#');
+        if (is_table)
+            line = span_word(&line);
+        /* In a cidr table, these two narrow or invert the lines that they stand for. */
+        if (is_table && (span_starts(line, "!") || span_is(line, "if")))
+            networks->has_unknown_exclusion = true;
+        add_items(networks, line, depth + 1, is_excluded);
     }
     strbuf_free(&text);
 }
 
-static void add_checked_networks(const struct config *config, struct span items, unsigned depth,
-                                 struct strbuf *out)
+static void add_items(struct networks *networks, struct span items, unsigned depth,
+                      bool is_excluded)
 {
     struct ip_network network;
     for (struct span item; (item = postconf_next_item(&items)).len > 0;) {
-        if (ip_parse_network(item, &network)) {
-            const struct ip first = ip_network_first(&network);
-            if (!is_exempt(config, &network))
-                strbuf_addf(out, "%s\"%s/%u\"", out->len > 0 ? ", " : "", IP_TEXT(&first),
-                            network.prefix);
-        } else if (span_starts(item, "/") || span_take(&item, "cidr:") ||
-                   span_take(&item, "hash:") || span_take(&item, "lmdb:") ||
-                   span_take(&item, "texthash:")) {
-            add_from_file(config, item, depth, out);
-        }
+        const bool excludes = span_take(&item, "!") != is_excluded;
+        if (ip_parse_network(item, &network))
+            add_network(networks, &network, excludes);
+        else if (span_starts(item, "/"))
+            add_file(networks, item, false, depth, excludes);
+        else if (span_take(&item, "cidr:") || span_take(&item, "hash:") ||
+                 span_take(&item, "lmdb:") || span_take(&item, "texthash:"))
+            add_file(networks, item, true, depth, excludes);
+        else
+            networks->has_unknown_exclusion |= excludes;
     }
 }
 
-void smtpd_examine_mynetworks(const struct smtpd *smtpd)
+void mynetworks_examine(const struct smtpd *smtpd)
 {
     struct doctor *doctor = smtpd->doctor;
+    struct networks networks = {.doctor = doctor};
     struct strbuf listed = strbuf_growing(MAX_LISTED);
     if (config_uses_action(doctor->config, ACTION_REJECT))
-        add_checked_networks(doctor->config, smtpd_value(smtpd, "mynetworks"), 0, &listed);
-    strbuf_mark_cut(&listed);
+        add_items(&networks, smtpd_value(smtpd, "mynetworks"), 0, false);
+    ipset_seal(&networks.checked);
+    for (size_t i = 0; i < networks.checked.count; i++) {
+        strbuf_adds(&listed, i > 0 ? ", \"" : "\"");
+        ip_range_format(&listed, &networks.checked.ranges[i]);
+        strbuf_addc(&listed, '"');
+    }
+    const struct cure cure = {
+        .advice = "Add a rule that skips those clients to the rules in spfgate.conf. Leave out a "
+                  "NAT gateway, and a relay for others' mail.",
+        .first_lines = DOCTOR_TEXT(doctor, "{ name = \"mynetworks\"; client = [%s]; skip = true; }",
+                                   strbuf_text(&listed)),
+        .is_unsafe = listed.overflow || networks.has_unknown_exclusion};
     if (listed.len > 0)
-        doctor_report(
-            doctor, SEVERITY_WARNING, "mynetworks",
-            DOCTOR_TEXT(doctor,
-                        "Mail from %s in mynetworks is checked like any other, and refused "
-                        "unless the sender's record lists it.",
-                        listed.data),
-            DOCTOR_TEXT(doctor,
-                        "Unless a NAT gateway or a relay for others' mail is among them, "
-                        "add to the rules in spfgate.conf:\n"
-                        "{ name = \"mynetworks\"; client = [%s]; skip = true; }",
-                        listed.data));
+        cure_report(smtpd, SEVERITY_WARNING, "mynetworks",
+                    DOCTOR_TEXT(doctor,
+                                "Mail from %s in mynetworks is checked like any other, and refused "
+                                "unless the sender's record lists it.",
+                                SHOWN(strbuf_span(&listed))),
+                    &cure);
     strbuf_free(&listed);
 }

@@ -1,17 +1,20 @@
 /*
- * Private to tools/doctor: checks how one smtpd service uses our policy service. Findings go to the
- * doctor, whose arena records any lack of memory. For the main thread only.
+ * Private to tools/doctor: checks how a service of Postfix uses our policy service, and which other
+ * policy services it asks. Findings go to cure.h. For the main thread only.
  */
-#ifndef SPFGATE_TOOLS_DOCTOR_POLICYSERVICE_H
-#define SPFGATE_TOOLS_DOCTOR_POLICYSERVICE_H
+#ifndef SPFGATE_TOOLS_DOCTOR_POSTFIX_POLICYSERVICE_H
+#define SPFGATE_TOOLS_DOCTOR_POSTFIX_POLICYSERVICE_H
 
-#include "tools/doctor/smtpd.h"
+#include "tools/doctor/postfix/smtpd.h"
+#include "tools/doctor/postfix/usage.h"
 
-/*
- * Returns SMTPD_ELSEWHERE unless one of the service's lists of restrictions names
- * postfix_policy.socket.
- */
-enum smtpd_reach smtpd_examine_policy_service(const struct smtpd *smtpd);
-void smtpd_report_policy_absence(const struct smtpd *smtpd, enum severity severity);
+/* For a service that takes outside mail. `has_milter` says whether our milter works there too. */
+struct usage policyservice_examine(const struct smtpd *smtpd, bool has_milter);
+/* Checks the entries of any service, whether they are ours or not. */
+void policyservice_examine_sockets(const struct smtpd *smtpd);
+/* Reports other SPF checkers. `is_replaced` says whether spfgate checks this service's mail. */
+void policyservice_examine_others(const struct smtpd *smtpd, bool is_replaced);
+/* For re-injection: warns if the filter's mail gets to our policy service. */
+void policyservice_examine_own_mail(const struct smtpd *smtpd);
 
 #endif

@@ -1,9 +1,10 @@
 /*
- * Checks what Postfix's settings mean for spfgate, service by service. Findings go to the doctor.
- * The check fails only if postconf cannot give the settings. For the main thread only.
+ * Checks what Postfix's settings mean for spfgate, service by service, and holds a test session
+ * with each service that takes outside mail. Findings go to the doctor. The check fails only if
+ * postconf cannot give the settings. For the main thread only.
  */
-#ifndef SPFGATE_TOOLS_DOCTOR_POSTFIX_H
-#define SPFGATE_TOOLS_DOCTOR_POSTFIX_H
+#ifndef SPFGATE_TOOLS_DOCTOR_POSTFIX_POSTFIX_H
+#define SPFGATE_TOOLS_DOCTOR_POSTFIX_POSTFIX_H
 
 #include "tools/doctor/doctor.h"
 

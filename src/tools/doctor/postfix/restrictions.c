@@ -1,113 +1,170 @@
-#include "tools/doctor/restrictions.h"
+#include "tools/doctor/postfix/restrictions.h"
 
-#include <string.h>
-
-enum { MAX_DEPTH = 4, MAX_LIST = 1 << 20 };
-
-bool restrictions_is_class(const struct smtpd *smtpd, struct span name)
+bool restrictions_is_trial(const struct entries *list, size_t position)
 {
-    for (struct span rest = smtpd_value(smtpd, RESTRICTION_CLASSES); rest.len > 0;)
-        if (span_equal(postconf_next_item(&rest), name))
+    return position > 0 && span_is_nocase(list->items[position - 1].text, "warn_if_reject");
+}
+
+bool restrictions_has_at(const struct entries *list, size_t position, const char *name)
+{
+    /* warn_if_reject leaves a permit as it is. */
+    return span_is_nocase(list->items[position].text, name) &&
+           (span_starts(span_of(name), "permit") || !restrictions_is_trial(list, position));
+}
+
+bool restrictions_is_policy_socket(const struct entries *list, size_t position)
+{
+    return position > 0 && span_is_nocase(list->items[position - 1].text, CHECK_POLICY);
+}
+
+bool restrictions_have(const struct entries *list, size_t position, const char *name)
+{
+    for (size_t i = 0; i < position; i++)
+        if (restrictions_has_at(list, i, name))
             return true;
     return false;
 }
 
-/* No mail for our own domains gets past these restrictions. */
-static bool ends_list(struct span name)
+static bool refuses_all(const struct entries *list, size_t position)
 {
-    static const char *const names[] = {"permit", "reject", "defer", "permit_auth_destination"};
+    return restrictions_has_at(list, position, "reject") ||
+           restrictions_has_at(list, position, "defer");
+}
+
+size_t restrictions_end(const struct entries *list)
+{
+    size_t end = 0;
+    while (end < list->count && !refuses_all(list, end) &&
+           !restrictions_has_at(list, end, "permit") &&
+           !restrictions_has_at(list, end, "permit_auth_destination") &&
+           !restrictions_has_at(list, end, "permit_mx_backup"))
+        end++;
+    return end;
+}
+
+static bool refuses_relaying_at(const struct entries *list, size_t position)
+{
+    return refuses_all(list, position) ||
+           restrictions_has_at(list, position, "reject_unauth_destination") ||
+           restrictions_has_at(list, position, "defer_unauth_destination");
+}
+
+bool restrictions_refuse_relaying(const struct entries *list, size_t position)
+{
+    for (size_t i = 0; i < position; i++)
+        if (refuses_relaying_at(list, i))
+            return true;
+    return false;
+}
+
+/* A table stands alone, or after a restriction such as check_client_access. */
+static bool is_access_map(const struct entries *list, size_t position)
+{
+    return span_has(list->items[position].text, ':') &&
+           !restrictions_is_policy_socket(list, position);
+}
+
+static bool may_permit(const struct entries *list, size_t position)
+{
+    return span_starts_nocase(list->items[position].text, "permit") ||
+           span_has(list->items[position].text, ':');
+}
+
+static bool permits_only_the_site(struct span name)
+{
+    static const char *const names[] = {"permit_mynetworks", "permit_sasl_authenticated",
+                                        "permit_inet_interfaces", "permit_tls_clientcerts",
+                                        "permit_tls_all_clientcerts"};
     return span_index_nocase(name, names, COUNT_OF(names)) >= 0;
 }
 
-static enum relaying relaying_by(struct span name)
+bool restrictions_refuse_outsiders(const struct entries *list)
 {
-    static const char *const refusing[] = {"reject_unauth_destination", "defer_unauth_destination",
-                                           "reject", "defer"};
-    if (span_index_nocase(name, refusing, COUNT_OF(refusing)) >= 0)
-        return RELAYING_REFUSED;
-    return span_is_nocase(name, "permit") ? RELAYING_PERMITTED : RELAYING_UNDECIDED;
+    const size_t end = restrictions_end(list);
+    for (size_t i = 0; i < end; i++)
+        if (may_permit(list, i) && !permits_only_the_site(list->items[i].text))
+            return false;
+    return end < list->count && refuses_all(list, end);
 }
 
-struct restriction {
-    struct span name;
-    /* The entry after check_policy_service, or the refusal after warn_if_reject. */
-    struct span argument;
-};
-
-static struct restriction next_restriction(struct span *rest)
+struct span restrictions_first_exit(const struct entries *list, size_t position)
 {
-    struct restriction next = {postconf_next_item(rest), SPAN("")};
-    struct span ahead = *rest;
-    if (span_is(next.name, CHECK_POLICY) ||
-        (span_is(next.name, "warn_if_reject") &&
-         relaying_by(postconf_next_item(&ahead)) == RELAYING_REFUSED))
-        next.argument = postconf_next_item(rest);
-    return next;
+    for (size_t i = 0; i < position; i++)
+        if (may_permit(list, i) &&
+            !span_is_nocase(list->items[i].text, "permit_sasl_authenticated"))
+            return list->items[i].text;
+    return SPAN("");
 }
 
-/* `goes_on` says whether mail for our own domains gets this far. It is cleared at our service, and
- * at a restriction that permits or refuses all such mail. */
-static void read_list(const struct smtpd *smtpd, struct span rest, unsigned depth,
-                      struct restrictions *found, bool *goes_on)
+const char *restrictions_maps_before(const struct smtpd *smtpd, const struct entries *list,
+                                     size_t position)
 {
-    for (struct restriction each; (each = next_restriction(&rest)).name.len > 0;) {
-        enum relaying relaying = relaying_by(each.name);
-        if (*goes_on && span_is(each.name, CHECK_POLICY)) {
-            found->entry = each.argument;
-            found->reach = smtpd_reach(smtpd, postconf_socket_of(each.argument),
-                                       &smtpd->doctor->config->postfix_policy.socket);
-            if (found->reach != SMTPD_ELSEWHERE)
-                relaying = RELAYING_ASKS_US;
-        } else if (depth < MAX_DEPTH && restrictions_is_class(smtpd, each.name)) {
-            const char *name = arena_copy(&smtpd->doctor->arena, each.name).ptr;
-            read_list(smtpd, smtpd_value(smtpd, name), depth + 1, found, goes_on);
-        }
-        if (*goes_on && span_is(each.name, "permit_mynetworks"))
-            found->exempts_mynetworks = true;
-        if (found->reach != SMTPD_ELSEWHERE || ends_list(each.name))
-            *goes_on = false;
-        if (found->relaying == RELAYING_UNDECIDED)
-            found->relaying = relaying;
+    const char *maps = "";
+    for (size_t i = 0; i < position; i++)
+        if (is_access_map(list, i))
+            maps = DOCTOR_TEXT(smtpd->doctor, "%s%s%.*s", maps, maps[0] != '\0' ? ", " : "",
+                               SPAN_ARG(list->items[i].text));
+    return maps;
+}
+
+bool restrictions_exempt_own_mail(const struct smtpd *smtpd, const struct entries *list,
+                                  size_t position)
+{
+    return restrictions_have(list, position, "permit_mynetworks") &&
+           (restrictions_have(list, position, "permit_sasl_authenticated") ||
+            !smtpd_is_on(smtpd, "smtpd_sasl_auth_enable"));
+}
+
+struct span restrictions_other_relayers(const struct smtpd *smtpd)
+{
+    const struct entries *list = &smtpd->lists[RELAY_RESTRICTIONS];
+    if (!restrictions_refuse_relaying(list, list->count))
+        return SPAN("");
+    for (size_t i = 0; !refuses_relaying_at(list, i); i++) {
+        const struct span text = list->items[i].text;
+        if (may_permit(list, i) && !span_is_nocase(text, "permit_mynetworks") &&
+            !span_is_nocase(text, "permit_sasl_authenticated") &&
+            !span_is_nocase(text, "permit_auth_destination"))
+            return text;
     }
+    return SPAN("");
 }
 
-struct restrictions restrictions_read(const struct smtpd *smtpd, const char *name)
+static struct opening opening_in(const struct smtpd *smtpd, const struct entries *list)
 {
-    struct restrictions found = {0};
-    read_list(smtpd, smtpd_value(smtpd, name), 0, &found, &(bool){true});
-    return found;
-}
-
-/* Returns whether the entry names our socket, or a socket such as private/policyd-spf. */
-static bool is_spf_checker(const struct smtpd *smtpd, struct span entry, const char *ours)
-{
-    const struct span socket = arena_copy(&smtpd->doctor->arena, postconf_socket_of(entry));
-    return span_is(socket, ours) || strstr(socket.ptr, "spf") != NULL;
-}
-
-const char *restrictions_with_us(const struct smtpd *smtpd, const char *name)
-{
-    struct doctor *doctor = smtpd->doctor;
-    const char *ours = smtpd_socket_name(smtpd, &doctor->config->postfix_policy.socket);
-    struct strbuf list = strbuf_growing(MAX_LIST);
-    struct span rest = smtpd_value(smtpd, name);
-    bool has_us = false;
-    if (rest.len == 0)
-        rest = SPAN("permit_mynetworks,permit_sasl_authenticated,reject_unauth_destination");
-    for (struct restriction each; (each = next_restriction(&rest)).name.len > 0 || !has_us;) {
-        const bool is_kept = each.name.len > 0 && !is_spf_checker(smtpd, each.argument, ours);
-        bool goes_on = is_kept;
-        read_list(smtpd, each.name, 0, &(struct restrictions){0}, &goes_on);
-        if (!has_us && !goes_on) {
-            strbuf_addf(&list, "," CHECK_POLICY ",%s", ours);
-            has_us = true;
-        }
-        if (is_kept)
-            strbuf_addf(&list, ",%.*s%s%.*s", SPAN_ARG(each.name), each.argument.len > 0 ? "," : "",
-                        SPAN_ARG(each.argument));
+    const size_t end = restrictions_end(list);
+    struct opening opening = {list, end, list->written_length, ""};
+    /* Nothing is added within a variable or a class, which other lists may use too. */
+    if (end < list->count) {
+        opening.offset = list->items[end].in_list.start;
+        while (opening.position > 0 &&
+               list->items[opening.position - 1].in_list.start == opening.offset)
+            opening.position--;
     }
-    const char *text = arena_copy(&doctor->arena, span_skip(strbuf_span(&list), 1)).ptr;
-    doctor->arena.failed |= list.overflow;
-    strbuf_free(&list);
-    return text;
+    if (restrictions_exempt_own_mail(smtpd, list, opening.position))
+        return opening;
+    /* Where the list would permit all mail anyway, permitting some of it changes nothing. */
+    if (opening.position < list->count && !restrictions_has_at(list, opening.position, "permit"))
+        return (struct opening){0};
+    opening.permits = DOCTOR_TEXT(
+        smtpd->doctor, "%s%s",
+        restrictions_have(list, end, "permit_mynetworks") ? "" : "permit_mynetworks, ",
+        restrictions_have(list, end, "permit_sasl_authenticated") ? ""
+                                                                  : "permit_sasl_authenticated, ");
+    return opening;
+}
+
+struct opening restrictions_find_opening(const struct smtpd *smtpd)
+{
+    /* Every list must permit a message. Only this list shows which hosts may relay. */
+    if (restrictions_other_relayers(smtpd).len > 0) {
+        const struct opening opening = opening_in(smtpd, &smtpd->lists[RELAY_RESTRICTIONS]);
+        const bool is_after_relayers =
+            opening.list != NULL && restrictions_refuse_relaying(opening.list, opening.position);
+        return is_after_relayers ? opening : (struct opening){0};
+    }
+    const struct opening opening = opening_in(smtpd, &smtpd->lists[RECIPIENT_RESTRICTIONS]);
+    if (opening.list != NULL || !smtpd_is_on(smtpd, "smtpd_delay_reject"))
+        return opening;
+    return opening_in(smtpd, &smtpd->lists[SENDER_RESTRICTIONS]);
 }

@@ -1,32 +1,51 @@
 /*
- * Private to tools/doctor: reads Postfix's lists of restrictions, and the classes that the lists
- * name. Text is in the doctor's arena, which records any lack of memory. For the main thread only.
+ * Private to tools/doctor: what Postfix's lists of restrictions do with mail. A position is an
+ * index into a list's entries. Nothing here keeps state. Text is in the doctor's arena.
  */
-#ifndef SPFGATE_TOOLS_DOCTOR_RESTRICTIONS_H
-#define SPFGATE_TOOLS_DOCTOR_RESTRICTIONS_H
+#ifndef SPFGATE_TOOLS_DOCTOR_POSTFIX_RESTRICTIONS_H
+#define SPFGATE_TOOLS_DOCTOR_POSTFIX_RESTRICTIONS_H
 
-#include "tools/doctor/smtpd.h"
+#include "tools/doctor/postfix/smtpd.h"
 
-#define RESTRICTION_CLASSES "smtpd_restriction_classes"
-#define CHECK_POLICY "check_policy_service"
+/* Whether the entry at `position` is the restriction `name`, and is not only a trial. */
+bool restrictions_has_at(const struct entries *list, size_t position, const char *name);
+/* Whether warn_if_reject makes the restriction at `position` a trial, which refuses nothing. */
+bool restrictions_is_trial(const struct entries *list, size_t position);
+/* Whether a policy service's socket is at `position`. The word check_policy_service is before it.
+ */
+bool restrictions_is_policy_socket(const struct entries *list, size_t position);
+/* Returns the first position that no outside mail for our own domains gets past, or the count. */
+size_t restrictions_end(const struct entries *list);
+/* Whether the list refuses all mail but that of the site's own networks and users. */
+bool restrictions_refuse_outsiders(const struct entries *list);
+/* Whether the list refuses to relay for outside clients before `position`. */
+bool restrictions_refuse_relaying(const struct entries *list, size_t position);
+/* Whether the list has the restriction `name` before `position`. */
+bool restrictions_have(const struct entries *list, size_t position, const char *name);
 
-/* The first thing that a list does with mail that an outside client wants relayed. */
-enum relaying { RELAYING_UNDECIDED, RELAYING_REFUSED, RELAYING_PERMITTED, RELAYING_ASKS_US };
+/* Returns the first restriction before `position` that may permit some mail, or empty text. */
+struct span restrictions_first_exit(const struct entries *list, size_t position);
+/* Returns the access maps before `position`, with commas between them. */
+const char *restrictions_maps_before(const struct smtpd *smtpd, const struct entries *list,
+                                     size_t position);
+/* Whether the site's own networks and users leave the list before `position`. */
+bool restrictions_exempt_own_mail(const struct smtpd *smtpd, const struct entries *list,
+                                  size_t position);
+/*
+ * Returns the restriction by which smtpd_relay_restrictions lets hosts relay that are neither in
+ * mynetworks nor logged in. The text is empty if there is none.
+ */
+struct span restrictions_other_relayers(const struct smtpd *smtpd);
 
-struct restrictions {
-    enum smtpd_reach reach;  /* Whether mail to our own domains reaches our service. */
-    struct span entry;       /* Our socket, or braces that hold the socket and its settings. */
-    bool exempts_mynetworks; /* The list has permit_mynetworks before our entry. */
-    enum relaying relaying;
+/* Where a restriction can be added that all outside mail meets at RCPT, and no mail of the site. */
+struct opening {
+    const struct entries *list; /* NULL if there is no such place. */
+    size_t position;
+    size_t offset; /* In the list's written value. */
+    /* What must be written first, to let the site's own mail leave. It may be empty. */
+    const char *permits;
 };
 
-/* `name` is the name of a list or of a class. */
-struct restrictions restrictions_read(const struct smtpd *smtpd, const char *name);
-bool restrictions_is_class(const struct smtpd *smtpd, struct span name);
-/*
- * Returns the list with our service in the place of another SPF checker. If the list has no such
- * checker, our service is put at the last place that mail to our own domains reaches.
- */
-const char *restrictions_with_us(const struct smtpd *smtpd, const char *name);
+struct opening restrictions_find_opening(const struct smtpd *smtpd);
 
 #endif

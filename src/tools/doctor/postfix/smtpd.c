@@ -1,41 +1,46 @@
-#include "tools/doctor/smtpd.h"
+#include "tools/doctor/postfix/smtpd.h"
 
 #include "lib/util/account.h"
 #include "lib/util/system.h"
-#include "tools/doctor/milters.h"
 
-#include <sys/stat.h>
+struct smtpd smtpd_read(struct postfix *postfix, struct span service)
+{
+    static const char *const names[RESTRICTION_LISTS] = {
+        "smtpd_client_restrictions",     "smtpd_helo_restrictions",
+        "smtpd_sender_restrictions",     "smtpd_relay_restrictions",
+        "smtpd_recipient_restrictions",  "smtpd_data_restrictions",
+        "smtpd_end_of_data_restrictions"};
+    struct smtpd smtpd = {.doctor = postfix->doctor,
+                          .postfix = postfix,
+                          .service = service,
+                          .milters = entries_read(&postfix->postconf, service, MILTERS)};
+    for (size_t i = 0; i < RESTRICTION_LISTS; i++)
+        smtpd.lists[i] = entries_read(&postfix->postconf, service, names[i]);
+    return smtpd;
+}
 
-#define SOCKET_CURE \
-    "Move the socket below the queue directory, where Postfix can use it:\n" \
-    "install -d -o spfgate -g postfix -m 2750 %.*s/spfgate\n" \
-    "# In spfgate.conf, and for Postfix unix:spfgate/%.*s\n" \
-    "socket = \"unix:%.*s/spfgate/%.*s\";"
+struct span smtpd_value(const struct smtpd *smtpd, const char *name)
+{
+    return postconf_value(&smtpd->postfix->postconf, smtpd->service, name);
+}
+
+bool smtpd_is_on(const struct smtpd *smtpd, const char *name)
+{
+    return span_is_nocase(smtpd_value(smtpd, name), "yes");
+}
 
 const char *smtpd_source_of(const struct smtpd *smtpd, const char *name)
 {
-    return postconf_overrides(smtpd->postconf, smtpd->service, name)
+    return postconf_overrides(&smtpd->postfix->postconf, smtpd->service, name)
                ? DOCTOR_TEXT(smtpd->doctor, "the service %.*s of master.cf",
                              SPAN_ARG(smtpd->service))
                : "main.cf";
 }
 
-const char *smtpd_cure(const struct smtpd *smtpd, const char *advice, const char *name,
-                       const char *value)
-{
-    struct doctor *doctor = smtpd->doctor;
-    const char *where =
-        smtpd->directory != NULL ? DOCTOR_TEXT(doctor, " -c %s", smtpd->directory) : "";
-    const char *option = postconf_overrides(smtpd->postconf, smtpd->service, name)
-                             ? DOCTOR_TEXT(doctor, "-P '%.*s/", SPAN_ARG(smtpd->service))
-                             : "-e '";
-    return DOCTOR_TEXT(doctor, "%s\npostconf%s %s%s=%s'\npostfix%s reload", advice, where, option,
-                       name, value, where);
-}
-
 static bool is_chrooted(const struct smtpd *smtpd)
 {
-    const struct span field = postconf_field(smtpd->postconf, smtpd->service, "chroot");
+    const struct span service = smtpd->service.len > 0 ? smtpd->service : SPAN("cleanup/unix");
+    const struct span field = postconf_field(&smtpd->postfix->postconf, service, "chroot");
     return span_is(field, "y") ||
            (span_is(field, "-") && span_is(smtpd_value(smtpd, "compatibility_level"), "0"));
 }
@@ -44,7 +49,7 @@ const char *smtpd_socket_name(const struct smtpd *smtpd, const struct endpoint *
 {
     char storage[160];
     struct strbuf name = STRBUF_ON(storage);
-    const struct endpoint address = doctor_reachable_address(ours);
+    const struct endpoint address = listeners_reachable_address(ours);
     endpoint_format(&name, &address);
     struct span text = strbuf_span(&name);
     span_take(&text,
@@ -53,89 +58,64 @@ const char *smtpd_socket_name(const struct smtpd *smtpd, const struct endpoint *
                        SPAN_ARG(text));
 }
 
-static enum smtpd_reach report_obstacle(const struct smtpd *smtpd, const char *path,
-                                        const char *why)
+static bool take_unix_prefix(struct span *socket)
 {
-    const struct span queue = smtpd_value(smtpd, "queue_directory");
-    const struct span file = span_skip(span_of(path), span_find_last(span_of(path), '/') + 1);
-    doctor_report(smtpd->doctor, SEVERITY_ERROR, "socket-mismatch",
-                  DOCTOR_TEXT(smtpd->doctor, "Postfix cannot reach the socket %s: %s.", path, why),
-                  DOCTOR_TEXT(smtpd->doctor, SOCKET_CURE, SPAN_ARG(queue), SPAN_ARG(file),
-                              SPAN_ARG(queue), SPAN_ARG(file)));
-    return SMTPD_CANNOT_REACH;
+    return span_take(socket, "unix:") || span_take(socket, "local:");
 }
 
-/*
- * Judges by the modes of the socket and its directory. If the user or a file cannot be looked up,
- * access is assumed.
- */
-static bool may_connect(const struct smtpd *smtpd, const char *path)
+size_t smtpd_addresses_of(const struct smtpd *smtpd, struct span entry,
+                          struct endpoint addresses[SMTPD_MAX_ADDRESSES])
+{
+    struct span socket = postconf_socket_of(entry);
+    uint16_t port;
+    if (take_unix_prefix(&socket)) {
+        if (!span_starts(socket, "/") || is_chrooted(smtpd)) {
+            span_take(&socket, "/");
+            socket = arena_join(&smtpd->doctor->arena, smtpd_value(smtpd, "queue_directory"),
+                                SPAN("/"), socket);
+        }
+        return endpoint_from_path(&addresses[0], socket) ? 1 : 0;
+    }
+    if (!span_take(&socket, "inet:"))
+        return 0;
+    if (endpoint_parse(&addresses[0], socket, 0))
+        return 1;
+    if (!span_is_nocase(span_cut(&socket, ':'), "localhost") || !endpoint_parse_port(socket, &port))
+        return 0;
+    endpoint_from_host(&addresses[0], SPAN("127.0.0.1"), port);
+    endpoint_from_host(&addresses[1], SPAN("::1"), port);
+    return 2;
+}
+
+bool smtpd_has_permission(const struct smtpd *smtpd, struct span path, mode_t wanted)
 {
     struct arena *arena = &smtpd->doctor->arena;
     struct account owner;
     struct stat file;
-    if (!account_find_user(arena_copy(arena, smtpd_value(smtpd, "mail_owner")).ptr, &owner))
-        return true;
-    return (stat(path, &file) != 0 || account_has_permission(&owner, &file, S_IWOTH)) &&
-           (stat(arena_copy(arena, system_directory_of(span_of(path))).ptr, &file) != 0 ||
-            account_has_permission(&owner, &file, S_IXOTH));
+    return !account_find_user(arena_copy(arena, smtpd_value(smtpd, "mail_owner")).ptr, &owner) ||
+           stat(arena_copy(arena, path).ptr, &file) != 0 ||
+           account_has_permission(&owner, &file, wanted);
 }
 
-static bool path_reaches(const char *path, const struct endpoint *ours)
+static bool may_connect(const struct smtpd *smtpd, const struct endpoint *ours)
 {
-    struct endpoint named;
-    return endpoint_from_path(&named, span_of(path)) && milters_socket_reaches(&named, ours);
+    const struct span path = span_of(ours->local.sun_path);
+    return ours->any.sa_family != AF_UNIX ||
+           (smtpd_has_permission(smtpd, path, S_IWOTH) &&
+            smtpd_has_permission(smtpd, system_directory_of(path), S_IXOTH));
 }
 
-static enum smtpd_reach reach_path(const struct smtpd *smtpd, struct span path,
-                                   const struct endpoint *ours)
-{
-    const bool below_queue = is_chrooted(smtpd) || !span_starts(path, "/");
-    const char *as_written = arena_copy(&smtpd->doctor->arena, path).ptr;
-    span_take(&path, "/");
-    const char *in_queue =
-        DOCTOR_TEXT(smtpd->doctor, "%.*s/%.*s", SPAN_ARG(smtpd_value(smtpd, "queue_directory")),
-                    SPAN_ARG(path));
-    if (path_reaches(below_queue ? in_queue : as_written, ours))
-        return may_connect(smtpd, ours->local.sun_path)
-                   ? SMTPD_REACHES
-                   : report_obstacle(smtpd, ours->local.sun_path, "its user has no permission");
-    if (as_written[0] == '/' && path_reaches(as_written, ours))
-        return report_obstacle(
-            smtpd, as_written,
-            "smtpd is chrooted, and looks for that path below its queue directory");
-    return SMTPD_ELSEWHERE;
-}
-
-enum smtpd_reach smtpd_reach(const struct smtpd *smtpd, struct span named,
+enum smtpd_reach smtpd_reach(const struct smtpd *smtpd, struct span entry,
                              const struct endpoint *ours)
 {
-    static const char *const loopbacks[] = {"127.0.0.1", "::1"};
-    struct endpoint address;
-    uint16_t port;
-    if (span_take(&named, "unix:") || span_take(&named, "local:"))
-        return reach_path(smtpd, named, ours);
-    if (!span_take(&named, "inet:"))
-        return SMTPD_ELSEWHERE;
-    if (endpoint_parse(&address, named, 0))
-        return milters_socket_reaches(&address, ours) ? SMTPD_REACHES : SMTPD_ELSEWHERE;
-    if (!span_is_nocase(span_cut(&named, ':'), "localhost") || !endpoint_parse_port(named, &port))
-        return SMTPD_ELSEWHERE;
-    for (size_t i = 0; i < COUNT_OF(loopbacks); i++)
-        if (endpoint_from_host(&address, span_of(loopbacks[i]), port) &&
-            milters_socket_reaches(&address, ours))
-            return SMTPD_REACHES;
+    struct endpoint addresses[SMTPD_MAX_ADDRESSES];
+    const size_t count = smtpd_addresses_of(smtpd, entry, addresses);
+    struct span socket = postconf_socket_of(entry);
+    for (size_t i = 0; i < count; i++)
+        if (listeners_reaches(&addresses[i], ours))
+            return may_connect(smtpd, ours) ? SMTPD_REACHES : SMTPD_FORBIDDEN;
+    if (take_unix_prefix(&socket) && span_starts(socket, "/") &&
+        endpoint_from_path(&addresses[0], socket) && listeners_reaches(&addresses[0], ours))
+        return SMTPD_CHROOTED;
     return SMTPD_ELSEWHERE;
-}
-
-void smtpd_examine_proxy_filter(const struct smtpd *smtpd, const char *effect)
-{
-    const char *const name = "smtpd_proxy_filter";
-    if (smtpd_value(smtpd, name).len > 0)
-        doctor_report(smtpd->doctor, SEVERITY_WARNING, "proxy-filter",
-                      DOCTOR_TEXT(smtpd->doctor, "With %s in %s, %s.", name,
-                                  smtpd_source_of(smtpd, name), effect),
-                      smtpd_cure(smtpd,
-                                 "Run that filter as a milter or a content_filter, and then:", name,
-                                 ""));
 }
