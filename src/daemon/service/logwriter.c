@@ -28,6 +28,7 @@ struct line {
     struct log_field fields[KEY_COUNT];
     size_t count;
     char relay[IP_TEXT_SIZE];
+    char nat64[IP_TEXT_SIZE];
 };
 
 static void add_field(struct line *line, struct log_field field)
@@ -82,6 +83,8 @@ static void add_particulars(struct line *line, const struct message *message, co
         add_text(line, KEY_REASON, reason);
     if (envelope_is_relayed(&transaction->envelope))
         add_text(line, KEY_RELAY, ip_into(line->relay, &transaction->envelope.relay));
+    if (transaction->envelope.nat64_address.family != IP_NONE)
+        add_text(line, KEY_NAT64, ip_into(line->nat64, &transaction->envelope.nat64_address));
     if (has_result(message, recovered) && checks_recovered(checks, recovered))
         add_span(line, KEY_RECOVERED, checks_recovered_name(checks, recovered));
     if (!ip_equal(&transaction->checks.address, &transaction->envelope.client))

@@ -3,6 +3,7 @@
 #include "daemon/service/counters.h"
 #include "daemon/service/logwriter.h"
 #include "daemon/service/probe.h"
+#include "daemon/service/relaywatch.h"
 
 /* Such a refusal usually means that NAT hides every client, and that wanted mail is being lost. */
 static void warn_of_private_client(const struct message *message)
@@ -28,6 +29,8 @@ void record_message(const struct message *message, enum message_end seen)
         return;
     counters_add_message(message, end);
     warn_of_private_client(message);
+    if (end != END_ABANDONED)
+        relaywatch_add(message);
     logwriter_write(message, end);
 }
 

@@ -100,6 +100,17 @@ struct span dns_name_parent(struct span name)
     return name;
 }
 
+/* Under many country codes, names are registered below one of these labels, as in co.uk. */
+static bool is_public_second_label(struct span label)
+{
+    static const char *const labels[] = {
+        "ac",  "ad",   "asn", "asso", "biz",    "co",   "com", "ed",    "edu", "firm",
+        "gen", "go",   "gob", "gouv", "gov",    "govt", "gr",  "gv",    "id",  "in",
+        "ind", "info", "k12", "lg",   "ltd",    "me",   "mil", "ne",    "net", "nhs",
+        "nom", "or",   "org", "plc",  "police", "priv", "sch", "school"};
+    return span_index_nocase(label, labels, COUNT_OF(labels)) >= 0;
+}
+
 struct span dns_name_registered(struct span name)
 {
     struct span longer = name;
@@ -107,7 +118,7 @@ struct span dns_name_registered(struct span name)
         longer = name;
         name = dns_name_parent(name);
     }
-    /* A short label under a country code, as in co.uk, is taken for a public suffix. */
-    const bool is_public_suffix = dns_name_parent(name).len == 2 && span_find(name, '.') <= 3;
+    const bool is_public_suffix = dns_name_parent(name).len == 2 &&
+                                  is_public_second_label(span_head(name, span_find(name, '.')));
     return is_public_suffix ? longer : name;
 }

@@ -21,6 +21,7 @@ const char *const log_key_names[KEY_COUNT] = {
     [KEY_AUTHENTICATED] = "authenticated",
     [KEY_REASON] = "reason",
     [KEY_RELAY] = "relay",
+    [KEY_NAT64] = "nat64",
     [KEY_RECOVERED] = "recovered",
     [KEY_EVALUATED_AS] = "evaluated_as",
     [KEY_IDENTITY] = "identity",

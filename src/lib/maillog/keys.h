@@ -29,6 +29,7 @@ enum log_key {
     KEY_AUTHENTICATED,
     KEY_REASON,
     KEY_RELAY,
+    KEY_NAT64,
     KEY_RECOVERED,
     KEY_EVALUATED_AS,
     KEY_IDENTITY,

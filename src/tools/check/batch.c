@@ -18,7 +18,7 @@ struct batch {
     const struct context *context;
     const struct arguments *arguments;
     struct linereader *reader;
-    /* The columns of the header row, if there is one. They do not change after the first job. */
+    /* The columns of the last header row, if there was one. Only the reading thread uses them. */
     struct envelope_columns columns;
     bool has_jobs;
     bool out_of_memory;
@@ -27,6 +27,8 @@ struct batch {
 
 struct job {
     size_t line_number;
+    struct envelope_columns columns;
+    bool is_first;
     struct strbuf line;
     struct strbuf answer;
     bool passed;
@@ -37,15 +39,15 @@ static bool is_separator(char c)
     return is_one_of(c, ",; \t");
 }
 
-/* Blank lines and comments are skipped. A table's header row is skipped too, but sets the columns.
+/*
+ * Blank lines and comments are skipped. A table's header row is skipped too, but sets the columns.
+ * A header row may come anywhere, since a spreadsheet may have a title above it.
  */
 static bool skip_line(struct batch *batch, struct span line)
 {
     line = textfile_trim(line);
     if (span_all(line, is_separator) || span_starts(line, "#"))
         return true;
-    if (batch->has_jobs)
-        return false;
     return span_starts(line, "sep=") || envelopeline_read_header(line, &batch->columns);
 }
 
@@ -63,8 +65,11 @@ static void *read_job(void *context)
         batch->out_of_memory = true;
         return NULL;
     }
-    *job = (struct job){linereader_number(batch->reader), strbuf_growing(MAX_LINE),
-                        strbuf_growing(MAX_ANSWER), false};
+    *job = (struct job){.line_number = linereader_number(batch->reader),
+                        .columns = batch->columns,
+                        .is_first = !batch->has_jobs,
+                        .line = strbuf_growing(MAX_LINE),
+                        .answer = strbuf_growing(MAX_ANSWER)};
     strbuf_add(&job->line, strbuf_span(line));
     batch->has_jobs = true;
     return job;
@@ -94,6 +99,11 @@ static void describe(struct strbuf *answer, const struct simulation *simulation)
     }
 }
 
+static bool may_be_a_title(const struct job *job)
+{
+    return job->is_first && job->columns.count == 0 && !span_has_any(strbuf_span(&job->line), "@=");
+}
+
 static void work_on(void *context, void *argument)
 {
     const struct batch *batch = context;
@@ -101,8 +111,12 @@ static void work_on(void *context, void *argument)
     struct simulation simulation = {.input = simulation_input_of(batch->arguments)};
     const char *mistake = job->line.overflow
                               ? "the line is too long"
-                              : envelopeline_read(strbuf_span(&job->line), &batch->columns,
+                              : envelopeline_read(strbuf_span(&job->line), &job->columns,
                                                   &simulation.message.arena, &simulation.input);
+    if (mistake != NULL && may_be_a_title(job))
+        mistake = arena_printf(&simulation.message.arena,
+                               "%s; if this line is a title above the header row, start it with #",
+                               mistake);
     if (mistake == NULL && !simulation_run(&simulation, batch->context))
         mistake = "out of memory";
     if (batch->arguments->options[OPTION_JSON] != NULL) {

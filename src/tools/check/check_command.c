@@ -25,6 +25,25 @@ static void print_headline(const struct simulation *simulation)
     terminal_line(PLAIN, terminal_column() + 1, "(%s)", storage);
 }
 
+/*
+ * The result for a relay, or for a trusted host before it, says nothing about the message. The
+ * daemon does not use that result.
+ */
+static bool is_unchecked_relayed_message(const struct simulation *simulation)
+{
+    return simulation->message.relay != RELAY_NONE && simulation->input.headers.len > 0 &&
+           !verdict_is_checked(&simulation->message.verdict);
+}
+
+static void print_skipped_headline(const struct simulation *simulation)
+{
+    terminal_put(YELLOW, SPAN(LOG_RESULT_SKIPPED));
+    terminal_line(PLAIN, terminal_column() + 1,
+                  "(this message came through the relay %s, and the daemon does not check it)",
+                  IP_TEXT(&simulation->message.transaction.envelope.relay));
+    terminal_end_line();
+}
+
 static void print_recovery(const struct simulation *simulation, enum identity identity)
 {
     const struct checks *checks = &simulation->message.transaction.checks;
@@ -128,6 +147,9 @@ static int check_one(const struct context *context, const struct arguments *argu
     bool done = simulation_run(&simulation, context);
     if (done && arguments->options[OPTION_JSON] != NULL) {
         done = terminal_json(simulation_json(&simulation), false);
+    } else if (done && is_unchecked_relayed_message(&simulation)) {
+        print_skipped_headline(&simulation);
+        print_decision(&simulation);
     } else if (done) {
         print_headline(&simulation);
         terminal_end_line();
@@ -135,7 +157,9 @@ static int check_one(const struct context *context, const struct arguments *argu
         print_identity(&simulation, IDENTITY_HELO);
         print_decision(&simulation);
     }
-    int status = simulation_result(&simulation) == SPF_PASS ? EX_OK : 1;
+    const bool passed =
+        simulation_result(&simulation) == SPF_PASS && !is_unchecked_relayed_message(&simulation);
+    int status = passed ? EX_OK : 1;
     if (!done)
         status = command_fail(EX_OSERR, "out of memory");
     simulation_free(&simulation);

@@ -158,7 +158,10 @@ void envelopeline_from_log(const struct log_entry *entry, struct arena *arena,
 {
     static const enum log_key recipients[] = {KEY_RCPT, KEY_DECIDING_RCPT, KEY_REFUSED_FIRST};
     const struct span *values = entry->values;
-    input->client = entry->client;
+    struct ip relay;
+    /* A list may name a client behind NAT64 by the address that the MTA saw. */
+    if (!ip_parse(values[KEY_NAT64], &input->client))
+        input->client = entry->client;
     input->is_verbatim = true;
     input->sender = bracketed(arena, values[KEY_FROM]);
     input->helo = arena_copy(arena, values[KEY_HELO]);
@@ -173,15 +176,14 @@ void envelopeline_from_log(const struct log_entry *entry, struct arena *arena,
     /*
      * The relay's Received header is rebuilt, so that the message is handled as relayed mail again.
      */
-    if (ip_parse(values[KEY_RELAY], &input->client) && !ip_equal(&input->client, &entry->client)) {
+    if (ip_parse(values[KEY_RELAY], &relay) && !ip_equal(&relay, &entry->client)) {
         input->headers = arena_join(
             arena, SPAN("Received: from "), input->helo,
-            span_of(arena_printf(arena, " ([%s]) by relay with ESMTP%s\n", IP_TEXT(&entry->client),
+            span_of(arena_printf(arena, " ([%s]) by relay with ESMTP%s\n", IP_TEXT(&input->client),
                                  input->authenticated ? "A" : "")));
         input->helo = SPAN("");
         input->authenticated = false;
-    } else {
-        input->client = entry->client;
+        input->client = relay;
     }
 }
 

@@ -118,6 +118,20 @@ void terminal_line(enum colour colour, size_t indent, const char *format, ...)
     va_end(args);
 }
 
+void terminal_command(size_t indent, const char *format, ...)
+{
+    struct strbuf text = strbuf_growing(MAX_TEXT);
+    va_list args;
+    va_start(args, format);
+    strbuf_vaddf(&text, format, args);
+    va_end(args);
+    terminal_tab(indent);
+    /* A part of a command could do something else than the whole. */
+    terminal_put(GREEN, text.overflow ? SPAN("# The command is too long.") : strbuf_span(&text));
+    terminal_end_line();
+    strbuf_free(&text);
+}
+
 void terminal_field(const char *label, const char *format, ...)
 {
     va_list args;

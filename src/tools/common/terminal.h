@@ -47,6 +47,8 @@ void terminal_put(enum colour colour, struct span text);
 void terminal_wrap(enum colour colour, struct span text, const char *margin, size_t width);
 /* Adds text that wraps at TERMINAL_WIDTH, indented by `indent` spaces, and ends the line. */
 void terminal_line(enum colour colour, size_t indent, const char *format, ...) PRINTF_LIKE(3, 4);
+/* Prints a command on a line of its own, which never wraps. Quote its words with shell_word(). */
+void terminal_command(size_t indent, const char *format, ...) PRINTF_LIKE(2, 3);
 /* Prints a label, and a wrapped value beside it. */
 void terminal_field(const char *label, const char *format, ...) PRINTF_LIKE(2, 3);
 /*

@@ -1,79 +1,252 @@
 #include "tools/log/advice.h"
 
-#include "lib/dns/name.h"
+#include "lib/util/escape.h"
 
-enum { MIN_DOMAINS_FOR_FORWARDER = 3, MIN_MESSAGES_FOR_NAT = 10 };
+#include <stdlib.h>
+#include <string.h>
 
-bool advice_sees_nat(const struct summary *summary)
+enum { MAX_TITLE_IN_RULE_NAME = 60 };
+
+const char *const source_kind_names[SOURCE_KIND_COUNT] = {
+    [SOURCE_FORWARDER] = "forwarder",
+    [SOURCE_OWN_HOST] = "own_host",
+    [SOURCE_STALE_RECORD] = "stale_record",
+    [SOURCE_FAILING_DNS] = "failing_dns",
+    [SOURCE_RELAY] = "relay",
+    [SOURCE_NAT] = "nat",
+    [SOURCE_BRIEF_DNS_FAILURE] = "brief_dns_failure",
+    [SOURCE_UNCLEAR] = "unclear",
+    [SOURCE_FORGER] = "forger",
+};
+
+static const struct {
+    const char *rule_prefix;
+    const char *guess;
+    const char *caution;
+} words[SOURCE_KIND_COUNT] = {
+    [SOURCE_FORWARDER] = {"fwd", "looks like a forwarder",
+                          "Ask these users whether they have mail forwarded from there."},
+    [SOURCE_OWN_HOST] = {"own", "looks like a host of your own", "Verify that it is yours."},
+    [SOURCE_STALE_RECORD] = {"stale",
+                             "fails for its own domain, whose SPF record is probably stale",
+                             "Tell the domain's owner."},
+    [SOURCE_FAILING_DNS] = {"dns", "sends for a domain whose DNS has failed for over a day",
+                            "Tell the domain's owner."},
+    [SOURCE_RELAY] = {"", "looks like a relay of your own", ""},
+    [SOURCE_NAT] = {"", "looks like NAT, a proxy or a gateway",
+                    "Do not skip it, which would exempt everyone. Let the MTA see the real "
+                    "addresses. If it is a mail gateway, list it in relay.networks."},
+    [SOURCE_BRIEF_DNS_FAILURE] = {"", "sent mail while DNS failed for a short time", ""},
+    [SOURCE_UNCLEAR] = {"", "cannot be judged from the log", ""},
+    [SOURCE_FORGER] = {"", "looks like a forger", ""},
+};
+
+const char *advice_caution(enum source_kind kind)
 {
-    return summary->from_private >= MIN_MESSAGES_FOR_NAT &&
-           2 * summary->from_private > summary->messages;
+    return words[kind].caution;
 }
 
-enum client_kind advice_kind_of(const struct summary *summary, const struct client_row *client)
+static void add_source(struct advice *advice, const struct source_row *row, enum source_kind kind,
+                       struct span title)
 {
-    const bool forwards = client->failed_count >= MIN_DOMAINS_FOR_FORWARDER;
-    struct ip address;
-    if (client->failed_count == 0 || !ip_parse(client->row.key, &address))
-        return CLIENT_UNKNOWN;
-    if (ip_is_private(&address) || ip_is_loopback(&address)) {
-        const bool hides_others =
-            forwards || (client->failed_count > 1 && advice_sees_nat(summary));
-        return hides_others ? CLIENT_GATEWAY : CLIENT_OWN_HOST;
+    struct source *source = &advice->sources[advice->source_count++];
+    *source = (struct source){.kind = kind,
+                              .title = arena_copy(&advice->arena, span_of(SHOWN(title))).ptr,
+                              .evidence = &row->evidence,
+                              .messages = row->evidence.messages,
+                              .stopped = row->evidence.stopped,
+                              .may_have_rule = !row->is_unnamed};
+}
+
+/* Finds the source that has been made of the row with this key. Returns NULL if there is none. */
+static struct source *source_of(struct advice *advice, enum source_table table, struct span key)
+{
+    const struct source_row *row = tally_find(&advice->summary->sources.tables[table], key);
+    for (size_t i = 0; row != NULL && i < advice->source_count; i++)
+        if (advice->sources[i].evidence == &row->evidence)
+            return &advice->sources[i];
+    return NULL;
+}
+
+/* A bounded table may have forgotten some of the whole's mail, but not the part's. */
+static void subtract(uint64_t *whole, uint64_t part)
+{
+    *whole -= part < *whole ? part : *whole;
+}
+
+/* If a zone or a host looks wanted although its registered domain does not, it becomes a source. */
+static void add_wanted_part(struct advice *advice, const struct source_row *row, struct span title)
+{
+    const enum source_kind kind = judgement_of_stranger(advice->summary, row);
+    struct source *whole = source_of(advice, BY_DOMAIN, dns_name_registered(title));
+    if (!source_is_wanted(kind) || (whole != NULL && source_is_wanted(whole->kind)))
+        return;
+    add_source(advice, row, kind, title);
+    if (whole != NULL) {
+        subtract(&whole->messages, row->evidence.messages);
+        subtract(&whole->stopped, row->evidence.stopped);
     }
-    if (client->name[0] != '\0' &&
-        tally_find(&summary->own_domains, dns_name_registered(span_of(client->name))) != NULL)
-        return forwards ? CLIENT_OWN_RELAY : CLIENT_OWN_HOST;
-    return forwards ? CLIENT_FORWARDER : CLIENT_UNKNOWN;
 }
 
-void advice_add_rule(struct strbuf *out, const struct client_row *client, enum client_kind kind)
+static void add_host(struct advice *advice, const struct source_row *row)
 {
+    const struct span name = dns_name_span(&row->evidence.first_name);
     struct ip address;
-    ip_parse(client->row.key, &address);
-    const char *text = IP_TEXT(&address);
-    strbuf_adds(out, kind == CLIENT_FORWARDER ? "{ name = \"fwd-" : "{ name = \"own-");
-    for (const char *c = text; *c != '\0'; c++)
-        strbuf_add(out, is_alnum(*c) ? (struct span){c, 1} : SPAN("-"));
-    /* A forwarder is still checked, so that later filters see the result. */
-    strbuf_addf(out, "\";\n  client = \"%s\"; %s }", text,
-                kind == CLIENT_FORWARDER ? "policy = \"accept\";" : "skip = true;");
+    ip_parse(row->row.key, &address);
+    if (ip_is_private(&address) || ip_is_loopback(&address))
+        add_source(advice, row, judgement_of_own_host(advice->summary, row), row->row.key);
+    else if (summary_is_own_domain(advice->summary, name))
+        add_source(advice, row, judgement_of_own_host(advice->summary, row), name);
+    else if (source_of(advice, BY_ZONE, dns_name_parent(name)) == NULL)
+        add_wanted_part(advice, row, name);
 }
 
-void advice_add_evidence(struct strbuf *out, const struct client_row *client, enum client_kind kind)
+/* A network with a single address is shown as that address. */
+static struct span title_of_unnamed(const struct source_row *row, struct span key)
 {
-    static const char *const guesses[] = {[CLIENT_FORWARDER] = "a forwarder",
-                                          [CLIENT_OWN_HOST] = "a host of your own",
-                                          [CLIENT_OWN_RELAY] = "a relay of your own",
-                                          [CLIENT_GATEWAY] = "NAT, a proxy or a gateway"};
-    strbuf_addf(out, "%s looks like %s: it fails", client->row.key.ptr, guesses[kind]);
-    if (client->failed_count > 1)
-        strbuf_addf(out, " for %u%s unrelated domains", client->failed_count,
-                    client->failed_count == SUMMARY_MAX_SENDERS ? " or more" : "");
-    strbuf_addf(out, ", for example with %s. ", client->example);
-    if (client->name[0] != '\0')
-        strbuf_addf(out, "Its confirmed name is %s.", client->name);
+    return row->evidence.addresses.count == 1 ? span_of(evidence_busiest_address(&row->evidence))
+                                              : key;
+}
+
+static void add_failing_domain(struct advice *advice, const struct source_row *row)
+{
+    struct span title = row->row.key;
+    span_cut(&title, ' ');
+    add_source(advice, row, judgement_of_failing_domain(advice->summary, row),
+               row->is_unnamed ? title_of_unnamed(row, title) : title);
+}
+
+static void add_row(struct advice *advice, enum source_table table, const struct source_row *row)
+{
+    const struct summary *summary = advice->summary;
+    const struct span key = row->row.key;
+    if (table == BY_HOST)
+        add_host(advice, row);
+    else if (table == BY_NETWORK)
+        add_source(advice, row, judgement_of_stranger(summary, row), title_of_unnamed(row, key));
+    else if (table == BY_FAILING_DOMAIN)
+        add_failing_domain(advice, row);
+    else if (summary_is_own_domain(summary, key))
+        return; /* Each of the site's own hosts has its own job, and is judged alone. */
+    else if (table == BY_DOMAIN)
+        add_source(advice, row, judgement_of_stranger(summary, row), key);
     else
-        strbuf_adds(out, kind == CLIENT_FORWARDER
-                             ? "The log has no confirmed name for it, which is typical of forgers."
-                             : "Its address is private.");
-    if (kind == CLIENT_FORWARDER && client->helo_passes == client->row.count)
-        strbuf_adds(out, " Its HELO name passes SPF.");
+        add_wanted_part(advice, row, key);
 }
 
-const char *advice_caution(enum client_kind kind)
+static int by_loss(const void *a, const void *b)
 {
-    static const char *const cautions[] = {
-        [CLIENT_UNKNOWN] = "",
-        [CLIENT_FORWARDER] =
-            "A forger can look the same. Verify who runs it (whois), and that your users "
-            "have mail forwarded from there.",
-        [CLIENT_OWN_HOST] = "Verify that it is yours, and that it passes on no mail from outside.",
-        [CLIENT_OWN_RELAY] =
-            "Verify that it is yours. If it is a backup MX or a gateway, list it in "
-            "relay.networks instead, so that its mail is still checked.",
-        [CLIENT_GATEWAY] = "Do not skip it, which would exempt everyone. Let the MTA see the real "
-                           "addresses, or list a mail gateway in relay.networks.",
-    };
-    return cautions[kind];
+    const struct source *first = a;
+    const struct source *second = b;
+    if (first->stopped != second->stopped)
+        return first->stopped < second->stopped ? 1 : -1;
+    if (first->messages != second->messages)
+        return first->messages < second->messages ? 1 : -1;
+    return strcmp(first->title, second->title);
+}
+
+static bool is_taken(const struct advice *advice, const char *name)
+{
+    const struct config *config = advice->summary->sources.config;
+    for (size_t i = 0; config != NULL && i < config->rules.count; i++)
+        if (strcmp(config->rules.items[i].name, name) == 0)
+            return true;
+    for (size_t i = 0; i < advice->source_count; i++)
+        if (span_is(span_of(advice->sources[i].rule_name), name))
+            return true;
+    return false;
+}
+
+static const char *new_rule_name(struct advice *advice, const struct source *source)
+{
+    char storage[128];
+    struct strbuf name = STRBUF_ON(storage);
+    const struct span title = span_head(span_of(source->title), MAX_TITLE_IN_RULE_NAME);
+    strbuf_addf(&name, "%s-", words[source->kind].rule_prefix);
+    for (size_t i = 0; i < title.len; i++)
+        strbuf_add(&name, is_alnum(title.ptr[i]) ? (struct span){title.ptr + i, 1} : SPAN("-"));
+    const size_t length = name.len;
+    for (unsigned number = 2; is_taken(advice, storage); number++) {
+        strbuf_rewind(&name, length);
+        strbuf_addf(&name, "-%u", number);
+    }
+    return arena_copy(&advice->arena, strbuf_span(&name)).ptr;
+}
+
+static void explain(struct advice *advice, struct source *source)
+{
+    char storage[4096];
+    struct strbuf evidence = STRBUF_ON(storage);
+    evidence_describe(&evidence, source->evidence);
+    strbuf_mark_cut(&evidence);
+    source->why = arena_printf(&advice->arena, "%s %s. %s", source->title,
+                               words[source->kind].guess, storage);
+    if (source->kind == SOURCE_RELAY)
+        relayadvice_for_unlisted(&advice->relays, &advice->arena, source->evidence, storage);
+    if (source_is_wanted(source->kind) && source->may_have_rule) {
+        source->rule_name = new_rule_name(advice, source);
+        source->suggestion =
+            suggestion_for(&advice->arena, source->evidence, source->kind, source->rule_name);
+    }
+}
+
+bool advice_make(struct advice *advice, const struct summary *summary)
+{
+    const struct sources *sources = &summary->sources;
+    size_t rows = 1;
+    for (enum source_table table = BY_DOMAIN; table < BY_HOP; table++)
+        rows += sources->tables[table].count;
+    *advice = (struct advice){.summary = summary};
+    advice->sources = arena_alloc(&advice->arena, rows * sizeof *advice->sources);
+    if (advice->sources == NULL)
+        return false;
+    /* The wider groups come first, so that each message goes to the widest group that explains it.
+     */
+    for (enum source_table table = BY_DOMAIN; table < BY_HOP; table++)
+        for (size_t i = 0; i < sources->tables[table].count; i++)
+            add_row(advice, table, sources_row(sources, table, i));
+    qsort(advice->sources, advice->source_count, sizeof *advice->sources, by_loss);
+    while (advice->source_count > 0 && advice->sources[advice->source_count - 1].messages == 0)
+        advice->source_count--;
+    for (size_t i = 0; i < advice->source_count; i++)
+        explain(advice, &advice->sources[i]);
+    relayadvice_for_listed(&advice->relays, &advice->arena, summary);
+    advice->relay_setting = relayadvice_setting(&advice->relays, &advice->arena, sources->config);
+    return !advice->arena.failed;
+}
+
+void advice_free(struct advice *advice)
+{
+    arena_free(&advice->arena);
+}
+
+static uint64_t *share_for(struct outlook *outlook, enum source_kind kind)
+{
+    if (source_is_wanted(kind))
+        return &outlook->wanted;
+    if (kind == SOURCE_RELAY || kind == SOURCE_NAT)
+        return &outlook->hidden;
+    if (kind == SOURCE_BRIEF_DNS_FAILURE)
+        return &outlook->delayed;
+    return kind == SOURCE_FORGER ? &outlook->forged : &outlook->unclear;
+}
+
+struct outlook advice_outlook(const struct advice *advice, size_t max_rules)
+{
+    const struct sources *sources = &advice->summary->sources;
+    struct outlook outlook = {.hidden = sources->stopped_behind_relay,
+                              .other = sources->stopped_for_other_cause};
+    outlook.stopped = sources->stopped_with_evidence + outlook.hidden + outlook.other;
+    uint64_t forgotten = sources->stopped_with_evidence;
+    for (size_t i = 0; i < advice->source_count; i++) {
+        const struct source *source = &advice->sources[i];
+        *share_for(&outlook, source->kind) += source->stopped;
+        subtract(&forgotten, source->stopped);
+        if (source->suggestion.rule != NULL && outlook.rules < max_rules) {
+            outlook.rules++;
+            outlook.rescued += source->suggestion.messages * source->stopped / source->messages;
+        }
+    }
+    outlook.unclear += forgotten;
+    return outlook;
 }

@@ -1,39 +1,62 @@
 /*
- * Guesses what kind of host is behind a client address that fails SPF, and writes the rule that
- * would let its mail through. A rule names only the client's address, because a sender cannot
- * choose that address.
+ * Turns a finished summary into advice: the kind of each source, the rules to suggest, and the
+ * changes to relay.networks. Each message belongs to one source at most.
  *
- * Text is added to the caller's buffer, which records any overflow. Nothing here keeps state, so
- * any thread may call it.
+ * The advice borrows the summary, and owns the rest until advice_free(). Its text is escaped, and
+ * may be shown. Only one thread at a time may use the struct.
  */
 #ifndef SPFGATE_TOOLS_LOG_ADVICE_H
 #define SPFGATE_TOOLS_LOG_ADVICE_H
 
-#include "tools/log/summary.h"
+#include "tools/log/relayadvice.h"
+#include "tools/log/suggestion.h"
 
-enum client_kind {
-    CLIENT_UNKNOWN,
-    CLIENT_FORWARDER, /* A client that fails for many unrelated domains. */
-    CLIENT_OWN_HOST,  /* A private address, or a confirmed name in a recipient's domain. */
-    CLIENT_OWN_RELAY, /* A confirmed name in a recipient's domain, which fails like a forwarder. */
-    CLIENT_GATEWAY,   /* A private address that fails like a forwarder: a sign of NAT. */
+struct source {
+    enum source_kind kind;
+    const char *title; /* A domain, a host's name, an address or a network. */
+    const struct evidence *evidence;
+    /* These leave out the mail of hosts that have become sources of their own. */
+    uint64_t messages;
+    uint64_t stopped;
+    const char *why;              /* The guess and the evidence, in whole sentences. */
+    struct suggestion suggestion; /* Its rule is NULL if none is suggested. */
+
+    /* The rest is private. */
+    bool may_have_rule;
+    const char *rule_name;
 };
 
-enum client_kind advice_kind_of(const struct summary *summary, const struct client_row *client);
+struct advice {
+    const struct summary *summary;
+    struct source *sources; /* The source that loses most mail comes first. */
+    size_t source_count;
+    struct relay_advice_list relays;
+    const char *relay_setting; /* The line that carries out the advice on relays, or NULL. */
+    struct arena arena;
+};
 
-/* A gateway gets no rule, since that would exempt everyone behind it. */
-static inline bool advice_has_rule(enum client_kind kind)
-{
-    return kind != CLIENT_UNKNOWN && kind != CLIENT_GATEWAY;
-}
+/* The stopped mail, divided by how it looks. */
+struct outlook {
+    uint64_t stopped;
+    uint64_t wanted;
+    uint64_t hidden; /* It came through a relay or NAT. */
+    uint64_t unclear;
+    uint64_t forged;
+    uint64_t delayed; /* DNS failed only briefly. */
+    uint64_t other;
+    uint64_t rescued; /* The wanted mail that the suggested rules let through. */
+    size_t rules;
+};
 
-/* Returns whether most messages came from private addresses. */
-bool advice_sees_nat(const struct summary *summary);
+/* Fails if memory runs out. Call advice_free() even after a failure. */
+bool advice_make(struct advice *advice, const struct summary *summary);
+void advice_free(struct advice *advice);
 
-void advice_add_rule(struct strbuf *out, const struct client_row *client, enum client_kind kind);
-void advice_add_evidence(struct strbuf *out, const struct client_row *client,
-                         enum client_kind kind);
-/* Returns what to verify before using the rule. For a gateway, returns what to do instead. */
-const char *advice_caution(enum client_kind kind);
+/* `max_rules` is the number of suggestions that are shown. */
+struct outlook advice_outlook(const struct advice *advice, size_t max_rules);
+/* Returns what to verify or to do about a source of this kind. It may be empty. */
+const char *advice_caution(enum source_kind kind);
+
+extern const char *const source_kind_names[SOURCE_KIND_COUNT];
 
 #endif

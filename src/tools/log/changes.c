@@ -49,8 +49,13 @@ void replay_tally_add(struct replay_tally *tally, const struct log_entry *entry,
         group->by_dns = now->by_dns;
     strbuf_addf(&key, "\n%s", IP_TEXT(&entry->client));
     struct changed_client_row *client = tally_add(&tally->clients, strbuf_span(&key));
-    if (client != NULL && client->row.count == 1)
+    if (client == NULL)
+        return;
+    if (client->row.count == 1)
         tally_keep_text(client->example, entry->values[KEY_FROM]);
+    if (log_entry_recipient(entry).len > 0)
+        frequent_add(client->recipients, CHANGES_RECIPIENTS, log_entry_recipient(entry),
+                     client->with_recipient++);
 }
 
 bool replay_tally_finish(struct replay_tally *tally)

@@ -7,7 +7,10 @@
 #define SPFGATE_TOOLS_LOG_CHANGES_H
 
 #include "tools/log/comparison.h"
+#include "tools/log/frequent.h"
 #include "tools/log/tally.h"
+
+enum { CHANGES_RECIPIENTS = 3 };
 
 struct group_row {
     struct tally_row row; /* The key is the title of the group. */
@@ -17,6 +20,8 @@ struct group_row {
 struct changed_client_row {
     struct tally_row row; /* The key is the group's key, a line end, and the client's address. */
     char example[TALLY_TEXT];
+    struct frequent recipients[CHANGES_RECIPIENTS];
+    uint64_t with_recipient; /* Messages whose recipient is in the log. */
 };
 
 struct replay_outcome {

@@ -2,6 +2,7 @@
 
 #include "lib/util/escape.h"
 #include "lib/util/system.h"
+#include "tools/common/shell.h"
 #include "tools/common/terminal.h"
 
 #include <errno.h>
@@ -104,6 +105,10 @@ bool logfiles_next(struct logfiles *files, struct log_entry *entry)
         const enum logline_kind kind = logline_parse(strbuf_span(line), &files->clock, entry);
         if (kind == LOGLINE_DAMAGED)
             note_damage(files, "");
+        if (kind == LOGLINE_SUPPRESSED && (entry->time == 0 || entry->time >= files->since))
+            files->suppressed += entry->suppressed;
+        if (kind == LOGLINE_MESSAGE && !log_entry_has(entry, KEY_TIME))
+            files->has_wrapped_lines = true;
         if (kind == LOGLINE_MESSAGE && entry->time >= files->since)
             return true;
         if (kind == LOGLINE_MESSAGE && entry->time == 0)
@@ -119,7 +124,50 @@ void logfiles_close(struct logfiles *files)
     arena_free(&files->arena);
 }
 
-void logfiles_print_remarks(const struct logfiles *files, uint64_t found)
+/* Returns whether the daemon logs to a file, while the lines that were read are from elsewhere. */
+static bool is_logged_elsewhere(const struct logfiles *files, uint64_t found,
+                                const struct config *config)
+{
+    if (config == NULL || span_is(span_of(config->log.to), "stderr") ||
+        span_is(span_of(config->log.to), "syslog"))
+        return false;
+    for (size_t i = 0; i < files->arguments->operand_count; i++)
+        if (span_is(span_of(files->arguments->operands[i]), config->log.to))
+            return false;
+    return found == 0 || files->has_wrapped_lines;
+}
+
+static void print_other_place(const struct logfiles *files, const char *path)
+{
+    struct arena arena = {0};
+    terminal_line(YELLOW, 0,
+                  "The setting log.to sends the daemon's lines to a file. To read them:");
+    terminal_command(2, "spfgate %s %s", files->arguments->command->name,
+                     shell_word(&arena, span_of(path)));
+    arena_free(&arena);
+}
+
+static void print_nothing_found(const struct logfiles *files, const struct config *config)
+{
+    terminal_line(YELLOW, 0, "No message of spfgate's%s is in the %s read.",
+                  files->since != 0 ? " from that time" : "", COUNTED(files->lines, "line"));
+    if (config != NULL && config->log.level < LEVEL_INFO)
+        terminal_line(YELLOW, 0, "The setting log.level is %s, but messages are logged at info.",
+                      log_level_names[config->log.level]);
+    else if (config != NULL && span_is(span_of(config->log.to), "syslog"))
+        terminal_line(
+            YELLOW, 0,
+            "The setting log.to sends the daemon's lines to syslog, with the facility %s. "
+            "Name the file in which syslog keeps them.",
+            log_facility_names[config->log.facility]);
+    else if (!is_logged_elsewhere(files, 0, config))
+        terminal_line(YELLOW, 0,
+                      "Messages are logged at log.level = info. The journal shows them only to "
+                      "root and to the groups adm and systemd-journal.");
+}
+
+void logfiles_print_remarks(const struct logfiles *files, uint64_t found,
+                            const struct config *config)
 {
     char storage[4096];
     struct strbuf places = STRBUF_ON(storage);
@@ -129,14 +177,20 @@ void logfiles_print_remarks(const struct logfiles *files, uint64_t found)
         terminal_line(YELLOW, 0, "%s, left out: %s%s.", COUNTED(files->damaged, "damaged line"),
                       storage, files->damaged > LOGFILES_MAX_LISTED_LINES ? " and others" : "");
     if (files->untimed > 0)
-        terminal_line(YELLOW, 0, "%s had no time, which --since needs.",
+        terminal_line(YELLOW, 0,
+                      "%s had no time that could be read, which --since needs. Give journalctl "
+                      "the option -o short-iso.",
                       COUNTED(files->untimed, "message"));
+    if (files->suppressed > 0)
+        terminal_line(YELLOW, 0,
+                      "The journal's rate limit has dropped %s of spfgate's, so the counts are too "
+                      "low. To keep all lines, set log.to to a file, or set "
+                      "LogRateLimitIntervalSec=0 for spfgate.service.",
+                      COUNTED(files->suppressed, "line"));
     if (found == 0 && files->untimed == 0)
-        terminal_line(
-            YELLOW, 0,
-            "No message of spfgate's%s is in the %s read. They are logged at log.level = info, "
-            "and the journal shows them only to root and its own groups.",
-            files->since != 0 ? " from that time" : "", COUNTED(files->lines, "line"));
+        print_nothing_found(files, config);
+    if (is_logged_elsewhere(files, found, config))
+        print_other_place(files, config->log.to);
 }
 
 void logfiles_add_json(const struct logfiles *files, json_t *object)
@@ -144,7 +198,8 @@ void logfiles_add_json(const struct logfiles *files, json_t *object)
     json_t *places = json_array();
     for (size_t i = 0; i < files->damaged && i < LOGFILES_MAX_LISTED_LINES; i++)
         json_array_append_new(places, json_string(files->damage[i]));
-    json_object_update_new(object, json_pack("{sI sI so sI}", "lines", (json_int_t)files->lines,
+    json_object_update_new(object, json_pack("{sI sI so sI sI}", "lines", (json_int_t)files->lines,
                                              "damaged", (json_int_t)files->damaged, "damaged_lines",
-                                             places, "untimed", (json_int_t)files->untimed));
+                                             places, "untimed", (json_int_t)files->untimed,
+                                             "suppressed", (json_int_t)files->suppressed));
 }

@@ -8,6 +8,7 @@
 #ifndef SPFGATE_TOOLS_LOG_LOGFILES_H
 #define SPFGATE_TOOLS_LOG_LOGFILES_H
 
+#include "lib/config/config.h"
 #include "lib/util/arena.h"
 #include "lib/util/clock.h"
 #include "tools/common/linereader.h"
@@ -20,7 +21,8 @@ enum { LOGFILES_MAX_LISTED_LINES = 10 };
 
 struct logfiles {
     uint64_t lines;
-    uint64_t untimed; /* Messages that --since left out because they have no time. */
+    uint64_t untimed;    /* Messages that --since left out because they have no time. */
+    uint64_t suppressed; /* Lines that the journal says it has dropped. */
     uint64_t damaged;
     const char *damage[LOGFILES_MAX_LISTED_LINES]; /* FILE:LINE of the first damaged lines. */
     int status; /* An exit status. If it is not 0, the cause has been printed. */
@@ -28,6 +30,7 @@ struct logfiles {
     /* The rest is private. */
     const struct arguments *arguments;
     size_t opened;
+    bool has_wrapped_lines; /* Some messages came through the journal or syslog. */
     const char *name;
     int fd;
     struct linereader *reader;
@@ -43,8 +46,12 @@ int logfiles_open(struct logfiles *files, const struct arguments *arguments);
 bool logfiles_next(struct logfiles *files, struct log_entry *entry);
 void logfiles_close(struct logfiles *files);
 
-/* Prints what could not be used, if anything. `found` is the number of messages that were read. */
-void logfiles_print_remarks(const struct logfiles *files, uint64_t found);
+/*
+ * Prints what could not be used or may be missing, if anything. `found` is the number of messages
+ * that were read. `config` says where the daemon logs, and may be NULL.
+ */
+void logfiles_print_remarks(const struct logfiles *files, uint64_t found,
+                            const struct config *config);
 void logfiles_add_json(const struct logfiles *files, json_t *object);
 
 #endif

@@ -109,7 +109,7 @@ static int replay_all(struct replay *replay)
         (replay->as_json && !end_json(replay)))
         return command_fail(EX_OSERR, "out of memory");
     if (!replay->as_json)
-        logfiles_print_remarks(&replay->files, replay->tally.messages);
+        logfiles_print_remarks(&replay->files, replay->tally.messages, replay->context.config);
     if (!replay->as_json && replay->tally.messages > 0)
         replayview_print(&replay->tally, replay->context.config);
     return replay->tally.changed > 0 ? 1 : EX_OK;

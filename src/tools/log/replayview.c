@@ -5,6 +5,15 @@
 
 enum { CLIENT_ROWS = 10, COUNT_END = 9, CLIENT_COLUMN = 11, EXAMPLE_COLUMN = 37 };
 
+static void print_recipients(const struct changed_client_row *client)
+{
+    char storage[1024];
+    struct strbuf names = STRBUF_ON(storage);
+    frequent_describe(&names, client->recipients, CHANGES_RECIPIENTS, client->with_recipient);
+    if (names.len > 0)
+        terminal_line(FAINT, CLIENT_COLUMN + 2, "to %s", storage);
+}
+
 static void print_group(const struct replay_tally *tally, const struct tally_row *group)
 {
     uint64_t shown = 0;
@@ -22,6 +31,7 @@ static void print_group(const struct replay_tally *tally, const struct tally_row
             terminal_column() < EXAMPLE_COLUMN ? EXAMPLE_COLUMN : terminal_column() + 1;
         terminal_cell(FAINT, span_of(client->example), start, TERMINAL_WIDTH - start);
         terminal_end_line();
+        print_recipients(client);
         shown += client->row.count;
         rows++;
     }
@@ -102,10 +112,11 @@ void replayview_print(const struct replay_tally *tally, const struct config *con
 json_t *replayview_change_json(const struct log_entry *entry, const struct replay_outcome *now)
 {
     return json_pack(
-        "{so so so ss ss so ss}", "id", json_text(entry->values[KEY_ID]), "client",
-        json_text(entry->values[KEY_CLIENT]), "from", json_text(entry->values[KEY_FROM]), "was",
-        config_action_names[entry->action], "now", config_action_names[now->action], "rule",
-        json_text(rule_name(now->rule)), "cause", now->by_dns ? "dns" : "configuration");
+        "{so so so so ss ss so ss}", "id", json_text(entry->values[KEY_ID]), "client",
+        json_text(entry->values[KEY_CLIENT]), "from", json_text(entry->values[KEY_FROM]), "rcpt",
+        json_text(log_entry_recipient(entry)), "was", config_action_names[entry->action], "now",
+        config_action_names[now->action], "rule", json_text(rule_name(now->rule)), "cause",
+        now->by_dns ? "dns" : "configuration");
 }
 
 json_t *replayview_json(const struct replay_tally *tally, const struct config *config)

@@ -1,5 +1,6 @@
 /* spfgate report */
 #include "lib/config/load.h"
+#include "lib/util/escape.h"
 #include "tools/commands.h"
 #include "tools/common/context.h"
 #include "tools/common/terminal.h"
@@ -8,30 +9,59 @@
 
 #include <sysexits.h>
 
-static int report(struct logfiles *files, struct summary *summary, const struct config *config,
-                  bool as_json)
+enum { TEXT_ROWS = 10, JSON_ROWS = 100 };
+
+struct report {
+    struct logfiles files;
+    const struct config *config; /* It may be NULL. */
+    size_t rows;
+    bool as_json;
+};
+
+static bool print(const struct report *report, const struct advice *advice)
 {
-    struct log_entry entry;
-    while (logfiles_next(files, &entry))
-        summary_add(summary, &entry);
-    if (files->status != EX_OK)
-        return files->status;
-    if (!summary_finish(summary))
-        return command_fail(EX_OSERR, "out of memory");
-    if (as_json) {
-        json_t *object = reportview_json(summary, config);
-        logfiles_add_json(files, object);
-        return terminal_json(object, false) ? EX_OK : command_fail(EX_OSERR, "out of memory");
+    if (report->as_json) {
+        json_t *object = reportview_json(advice, report->rows);
+        logfiles_add_json(&report->files, object);
+        return terminal_json(object, false);
     }
-    logfiles_print_remarks(files, summary->messages);
-    if (summary->messages > 0)
-        reportview_print(summary, config);
+    logfiles_print_remarks(&report->files, advice->summary->messages, report->config);
+    if (advice->summary->messages > 0)
+        reportview_print(advice, report->rows);
+    return true;
+}
+
+static int read_and_print(struct report *report)
+{
+    struct summary summary;
+    struct advice advice = {0};
+    struct log_entry entry;
+    const bool has_memory = summary_init(&summary, report->config);
+    while (has_memory && logfiles_next(&report->files, &entry))
+        summary_add(&summary, &entry);
+    int status = report->files.status;
+    if (status == EX_OK && !(has_memory && summary_finish(&summary) &&
+                             advice_make(&advice, &summary) && print(report, &advice)))
+        status = command_fail(EX_OSERR, "out of memory");
+    advice_free(&advice);
+    summary_free(&summary);
+    return status;
+}
+
+static int read_rows(const struct arguments *arguments, struct report *report)
+{
+    const char *top = arguments->options[OPTION_TOP];
+    uint64_t rows = report->as_json ? JSON_ROWS : TEXT_ROWS;
+    if (top != NULL && (!span_to_number(span_of(top), UINT32_MAX, &rows) || rows == 0))
+        return command_misused(arguments, "--top: %s is not a whole number above 0",
+                               SHOWN(span_of(top)));
+    report->rows = (size_t)rows;
     return EX_OK;
 }
 
 /*
- * A default configuration that does not load is no error, because the report needs it only to name
- * unused rules.
+ * A default configuration that does not load is no error, because the report can do without the
+ * names of the rules and the relays.
  */
 static int load_config(const struct arguments *arguments, const struct config **config)
 {
@@ -48,19 +78,17 @@ static int load_config(const struct arguments *arguments, const struct config **
 
 static int run(const struct arguments *arguments)
 {
-    const struct config *config = NULL;
-    struct logfiles files;
-    struct summary summary;
-    int status = logfiles_open(&files, arguments);
-    if (!summary_init(&summary))
-        status = command_fail(EX_OSERR, "out of memory");
+    struct report report = {.as_json = arguments->options[OPTION_JSON] != NULL};
+    int status = read_rows(arguments, &report);
+    if (status != EX_OK)
+        return status;
+    status = logfiles_open(&report.files, arguments);
     if (status == EX_OK)
-        status = load_config(arguments, &config);
+        status = load_config(arguments, &report.config);
     if (status == EX_OK)
-        status = report(&files, &summary, config, arguments->options[OPTION_JSON] != NULL);
-    summary_free(&summary);
-    logfiles_close(&files);
-    config_release(config);
+        status = read_and_print(&report);
+    logfiles_close(&report.files);
+    config_release(report.config);
     return status;
 }
 
@@ -69,11 +97,11 @@ const struct command report_command = {
     .summary = "sum up the log, and suggest rules",
     .usage = "[FILE...] [OPTIONS]",
     .description =
-        "Says who was refused or deferred, what needs attention, and which rules would\n"
-        "help. It reads the log from the files, gzipped or not, or from standard input,\n"
-        "and passes over other programs' lines.",
+        "Says how much mail the policy stops, which of it looks wanted, and which rules\n"
+        "would let that through. It reads the log from the files, gzipped or not, or\n"
+        "from standard input, and passes over other programs' lines.",
     .example = "journalctl -u spfgate | spfgate report --since 7d",
-    .options = TAKES(SINCE) | TAKES(JSON),
+    .options = TAKES(SINCE) | TAKES(TOP) | TAKES(JSON),
     .max_operands = SIZE_MAX,
     .run = run,
 };

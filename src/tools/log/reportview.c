@@ -2,11 +2,11 @@
 
 #include "lib/util/escape.h"
 #include "tools/common/terminal.h"
+#include "tools/log/adviceview.h"
 
 #include <string.h>
 
 enum {
-    ROWS = 10,
     REFUSED_END = 38,
     DEFERRED_END = 47,
     EXAMPLE_COLUMN = 49,
@@ -16,12 +16,6 @@ enum {
     MAX_HOURS = 30,
     HOUR = 3600,
 };
-
-static void print_more(size_t total)
-{
-    if (total > ROWS)
-        terminal_line(FAINT, 2, "and %s more", COUNT_TEXT(total - ROWS));
-}
 
 static void print_headline(const struct summary *summary)
 {
@@ -46,84 +40,6 @@ static void print_headline(const struct summary *summary)
     if (summary->partly_refused > 0)
         terminal_line(PLAIN, 0, "Of the others, %s had some recipients refused.",
                       COUNT_TEXT(summary->partly_refused));
-}
-
-static void print_bouncing(const struct summary *summary)
-{
-    size_t found = 0;
-    for (size_t i = 0; i < summary->domains.count; i++) {
-        const struct domain_row *domain = (const struct domain_row *)summary->domains.rows[i];
-        char last[32];
-        if (!summary_is_about_to_bounce(summary, domain))
-            continue;
-        if (found == 0)
-            terminal_heading("Deferred for more than a day, and about to bounce");
-        if (found++ < ROWS)
-            terminal_line(RED, 2, "%s: %s, last at %s; see spfgate check %s %s",
-                          SHOWN(domain->row.key), COUNTED(domain->actions[ACTION_DEFER], "time"),
-                          logtime_format(last, TO_THE_MINUTE, domain->last_deferred),
-                          domain->example, SHOWN(domain->row.key));
-    }
-    print_more(found);
-}
-
-static void print_nat(const struct summary *summary)
-{
-    size_t found = 0;
-    if (advice_sees_nat(summary)) {
-        terminal_heading("Signs of NAT");
-        terminal_line(RED, 2, "%s of %s came from private addresses.",
-                      COUNT_TEXT(summary->from_private), COUNTED(summary->messages, "message"));
-    }
-    for (size_t i = 0; i < summary->clients.count && found < ROWS; i++) {
-        const struct client_row *client = (const struct client_row *)summary->clients.rows[i];
-        char storage[1024];
-        struct strbuf evidence = STRBUF_ON(storage);
-        if (advice_kind_of(summary, client) != CLIENT_GATEWAY)
-            continue;
-        if (found++ == 0 && !advice_sees_nat(summary))
-            terminal_heading("Signs of NAT");
-        advice_add_evidence(&evidence, client, CLIENT_GATEWAY);
-        terminal_line(RED, 2, "%s", storage);
-    }
-    if (found > 0 || advice_sees_nat(summary))
-        terminal_line(PLAIN, 2, "%s", advice_caution(CLIENT_GATEWAY));
-}
-
-/* The explanation is printed as a comment, so that the whole block can be pasted. */
-static void print_suggestion(const struct client_row *client, enum client_kind kind)
-{
-    char storage[2048];
-    struct strbuf text = STRBUF_ON(storage);
-    strbuf_addf(&text, "%s. ", COUNTED(client->row.count, "message"));
-    advice_add_evidence(&text, client, kind);
-    strbuf_addf(&text, " %s", advice_caution(kind));
-    terminal_end_line();
-    terminal_put(PLAIN, SPAN("  # "));
-    terminal_wrap(PLAIN, strbuf_span(&text), "  # ", TERMINAL_WIDTH);
-    terminal_end_line();
-    strbuf_rewind(&text, 0);
-    advice_add_rule(&text, client, kind);
-    strbuf_addc(&text, ',');
-    for (struct span rest = strbuf_span(&text); rest.len > 0;) {
-        terminal_tab(2);
-        terminal_put(GREEN, span_cut(&rest, '\n'));
-        terminal_end_line();
-    }
-}
-
-static void print_suggestions(const struct summary *summary)
-{
-    size_t found = 0;
-    for (size_t i = 0; i < summary->clients.count; i++) {
-        const struct client_row *client = (const struct client_row *)summary->clients.rows[i];
-        const enum client_kind kind = advice_kind_of(summary, client);
-        if (advice_has_rule(kind) && found == 0)
-            terminal_heading("Suggested rules, for the start of rules = ( ... );");
-        if (advice_has_rule(kind) && found++ < ROWS)
-            print_suggestion(client, kind);
-    }
-    print_more(found);
 }
 
 static void print_counts(const char *label, const char *const *names, const uint64_t *counts,
@@ -203,8 +119,6 @@ static void print_refusal_row(size_t index, const char *title, struct span key,
                       30);
         terminal_end_line();
     }
-    if (index >= ROWS)
-        return;
     terminal_cell(PLAIN, key.len > 0 ? key : SPAN("(none)"), 2, TERMINAL_WIDTH - 2);
     if (terminal_column() + span_of(COUNT_TEXT(actions[ACTION_REJECT])).len >= REFUSED_END)
         terminal_end_line();
@@ -214,28 +128,26 @@ static void print_refusal_row(size_t index, const char *title, struct span key,
     terminal_end_line();
 }
 
-static void print_refusals(const struct summary *summary)
+static void print_refusals(const struct summary *summary, size_t rows)
 {
-    size_t found = 0;
-    for (size_t i = 0; i < summary->clients.count; i++) {
+    for (size_t i = 0; i < summary->clients.count && i < rows; i++) {
         const struct client_row *client = (const struct client_row *)summary->clients.rows[i];
-        if (summary_refusals(client->actions) > 0)
-            print_refusal_row(found++, "By client", client->row.key, client->actions,
-                              client->example);
+        print_refusal_row(i, "By client", client->row.key, client->actions, client->example);
     }
-    print_more(found);
-    for (size_t i = 0; i < summary->domains.count; i++) {
+    adviceview_print_more("", summary->clients.count, rows);
+    for (size_t i = 0; i < summary->domains.count && i < rows; i++) {
         const struct domain_row *domain = (const struct domain_row *)summary->domains.rows[i];
-        print_refusal_row(i, "By sender domain", domain->row.key, domain->actions, domain->example);
+        print_refusal_row(i, "By sender domain", domain->row.key, domain->actions,
+                          summary_client_of(domain));
     }
-    print_more(summary->domains.count);
+    adviceview_print_more("", summary->domains.count, rows);
 }
 
-static void print_permerrors(const struct tally *permerrors)
+static void print_permerrors(const struct tally *permerrors, size_t rows)
 {
     if (permerrors->count > 0)
         terminal_heading("Domains with a broken record (spfgate audit DOMAIN says more)");
-    for (size_t i = 0; i < permerrors->count && i < ROWS; i++) {
+    for (size_t i = 0; i < permerrors->count && i < rows; i++) {
         const struct problem_row *row = (const struct problem_row *)permerrors->rows[i];
         terminal_line(PLAIN, 2, "%s, %s",
                       row->row.key.len > 0 ? SHOWN(row->row.key) : "(no domain)",
@@ -243,10 +155,10 @@ static void print_permerrors(const struct tally *permerrors)
         if (row->problem[0] != '\0')
             terminal_line(FAINT, 4, "%s", row->problem);
     }
-    print_more(permerrors->count);
+    adviceview_print_more("", permerrors->count, rows);
 }
 
-static void print_rules(const struct tally *hits, const struct config *config)
+static void print_rules(const struct tally *hits, const struct config *config, size_t rows)
 {
     char storage[2048];
     struct strbuf unused = STRBUF_ON(storage);
@@ -256,30 +168,30 @@ static void print_rules(const struct tally *hits, const struct config *config)
     strbuf_mark_cut(&unused);
     if (hits->count + unused.len > 0)
         terminal_heading("Rules");
-    for (size_t i = 0; i < hits->count && i < ROWS; i++) {
+    for (size_t i = 0; i < hits->count && i < rows; i++) {
         terminal_count(PLAIN, hits->rows[i]->count, 11);
         terminal_line(PLAIN, 13, "%s", SHOWN(hits->rows[i]->key));
     }
-    print_more(hits->count);
+    adviceview_print_more("", hits->count, rows);
     if (unused.len > 0)
         terminal_line(YELLOW, 2, "Never matched: %s", storage);
 }
 
-void reportview_print(const struct summary *summary, const struct config *config)
+void reportview_print(const struct advice *advice, size_t rows)
 {
+    const struct summary *summary = advice->summary;
     print_headline(summary);
-    print_bouncing(summary);
-    print_nat(summary);
-    print_suggestions(summary);
+    adviceview_print_advice(advice, rows);
     terminal_end_line();
     print_counts("Results", spf_result_names, summary->results, RESULT_SKIPPED + 1,
                  LOG_RESULT_SKIPPED);
     print_counts("Actions", config_action_names, summary->actions, ACTION_COUNT, NULL);
+    adviceview_print_other_sources(advice, rows);
     if (summary->first != 0)
         print_chart(summary);
-    print_refusals(summary);
-    print_permerrors(&summary->permerrors);
-    print_rules(&summary->rules, config);
+    print_refusals(summary, rows);
+    print_permerrors(&summary->permerrors, rows);
+    print_rules(&summary->rules, summary->sources.config, rows);
     if (summary_is_approximate(summary)) {
         terminal_end_line();
         terminal_line(FAINT, 0,

@@ -5,7 +5,13 @@
 
 #include <stdlib.h>
 
-enum { HOUR = 3600, HOURS_A_DAY = 24, MASK_HOURS = 64, ACCEPTANCE_SLOTS = 1 << 18 };
+enum {
+    HOUR = 3600,
+    HOURS_A_DAY = 24,
+    MASK_HOURS = 64,
+    ACCEPTANCE_SLOTS = 1 << 18,
+    MIN_MESSAGES_FOR_NAT = 10
+};
 
 /* The time when a domain's mail was last accepted. Another domain may take over the slot. */
 struct acceptance {
@@ -13,43 +19,27 @@ struct acceptance {
     int64_t time;
 };
 
-bool summary_init(struct summary *summary)
+bool summary_init(struct summary *summary, const struct config *config)
 {
     *summary = (struct summary){.clients.row_size = sizeof(struct client_row),
                                 .domains.row_size = sizeof(struct domain_row),
                                 .permerrors.row_size = sizeof(struct problem_row),
                                 .quarters.row_size = sizeof(struct quarter_row),
                                 .rules.row_size = sizeof(struct tally_row),
-                                .own_domains.row_size = sizeof(struct tally_row),
+                                .recipient_domains.row_size = sizeof(struct recipient_domain_row),
                                 .acceptances = calloc(ACCEPTANCE_SLOTS, sizeof(struct acceptance))};
+    sources_init(&summary->sources, config);
     return summary->acceptances != NULL;
 }
 
-static void add_failed_domain(struct client_row *client, struct span domain)
-{
-    const uint32_t hash = (uint32_t)system_hash(dns_name_registered(domain));
-    for (unsigned i = 0; i < client->failed_count; i++)
-        if (client->failed_domains[i] == hash)
-            return;
-    if (client->failed_count < SUMMARY_MAX_SENDERS)
-        client->failed_domains[client->failed_count++] = hash;
-}
-
-static void add_client(struct summary *summary, const struct log_entry *entry, struct span domain)
+static void add_client(struct summary *summary, const struct log_entry *entry)
 {
     struct client_row *client = tally_add(&summary->clients, entry->values[KEY_CLIENT]);
     if (client == NULL)
         return;
-    if (summary_refusals(client->actions) == 0)
+    if (client->row.count == 1)
         tally_keep_text(client->example, entry->values[KEY_FROM]);
-    if (client->name[0] == '\0')
-        tally_keep_text(client->name, entry->values[KEY_CLIENT_NAME]);
     client->actions[entry->action]++;
-    if (span_is(entry->values[KEY_HELO_RESULT], "pass"))
-        client->helo_passes++;
-    if (entry->result == SPF_FAIL || entry->result == SPF_SOFTFAIL ||
-        span_ends(entry->values[KEY_RECOVERED], "fail"))
-        add_failed_domain(client, domain);
 }
 
 static void add_deferral(struct domain_row *domain, int64_t time)
@@ -73,8 +63,11 @@ static void add_domain(struct summary *summary, const struct log_entry *entry, s
     if (domain->row.count == 1)
         ip_into(domain->example, &entry->client);
     domain->actions[entry->action]++;
-    /* In a dry run the mail went through, and so is not about to bounce. */
-    if (entry->action == ACTION_DEFER && entry->time != 0 && !log_entry_has(entry, KEY_DRY_RUN))
+    if (entry->action != ACTION_DEFER)
+        return;
+    frequent_add(SLOTS(domain->deferred_clients), span_of(IP_TEXT(&entry->client)),
+                 domain->row.count);
+    if (entry->time != 0)
         add_deferral(domain, entry->time);
 }
 
@@ -106,21 +99,46 @@ static void add_time(struct summary *summary, const struct log_entry *entry)
         summary->last = entry->time;
 }
 
-static void add_rules_and_recipient(struct summary *summary, const struct log_entry *entry)
+static void add_rules(struct summary *summary, const struct log_entry *entry)
 {
     const struct span *values = entry->values;
-    char storage[DNS_NAME_MAX + 1];
-    struct strbuf domain = STRBUF_ON(storage);
     if (values[KEY_RULE].len > 0)
         tally_add(&summary->rules, values[KEY_RULE]);
     if (values[KEY_REFUSED_BY].len > 0 && !span_equal(values[KEY_REFUSED_BY], values[KEY_RULE]))
         tally_add(&summary->rules, values[KEY_REFUSED_BY]);
+}
+
+/* Forgers also write to addresses that do not exist, so only mail that passes shows a mailbox. */
+static void add_mailbox(struct summary *summary, struct span recipient)
+{
+    bool *seen = &summary->seen_mailboxes[system_hash(recipient) % SUMMARY_MAILBOX_SLOTS];
+    summary->passing++;
+    if (!*seen)
+        summary->mailboxes++;
+    *seen = true;
+}
+
+static void add_recipient(struct summary *summary, const struct log_entry *entry)
+{
+    char storage[DNS_NAME_MAX + 1];
+    struct strbuf lower = STRBUF_ON(storage);
+    struct dns_name domain;
+    struct dns_name client_name;
+    strbuf_add_lower(&lower, entry->values[KEY_RCPT]);
+    const struct span recipient = strbuf_span(&lower);
     /* Our own users and hosts send to other people's domains, so their recipients do not count. */
-    strbuf_add_lower(&domain,
-                     span_skip(values[KEY_RCPT], span_find_last(values[KEY_RCPT], '@') + 1));
-    if (domain.len > 0 && entry->result != RESULT_SKIPPED &&
-        !log_entry_has(entry, KEY_AUTHENTICATED) && !ip_is_private(&entry->client))
-        tally_add(&summary->own_domains, dns_name_registered(strbuf_span(&domain)));
+    if (entry->result == RESULT_SKIPPED || log_entry_has(entry, KEY_AUTHENTICATED) ||
+        ip_is_private(&entry->client) ||
+        !dns_name_set_idn(&domain, span_skip(recipient, span_find_last(recipient, '@') + 1)))
+        return;
+    summary->incoming++;
+    if (entry->result == SPF_PASS)
+        add_mailbox(summary, recipient);
+    const struct span registered = dns_name_registered(dns_name_span(&domain));
+    struct recipient_domain_row *row = tally_add(&summary->recipient_domains, registered);
+    dns_name_set(&client_name, entry->values[KEY_CLIENT_NAME]);
+    if (row != NULL && !dns_name_within(dns_name_span(&client_name), registered))
+        row->from_outside++;
 }
 
 void summary_add(struct summary *summary, const struct log_entry *entry)
@@ -141,13 +159,17 @@ void summary_add(struct summary *summary, const struct log_entry *entry)
         summary->partly_refused++;
     if (entry->time != 0)
         add_time(summary, entry);
-    add_rules_and_recipient(summary, entry);
-    if (entry->action != ACTION_ACCEPT)
-        add_client(summary, entry, domain);
-    if (entry->action >= ACTION_DEFER)
+    if (log_entry_has(entry, KEY_CLIENT_NAME))
+        summary->has_client_names = true;
+    add_rules(summary, entry);
+    add_recipient(summary, entry);
+    sources_add(&summary->sources, entry);
+    if (entry->action >= ACTION_DEFER) {
+        add_client(summary, entry);
         add_domain(summary, entry, domain);
-    else
+    } else {
         add_acceptance(summary, domain, entry->time);
+    }
     struct problem_row *problem =
         entry->result == SPF_PERMERROR ? tally_add(&summary->permerrors, domain) : NULL;
     if (problem != NULL && problem->problem[0] == '\0' &&
@@ -158,13 +180,13 @@ void summary_add(struct summary *summary, const struct log_entry *entry)
 #define TALLIES(summary) \
     { \
         &(summary)->clients, &(summary)->domains, &(summary)->permerrors, &(summary)->quarters, \
-            &(summary)->rules, &(summary)->own_domains \
+            &(summary)->rules, &(summary)->recipient_domains \
     }
 
 bool summary_finish(struct summary *summary)
 {
     struct tally *const tallies[] = TALLIES(summary);
-    bool is_complete = true;
+    bool is_complete = sources_finish(&summary->sources);
     for (size_t i = 0; i < COUNT_OF(tallies); i++) {
         tally_sort(tallies[i]);
         if (tallies[i]->failed)
@@ -178,13 +200,15 @@ void summary_free(struct summary *summary)
     struct tally *const tallies[] = TALLIES(summary);
     for (size_t i = 0; i < COUNT_OF(tallies); i++)
         tally_free(tallies[i]);
+    sources_free(&summary->sources);
     free(summary->acceptances);
 }
 
 bool summary_is_approximate(const struct summary *summary)
 {
     return summary->clients.has_forgotten || summary->domains.has_forgotten ||
-           summary->permerrors.has_forgotten || summary->quarters.has_forgotten;
+           summary->permerrors.has_forgotten || summary->quarters.has_forgotten ||
+           sources_are_approximate(&summary->sources);
 }
 
 bool summary_is_about_to_bounce(const struct summary *summary, const struct domain_row *domain)
@@ -199,4 +223,25 @@ bool summary_is_about_to_bounce(const struct summary *summary, const struct doma
             (domain->last_deferred / HOUR - hours) * HOUR > accepted)
             return true;
     return false;
+}
+
+const char *summary_client_of(const struct domain_row *domain)
+{
+    const char *deferred = frequent_first(SLOTS(domain->deferred_clients));
+    return deferred[0] != '\0' ? deferred : domain->example;
+}
+
+/* A stranger may name a recipient in its own domain, which must not make that domain ours. */
+bool summary_is_own_domain(const struct summary *summary, struct span name)
+{
+    const struct recipient_domain_row *domain =
+        tally_find(&summary->recipient_domains, dns_name_registered(name));
+    return domain != NULL &&
+           (domain->from_outside > 0 || is_share(domain->row.count, summary->incoming, 50));
+}
+
+bool summary_sees_nat(const struct summary *summary)
+{
+    return summary->from_private >= MIN_MESSAGES_FOR_NAT &&
+           2 * summary->from_private > summary->messages;
 }

@@ -8,20 +8,14 @@
 #ifndef SPFGATE_TOOLS_LOG_SUMMARY_H
 #define SPFGATE_TOOLS_LOG_SUMMARY_H
 
-#include "tools/common/logreader/logline.h"
-#include "tools/log/tally.h"
+#include "tools/log/sources.h"
 
-enum { SUMMARY_MAX_SENDERS = 12 };
+enum { SUMMARY_MAILBOX_SLOTS = 8192 };
 
-/* A client's row counts its messages whose action was anything other than accept. */
+/* A client's row counts its messages that were refused or deferred. */
 struct client_row {
     struct tally_row row;
     uint64_t actions[ACTION_COUNT];
-    uint64_t helo_passes;
-    /* Hashes of the first registered domains for which the client failed SPF. */
-    uint32_t failed_domains[SUMMARY_MAX_SENDERS];
-    unsigned failed_count;
-    char name[TALLY_TEXT];    /* The client's forward-confirmed name, or empty text. */
     char example[TALLY_TEXT]; /* One of the client's senders. */
 };
 
@@ -34,6 +28,13 @@ struct domain_row {
     /* Bit N is set if mail was deferred N hours before the hour of `last_deferred`. */
     uint64_t deferred_hours;
     char example[IP_TEXT_SIZE]; /* One of the domain's clients. */
+    struct frequent deferred_clients[3];
+};
+
+/* A row counts the incoming messages to one registered domain. */
+struct recipient_domain_row {
+    struct tally_row row;
+    uint64_t from_outside; /* Messages from clients that have no name in that domain. */
 };
 
 struct problem_row {
@@ -62,12 +63,24 @@ struct summary {
     struct tally permerrors; /* Rows of struct problem_row, by domain. */
     struct tally quarters;   /* Rows of struct quarter_row, by quarter of an hour. */
     struct tally rules;
-    struct tally own_domains; /* The registered domains of the recipients. */
+    struct tally recipient_domains; /* Rows of struct recipient_domain_row. */
+    struct sources sources;
+
+    uint64_t incoming;  /* Checked messages from public addresses, with a recipient in the log. */
+    uint64_t passing;   /* The incoming messages that passed. */
+    unsigned mailboxes; /* Roughly how many different recipients the passing messages have. */
+    bool has_client_names;
+
+    /* The rest is private. */
+    bool seen_mailboxes[SUMMARY_MAILBOX_SLOTS]; /* The index is a hash of the recipient. */
     struct acceptance *acceptances;
 };
 
-/* Fails if memory runs out. Call summary_free() even after a failure. */
-bool summary_init(struct summary *summary);
+/*
+ * `config` is borrowed, and may be NULL. Fails if memory runs out. Call summary_free() even after a
+ * failure.
+ */
+bool summary_init(struct summary *summary, const struct config *config);
 void summary_add(struct summary *summary, const struct log_entry *entry);
 /* Sorts the tallies. Fails if memory ran out while lines were added. */
 bool summary_finish(struct summary *summary);
@@ -77,6 +90,13 @@ void summary_free(struct summary *summary);
 bool summary_is_approximate(const struct summary *summary);
 /* Returns whether the domain's mail has been deferred for over a day, with none accepted since. */
 bool summary_is_about_to_bounce(const struct summary *summary, const struct domain_row *domain);
+/* Returns the client that has had most of the domain's mail deferred, or else any of its clients.
+ */
+const char *summary_client_of(const struct domain_row *domain);
+/* Returns whether the site receives mail for the registered domain in which `name` lies. */
+bool summary_is_own_domain(const struct summary *summary, struct span name);
+/* Returns whether most messages came from private addresses. */
+bool summary_sees_nat(const struct summary *summary);
 
 static inline uint64_t summary_refusals(const uint64_t actions[ACTION_COUNT])
 {

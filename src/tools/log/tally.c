@@ -36,10 +36,15 @@ static int by_weight(const void *a, const void *b)
     return first < second ? 1 : -1;
 }
 
+static size_t max_rows_of(const struct tally *tally)
+{
+    return tally->max_rows > 0 ? tally->max_rows : TALLY_MAX_ROWS;
+}
+
 static void forget_half(struct tally *tally)
 {
     qsort(tally->rows, tally->count, sizeof(struct tally_row *), by_weight);
-    while (tally->count > TALLY_MAX_ROWS / 2) {
+    while (tally->count > max_rows_of(tally) / 2) {
         struct tally_row *row = tally->rows[--tally->count];
         *forgotten_slot(tally, row->hash) =
             (uint8_t)(row->weight < UINT8_MAX ? row->weight : UINT8_MAX);
@@ -64,7 +69,7 @@ static struct tally_row *insert(struct tally *tally, struct span key, uint64_t h
         tally->failed = true;
         return NULL;
     }
-    if (tally->count == TALLY_MAX_ROWS)
+    if (tally->count == max_rows_of(tally))
         forget_half(tally);
     char *name = (char *)row + tally->row_size;
     if (key.len > 0)
@@ -86,7 +91,7 @@ void *tally_add(struct tally *tally, struct span key)
     return row;
 }
 
-const void *tally_find(const struct tally *tally, struct span key)
+void *tally_find(const struct tally *tally, struct span key)
 {
     return find(tally, key, system_hash(key));
 }

@@ -3,8 +3,9 @@
  * the keys that were seen least is forgotten. A key that keeps returning soon stays in the table,
  * but it has then lost its first few counts.
  *
- * Start with a zeroed tally, and set `row_size`. The tally owns its rows and copies of their keys.
- * If memory runs out, it sets `failed`. Only one thread at a time may use a tally.
+ * Start with a zeroed tally, and set `row_size`, and `max_rows` for large rows. The tally owns its
+ * rows and copies of their keys. If memory runs out, it sets `failed`. Only one thread at a time
+ * may use a tally.
  */
 #ifndef SPFGATE_TOOLS_LOG_TALLY_H
 #define SPFGATE_TOOLS_LOG_TALLY_H
@@ -26,6 +27,7 @@ struct tally_row {
 
 struct tally {
     size_t row_size;
+    size_t max_rows; /* At most TALLY_MAX_ROWS, which also applies if this is 0. */
     struct tally_row **rows;
     size_t count;
     bool has_forgotten;
@@ -42,7 +44,7 @@ struct tally {
  */
 void *tally_add(struct tally *tally, struct span key);
 /* Returns the key's row, or NULL if the key is not in the table. */
-const void *tally_find(const struct tally *tally, struct span key);
+void *tally_find(const struct tally *tally, struct span key);
 /* Sorts `rows` by count, highest first. */
 void tally_sort(struct tally *tally);
 void tally_free(struct tally *tally);

@@ -51,7 +51,8 @@ static void set_value(struct parser *parser, struct span name, struct span escap
     parser->next_key = (key + 1) % KEY_COUNT;
     entry->values[key] = (struct span){parser->storage.data + start, parser->storage.len - start};
     if (escaped.len >= LOG_MAX_VALUE && span_ends(escaped, "..."))
-        entry->envelope_is_cut |= key == KEY_FROM || key == KEY_HELO || key == KEY_RCPT;
+        entry->envelope_is_cut |= key == KEY_FROM || key == KEY_HELO || key == KEY_RCPT ||
+                                  key == KEY_DECIDING_RCPT || key == KEY_REFUSED_FIRST;
 }
 
 static void read_text(struct parser *parser, struct span rest)
@@ -124,10 +125,35 @@ static enum logline_kind parse_bare(struct span line, struct logtime *clock,
     return !parser.damaged && read_typed_fields(entry) ? LOGLINE_MESSAGE : LOGLINE_DAMAGED;
 }
 
-static bool is_our_tag(struct span tag)
+/* Parses "Suppressed 123 messages from spfgate.service". */
+static enum logline_kind parse_journal_note(struct span line, struct log_entry *entry)
 {
-    return span_starts(span_has(tag, '/') ? span_skip(tag, span_find_last(tag, '/') + 1) : tag,
-                       "spfgate");
+    const bool is_about_us = span_take(&line, "Suppressed ") &&
+                             span_to_number(span_word(&line), UINT32_MAX, &entry->suppressed) &&
+                             span_is(span_word(&line), "messages") &&
+                             span_is(span_word(&line), "from") &&
+                             span_ends(line, "spfgate.service");
+    return is_about_us ? LOGLINE_SUPPRESSED : LOGLINE_OTHER;
+}
+
+enum writer { WRITER_OTHER, WRITER_SPFGATE, WRITER_JOURNAL };
+
+static enum writer writer_of(struct span tag)
+{
+    if (span_has(tag, '/'))
+        tag = span_skip(tag, span_find_last(tag, '/') + 1);
+    if (span_starts(tag, "spfgate"))
+        return WRITER_SPFGATE;
+    return span_starts(tag, "systemd-journal") ? WRITER_JOURNAL : WRITER_OTHER;
+}
+
+/* `line` has no syslog prefix. */
+static enum logline_kind parse_as(enum writer writer, struct span line, struct logtime *clock,
+                                  struct log_entry *entry)
+{
+    if (writer == WRITER_JOURNAL)
+        return parse_journal_note(line, entry);
+    return writer == WRITER_SPFGATE ? parse_bare(line, clock, entry) : LOGLINE_OTHER;
 }
 
 /* Parses a line of `journalctl -o json`. */
@@ -139,47 +165,46 @@ static enum logline_kind parse_journal(struct span rest, struct logtime *clock,
     struct span name;
     struct span value;
     enum flatjson_step step;
-    bool is_ours = true;
+    enum writer writer = WRITER_SPFGATE;
     while ((step = flatjson_next(&rest, &name, &value)) == FLATJSON_MEMBER) {
         if (span_is(name, "MESSAGE") && message.len == 0)
             flatjson_add_value(&message, value);
         span_unwrap(&value, '"', '"');
         if (span_is(name, "SYSLOG_IDENTIFIER"))
-            is_ours = is_our_tag(value);
+            writer = writer_of(value);
         if (span_is(name, "__REALTIME_TIMESTAMP") && value.len > MICROSECOND_DIGITS)
             entry->time = logtime_parse(clock, span_head(value, value.len - MICROSECOND_DIGITS));
     }
-    const enum logline_kind kind =
-        is_ours ? parse_bare(strbuf_span(&message), clock, entry) : LOGLINE_OTHER;
+    const enum logline_kind kind = parse_as(writer, strbuf_span(&message), clock, entry);
     return kind == LOGLINE_MESSAGE && step == FLATJSON_DAMAGED ? LOGLINE_DAMAGED : kind;
 }
 
-/* Takes syslog's prefix off the line. Fails if the line is another program's. */
-static bool take_prefix(struct span *line, struct logtime *clock, int64_t *time)
+/* Takes syslog's prefix off the line, and returns who wrote the line. */
+static enum writer take_prefix(struct span *line, struct logtime *clock, int64_t *time)
 {
     /* An RFC 5424 prefix has the version, time, host, program, process, message id and data. */
     if (span_take(line, "1 ")) {
         *time = logtime_parse(clock, span_cut(line, ' '));
         span_cut(line, ' ');
-        const bool is_ours = is_our_tag(span_cut(line, ' '));
+        const enum writer writer = writer_of(span_cut(line, ' '));
         span_cut(line, ' ');
         span_cut(line, ' ');
         *line =
             span_trim(span_skip(*line, span_starts(*line, "[") ? span_find(*line, ']') + 1 : 1));
-        return is_ours;
+        return writer;
     }
     const struct span start = *line;
     for (unsigned words = 0; words <= MAX_WORDS_BEFORE_TAG; words++) {
         const struct span word = span_word(line);
         if (!span_ends(word, ":"))
             continue;
-        if (!is_our_tag(word))
-            return false;
-        *time = logtime_parse(clock, start);
+        const enum writer writer = writer_of(word);
+        if (writer != WRITER_OTHER)
+            *time = logtime_parse(clock, start);
         *line = span_trim(*line);
-        return true;
+        return writer;
     }
-    return false;
+    return WRITER_OTHER;
 }
 
 static bool is_nul(char c)
@@ -202,11 +227,19 @@ enum logline_kind logline_parse(struct span line, struct logtime *clock, struct 
         memmem(line.ptr, line.len, "\"MESSAGE\"", SPAN("\"MESSAGE\"").len) != NULL &&
         !span_starts(line, "{\"time\"") && !span_starts(line, "{\"id\""))
         return parse_journal(line, clock, entry);
-    const bool is_bare =
-        span_starts(line, "{") || span_starts(line, "id=") || span_starts(line, "time=");
-    if (!is_bare && !take_prefix(&line, clock, &entry->time))
-        return LOGLINE_OTHER;
-    return parse_bare(line, clock, entry);
+    if (span_starts(line, "{") || span_starts(line, "id=") || span_starts(line, "time="))
+        return parse_bare(line, clock, entry);
+    if (span_starts(line, "Suppressed "))
+        return parse_journal_note(line, entry);
+    const enum writer writer = take_prefix(&line, clock, &entry->time);
+    return parse_as(writer, line, clock, entry);
+}
+
+struct span log_entry_recipient(const struct log_entry *entry)
+{
+    if (log_entry_has(entry, KEY_DECIDING_RCPT))
+        return entry->values[KEY_DECIDING_RCPT];
+    return entry->values[KEY_RCPT];
 }
 
 struct span log_entry_domain(const struct log_entry *entry)

@@ -29,6 +29,7 @@ struct log_entry {
     unsigned result;      /* An enum spf_result, or RESULT_SKIPPED. */
     enum action action;
     enum reason reason;
+    uint64_t suppressed; /* For LOGLINE_SUPPRESSED, how many lines the journal has dropped. */
     char storage[LOGLINE_STORAGE];
 };
 
@@ -36,9 +37,13 @@ enum logline_kind {
     LOGLINE_OTHER, /* Another program's line, or a line of ours that is not about a message. */
     LOGLINE_MESSAGE,
     LOGLINE_DAMAGED,
+    LOGLINE_SUPPRESSED, /* The journal's note that its rate limit has dropped lines of ours. */
 };
 
-/* `entry` is valid only if the result is LOGLINE_MESSAGE. */
+/*
+ * For LOGLINE_MESSAGE, all of `entry` is valid. For LOGLINE_SUPPRESSED, only `time` and
+ * `suppressed` are valid.
+ */
 enum logline_kind logline_parse(struct span line, struct logtime *clock, struct log_entry *entry);
 
 static inline bool log_entry_has(const struct log_entry *entry, enum log_key key)
@@ -46,6 +51,8 @@ static inline bool log_entry_has(const struct log_entry *entry, enum log_key key
     return entry->values[key].len > 0 && !span_is(entry->values[key], "false");
 }
 
+/* Returns the recipient whose action the line gives. It is empty if the line has no recipient. */
+struct span log_entry_recipient(const struct log_entry *entry);
 /* Returns the domain that was checked for MAIL FROM, as the client wrote it. */
 struct span log_entry_domain(const struct log_entry *entry);
 

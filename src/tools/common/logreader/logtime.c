@@ -66,11 +66,38 @@ static int64_t parse_iso(struct logtime *clock, struct span *rest)
     return timegm(&parts) - (int64_t)sign * (hours * HOUR + minutes * 60);
 }
 
+/*
+ * journalctl writes the month in the user's language. These are glibc's abbreviations for English,
+ * German, French, Spanish, Italian, Portuguese, Dutch and the Scandinavian languages.
+ */
+static const char *const month_names[] = {"jan jän janv ene gen",
+                                          "feb févr fév fev",
+                                          "mar mär mars mrt",
+                                          "apr avril avr abr",
+                                          "may mai mag mei maj",
+                                          "jun juin giu juni",
+                                          "jul juil lug juli",
+                                          "aug août aoû ago",
+                                          "sep sept set",
+                                          "oct okt ott out",
+                                          "nov",
+                                          "dec dez déc dic des"};
+
+/* Returns 0 for January, or -1 if the word is no month. */
+static int month_named(struct span word)
+{
+    if (span_ends(word, "."))
+        word.len--;
+    for (size_t month = 0; month < COUNT_OF(month_names); month++)
+        for (struct span names = span_of(month_names[month]); names.len > 0;)
+            if (span_equal_nocase(span_word(&names), word))
+                return (int)month;
+    return -1;
+}
+
 static int64_t parse_syslog(struct logtime *clock, struct span rest)
 {
-    static const char *const months[] = {"Jan", "Feb", "Mar", "Apr", "May", "Jun",
-                                         "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"};
-    struct tm parts = {.tm_mon = span_index_nocase(span_word(&rest), months, COUNT_OF(months))};
+    struct tm parts = {.tm_mon = month_named(span_word(&rest))};
     struct span day = span_word(&rest);
     rest = span_word(&rest);
     if (parts.tm_mon < 0 || !take_number(&day, 2, 31, &parts.tm_mday) ||
@@ -89,9 +116,11 @@ static int64_t parse_syslog(struct logtime *clock, struct span rest)
 int64_t logtime_parse(struct logtime *clock, struct span text)
 {
     uint64_t seconds;
-    if (text.len > 4 && is_alpha(text.ptr[0]) && text.ptr[3] == ' ' &&
-        span_run(span_skip(text, 4), is_digit) == 4)
-        text = span_skip(text, 4); /* Skip the day of the week. */
+    /* A word before a year is the day of the week. */
+    const struct span after_word = span_skip(text, span_find(text, ' ') + 1);
+    if (text.len > 0 && !is_digit(text.ptr[0]) && span_run(after_word, is_digit) == 4 &&
+        span_starts(span_skip(after_word, 4), "-"))
+        text = after_word;
     const size_t digits = span_run(text, is_digit);
     if (digits == 10 && span_to_number(span_head(text, digits), INT64_MAX, &seconds))
         return (int64_t)seconds;
