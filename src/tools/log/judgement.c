@@ -123,6 +123,15 @@ static bool acts_like_a_forwarder(const struct summary *summary, const struct ev
            serves_few_mailboxes(summary, evidence);
 }
 
+/* A quiet forwarder may have four to six recipients, so that number alone condemns nobody. */
+static bool sprays_mail(const struct summary *summary, const struct evidence *evidence)
+{
+    const unsigned recipients = evidence->recipients.count;
+    return recipients > FEW_MAILBOXES ||
+           (recipients > VERY_FEW_MAILBOXES &&
+            (2 * recipients >= summary->mailboxes || !is_lasting(summary, evidence)));
+}
+
 static enum source_kind judge_unnamed(const struct summary *summary,
                                       const struct evidence *evidence)
 {
@@ -145,8 +154,7 @@ enum source_kind judgement_of_stranger(const struct summary *summary, const stru
         return SOURCE_FORWARDER;
     const bool has_false_senders = evidence->domains.count >= MIN_DOMAINS_OF_FORWARDER ||
                                    sends_as_own_domain(summary, evidence);
-    return has_false_senders && evidence->recipients.count > VERY_FEW_MAILBOXES ? SOURCE_FORGER
-                                                                                : SOURCE_UNCLEAR;
+    return has_false_senders && sprays_mail(summary, evidence) ? SOURCE_FORGER : SOURCE_UNCLEAR;
 }
 
 enum source_kind judgement_of_own_host(const struct summary *summary, const struct source_row *row)
