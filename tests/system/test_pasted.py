@@ -182,3 +182,9 @@ def test_a_trusted_network_from_a_file_is_trusted(serve, tmp):
         "<u@fail.example>", "192.0.2.9", headers=[ours]
     )
     assert outcome.headers == [ours]
+
+
+def test_a_title_may_stand_above_the_header_row(prepare):
+    rows = "Senders in December,,\n\nNote,Sender,IP\nprinter,pass.example,192.0.2.9\n"
+    title, row = prepare().command("check", "-", input=rows).stdout.splitlines()
+    assert "if this line is a title" in title and row.startswith("pass")

@@ -4,6 +4,7 @@ import gzip
 import json
 import os
 import re
+import shlex
 import subprocess
 import time
 
@@ -231,9 +232,50 @@ def test_the_roll_out_in_the_manual_works_as_written(dns, tmp):
         assert f"changes for 9 of {count} messages" in follow(1)
         follow(), follow(), follow()
         assert next(commands, None) is None
-        replies = [send("<u@d1.example>", client) for client in (FORWARDER, PRINTER, WEB, FORGER)]
-        assert [reply and reply[:3] for reply in replies] == [None, None, None, "550"]
+        mail = [("u", FORWARDER), ("scan", PRINTER), ("www", WEB), ("boss", WEB), ("u", FORGER)]
+        replies = [send(f"<{name}@pass.example>", client) for name, client in mail]
+        assert [reply and reply[:3] for reply in replies] == [None, None, None, "550", "550"]
     finally:
         daemon.terminate()
         daemon.wait()
         os.remove("/etc/spfgate/spfgate.conf")
+
+
+def test_top_shows_as_many_rows_as_the_table_says_there_are():
+    log = "".join(line(f"203.0.113.{n}", f"u@d{n}.example") for n in range(25))
+    assert "and 15 more, which --top 25 shows" in spfgate("report", input=log).stdout
+    shown = spfgate("report", "--top", 25, input=log).stdout
+    assert "more, which" not in shown and all(f"u@d{n}.example" in shown for n in range(25))
+    assert len(report(log, "--top", 3)["clients"]) == 3
+    assert {spfgate("report", "--top", bad, input="").returncode for bad in ("0", "x", "")} == {64}
+
+
+def test_dates_that_cannot_be_read_name_the_cure():
+    log = "12月 20 05:00:00 mx spfgate[1]: " + line(FORGER, "u@fail.example")
+    assert "-o short-iso" in spfgate("report", "--since", "7d", input=log).stdout
+
+
+@pytest.mark.parametrize("command", ["report", "replay"])
+def test_lines_that_are_missing_are_explained(prepare, tmp, command):
+    note = "Dec 20 05:00:00 mx systemd-journald[9]: Suppressed %d messages from %s.service\n"
+    log = line(FORGER, "u@fail.example") + note % (1234, "spfgate") + note % (5, "postfix")
+    daemon = prepare(log={"to": tmp / "it's a log"})
+    assert "rate limit has dropped 1,234 lines" in daemon.command(command, input=log).stdout
+    hint = daemon.command(command, input="").stdout.splitlines()[-1]
+    assert shlex.split(hint) == ["spfgate", command, str(tmp / "it's a log")]
+    (tmp / "it's a log").write_text(log)
+    assert "log.to sends" not in daemon.command(command, tmp / "it's a log").stdout
+
+
+def test_replay_shows_the_recipients(prepare):
+    daemon = prepare(rules=[{"client": FORWARDER, "skip": True}])
+    log = "".join(line(FORWARDER, "u@fail.example", rcpt=f"{name}@example.org") for name in "aab")
+    assert "to a@example.org (2), b@example.org (1)" in daemon.command("replay", input=log).stdout
+
+
+def test_replay_finds_a_client_behind_nat64_in_the_same_lists(serve):
+    daemon = serve(rules=[{"client": "64:ff9b::/96", "policy": "accept"}])
+    daemon.send("<u@fail.example>", "64:ff9b::203.0.113.66")
+    logged = daemon.transactions()[0]
+    assert (logged["client"], logged["nat64"]) == (FORGER, "64:ff9b::cb00:7142")
+    assert daemon.command("replay", daemon.stderr).returncode == 0

@@ -44,6 +44,7 @@ static const struct {
     {"engine", engine_tests},
     {"proof", proof_tests},
     {"replay", replay_tests},
+    {"sources", sources_tests},
 };
 
 static struct arena scratch;

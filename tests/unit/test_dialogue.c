@@ -311,10 +311,10 @@ START_TEST(the_log_has_what_the_requests_said)
     const int fd = mkstemp(path);
     ck_assert(fd >= 0 &&
               log_open(&(struct log_options){.to = path, .level = LEVEL_INFO}, (uid_t)-1, &log));
-    unlink(path);
     site_open(logs[_i].settings);
     converse(logs[_i].requests, &transcript);
     logqueue_flush(30 * SECOND);
+    unlink(path);
     ck_assert(system_read_all(fd, &log));
     assert_contains(log.data, logs[_i].logged);
     ck_assert_ptr_null(strstr(log.data, logs[_i].not_logged));

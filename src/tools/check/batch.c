@@ -101,7 +101,14 @@ static void describe(struct strbuf *answer, const struct simulation *simulation)
 
 static bool may_be_a_title(const struct job *job)
 {
-    return job->is_first && job->columns.count == 0 && !span_has_any(strbuf_span(&job->line), "@=");
+    const struct span line = strbuf_span(&job->line);
+    struct span first_field = line;
+    for (size_t i = 0; i < first_field.len; i++)
+        if (is_separator(line.ptr[i]))
+            first_field.len = i;
+    struct ip client;
+    return job->is_first && job->columns.count == 0 && !span_has_any(line, "@=") &&
+           !ip_parse(first_field, &client);
 }
 
 static void work_on(void *context, void *argument)
