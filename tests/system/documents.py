@@ -9,12 +9,29 @@ def readme_blocks(language):
     return re.findall(rf"(?ms)^```{language}\n(.*?)^```", (ROOT / "README.md").read_text())
 
 
-def manual_blocks():
+def literal_blocks():
+    """Returns (name, text) for each. A comment above a sample of output gives the name."""
+    pattern = r'(?ms)^(?:\.\\" sample: ([^\n]*)\n)?\.Bd -literal[^\n]*\n(.*?)^\.Ed'
     return [
-        block.replace(r"\(ga", "`").replace(r"\(aq", "'")
+        (name, text.replace(r"\(ga", "`").replace(r"\(aq", "'"))
         for page in sorted((ROOT / "man").iterdir())
-        for block in re.findall(r"(?ms)^\.Bd -literal[^\n]*\n(.*?)^\.Ed", page.read_text())
+        for name, text in re.findall(pattern, page.read_text())
     ]
+
+
+def manual_blocks():
+    return [text for name, text in literal_blocks() if not name]
+
+
+def manual_sample(name):
+    return dict(literal_blocks())[name]
+
+
+def manual_entries(page, heading):
+    """Returns the names that the list under a heading of the page explains."""
+    text = re.search(rf"(?ms)^\.S[hs] {heading}\n(.*?)^\.S[hs] ", (ROOT / "man" / page).read_text())
+    lines = re.findall(r"(?m)^\.It (?:Cm|Ev|Pa) (.*)$", text[1])
+    return [name for line in lines for name in line.split(" , ")]
 
 
 def snippet(path):

@@ -15,8 +15,6 @@ EXAMPLES = readme_blocks("spfgate") + [
 ]
 SETTINGS_PAGE = (ROOT / "man/spfgate.conf.5").read_text()
 DOMAINS_PAGE = (ROOT / "man/spfgate-domains.7").read_text()
-LOG_SECTION = (ROOT / "man/spfgate.8").read_text().split(".Sh LOG\n")[1].split("\n.Sh ")[0]
-MAILLOG = ROOT / "src/lib/maillog"
 
 
 def shown_settings(config):
@@ -64,21 +62,6 @@ def test_the_manual_explains_every_code_of_the_audit():
     source = "".join(path.read_text() for path in (ROOT / "src/tools/domain").glob("*.c"))
     codes = set(re.findall(r'(?:A_WARNING|AN_ERROR)\(\s*"([\w-]+)"', source))
     assert len(codes) > 20 and codes <= set(re.findall(r"(?m)^\.It (\S+)$", DOMAINS_PAGE))
-
-
-def test_the_manual_has_every_key_of_the_log_and_no_other():
-    keys = re.findall(r'\[KEY_\w+\] =\s*"(\w+)"', (MAILLOG / "keys.c").read_text())
-    items = re.findall(r"(?m)^\.It Cm (.*)$", LOG_SECTION)
-    assert len(keys) > 20
-    assert sorted(key for item in items for key in item.split(" , ")) == sorted(keys)
-
-
-def test_the_manual_has_every_reason_of_the_log():
-    source = (MAILLOG / "reason.c").read_text()
-    reasons = re.findall(r'\[REASON_\w+\] =\s*\{"(\w*)"', source)
-    item = LOG_SECTION.split(".It Cm reason\n")[1].split("\n.It ")[0]
-    assert len(reasons) == source.count("[REASON_") > 10
-    assert set(reasons) - {""} <= set(re.findall(r"(\w+)(?=[,.]|\sor\s)", item))
 
 
 def test_all_but_four_examples_in_the_manual_are_configurations():

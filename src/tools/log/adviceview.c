@@ -47,11 +47,11 @@ static void print_outlook(const struct advice *advice, size_t rows)
     print_share(PLAIN, outlook.other, "by a limit, or by a rule for that host or result");
     if (outlook.rules == 0)
         return;
-    terminal_line(
-        PLAIN, 0,
-        "The suggested rules let %s through. That leaves %s stopped, with %s looking wanted.",
-        COUNT_TEXT(outlook.rescued), COUNT_TEXT(outlook.stopped - outlook.rescued),
-        COUNT_TEXT(outlook.wanted - outlook.rescued));
+    terminal_line(PLAIN, 0, "The suggested rules let %s through, and leave %s stopped.",
+                  COUNT_TEXT(outlook.rescued), COUNT_TEXT(outlook.stopped - outlook.rescued));
+    if (outlook.wanted > outlook.rescued)
+        terminal_line(YELLOW, 0, "The mail that stays stopped includes %s of the wanted messages.",
+                      COUNT_TEXT(outlook.wanted - outlook.rescued));
 }
 
 static void print_relays(const struct advice *advice, size_t rows)
