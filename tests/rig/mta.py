@@ -65,7 +65,7 @@ class Mta:
         self.queue_dir = self.workdir / "queue"
         self.queue_dir.mkdir(parents=True, exist_ok=True)
         self.port = free_port()
-        self.inbox, self._servers, self._process = [], [], None
+        self.inbox, self._servers, self.process = [], [], None
 
     def __enter__(self):
         if [name for _, name in socket.if_nameindex()] != ["lo"]:
@@ -78,9 +78,9 @@ class Mta:
         return self
 
     def __exit__(self, *_):
-        if self._process and self._process.poll() is None:
-            os.killpg(self._process.pid, signal.SIGTERM)
-            self._process.wait(10)
+        if self.process and self.process.poll() is None:
+            os.killpg(self.process.pid, signal.SIGTERM)
+            self.process.wait(10)
         for server in self._servers:
             server.shutdown()
             server.server_close()
@@ -102,15 +102,15 @@ class Mta:
         sink = self._serve(socketserver.ThreadingTCPServer(("127.0.0.1", 0), Sink))
         argv = self.configure(sink.server_address[1])
         with open(self.workdir / "log", "ab") as log:
-            self._process = subprocess.Popen(
+            self.process = subprocess.Popen(
                 ["unshare", "-m", "sh", "-c", WRAPPER, "sh", dev, *argv],
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
                 start_new_session=True,
             )
-        wait_for(lambda: is_listening(self.port, 2) or self._process.poll() is not None, "the MTA")
-        assert self._process.poll() is None, self.log()
+        wait_for(lambda: is_listening(self.port, 2) or self.process.poll() is not None, "the MTA")
+        assert self.process.poll() is None, self.log()
 
     def log(self):
         return (self.workdir / "log").read_text(errors="replace")
@@ -123,6 +123,7 @@ class Mta:
         message="Subject: hi\n\nbody\n",
         helo="client.example",
         port=None,
+        logs_in=False,
     ):
         """One transaction, up to the first refusal. Addresses go out verbatim.
 
@@ -131,7 +132,8 @@ class Mta:
         with Client(client_ip, port or self.port) as smtp:
             reply = smtp.greeting
             greeting = [] if helo is None else [f"EHLO {helo}"]
-            for command in (*greeting, f"MAIL FROM:{sender}"):
+            login = ["AUTH PLAIN AGJvYgBzZWNyZXQ="] if logs_in else []
+            for command in (*greeting, *login, f"MAIL FROM:{sender}"):
                 reply = smtp.command(command) if reply.startswith("2") else reply
             if not reply.startswith("2"):
                 return Delivery("refused", reply)
@@ -186,11 +188,16 @@ smtp_dns_support_level = disabled
         listeners = "\n".join(rf"{host}:{self.port}\1" for host in ("127.0.0.1", "[::1]"))
         return re.sub(r"(?m)^smtp( +inet .*)", listeners, stock) + self.services
 
+    def backdate(self):
+        """Postfix waits a second or two before it reads a fresh file."""
+        for name in "main.cf", "master.cf":
+            os.utime(self.config_dir / name, (1, 1))
+
     def configure(self, sink_port):
         self.config_dir.mkdir()
         for name, text in (("main.cf", self._main_cf(sink_port)), ("master.cf", self._master_cf())):
             (self.config_dir / name).write_text(text)
-            os.utime(self.config_dir / name, (1, 1))  # Postfix waits on fresh files
+        self.backdate()
         for name in (
             "active bounce corrupt data defer deferred flush hold incoming maildrop "
             "private public saved trace"

@@ -1,12 +1,13 @@
 """spfgate doctor, with the real postconf and a sendmail.cf from the real m4 files."""
 
-import json
 import re
-import subprocess
 
 import pytest
 
+from cures import codes, codes_of, examine, findings, lines_of, paste, paste_into_mc
 from documents import readme_blocks, snippet
+from rig import standins
+from rig.daemon import RELEASE
 from rig.mta import Postfix, Sendmail
 from rig.nameserver import NameServer
 
@@ -18,34 +19,31 @@ SERVICE = {"postfix_policy": {"socket": "inet:8895@127.0.0.1"}}
 ASKING = "smtpd_milters =\n" + snippet("postfix/main-policy.cf")
 WITH_RULE = {**SERVICE, "rules": [{"recipient": "postmaster@", "policy": "accept"}]}
 PERMITTING = "smtpd_restriction_classes = all\nall = permit_auth_destination, permit\n"
+US = "check_policy_service inet:127.0.0.1:8895"
 UNDELAYED = "smtpd_delay_reject = no\n"
 
 
 def asking_in(stage):
-    return (
-        f"smtpd_milters =\nsmtpd_{stage}_restrictions = check_policy_service inet:127.0.0.1:8895\n"
-    )
+    return f"smtpd_milters =\nsmtpd_{stage}_restrictions = reject_non_fqdn_sender, {US}\n"
 
 
 def on_pass(name):
     return {"postfix_policy": {**SERVICE["postfix_policy"], "on_pass": name}}
 
 
-def findings(daemon, *words):
-    done = daemon.command("doctor", "--json", *words)
-    found = json.loads(done.stdout)["findings"]
-    assert done.returncode == any(each["severity"] == "error" for each in found)
-    return found
+@pytest.fixture(autouse=True)
+def other_milter(using):
+    using(standins.listening(8891, standins.Silent))
 
 
-def codes(daemon, *words):
-    return [each["code"] for each in findings(daemon, *words)]
+def stopped_postfix(tmp, lines="", services=""):
+    postfix = Postfix(tmp / "postfix", readme_blocks("postfix")[0] + lines, services)
+    postfix.configure(1)
+    return postfix
 
 
 def postfix_files(tmp, lines="", services=""):
-    postfix = Postfix(tmp / "postfix", readme_blocks("postfix")[0] + lines, services)
-    postfix.configure(1)
-    return "--postfix", postfix.config_dir
+    return "--postfix", stopped_postfix(tmp, lines, services).config_dir
 
 
 def smtpd(name, option):
@@ -64,7 +62,7 @@ def smtpd(name, option):
         (f"ours = inet:localhost:8893\nsmtpd_milters = $ours {OTHER}", "", {}, []),
         ("smtpd_milters =", "", {}, ["socket-mismatch"]),
         (ASKING, "", SERVICE, []),
-        (ASKING.replace("8895", "8896"), "", SERVICE, ["socket-mismatch"]),
+        (ASKING.replace("8895", "8891"), "", SERVICE, ["socket-mismatch"]),
         (ASKING + "smtpd_policy_service_timeout = 5s", "", SERVICE, ["timeout"]),
         (
             ASKING + "smtpd_policy_service_default_action = DUNNO",
@@ -96,12 +94,6 @@ def smtpd(name, option):
         (ASKING + asking_in("data"), "", SERVICE, []),
         (ASKING + "myhostname = other.example.org", "", SERVICE, ["host-name"]),
         (ASKING + "smtpd_proxy_filter = 127.0.0.1:10024", "", SERVICE, []),
-        (
-            ASKING + "smtpd_proxy_filter = 127.0.0.1:10024",
-            "",
-            {**SERVICE, "policy": {"mail_from": {"fail": "quarantine"}}},
-            ["proxy-filter"],
-        ),
         (f"smtpd_milters = {OTHER}", "", {}, ["socket-mismatch"]),
         ("", smtpd("smtp", f"smtpd_milters={OTHER}"), {}, ["socket-mismatch"]),
         ("milter_default_action = accept", "", {}, ["unchecked-when-down"]),
@@ -113,24 +105,56 @@ def smtpd(name, option):
         (f"smtpd_milters = {OTHER}, {OURS}", "", {}, ["milter-order"]),
         (f"smtpd_milters = {OURS}, {OTHER}", "", TAGGING, ["tag-before-dkim"]),
         (f"smtpd_milters = {OURS}, {OTHER}", "", {**TAGGING, "tag": {"spare_signed": True}}, []),
-        ("", smtpd("smtp", "smtpd_proxy_filter=127.0.0.1:10024"), {}, ["proxy-filter"]),
+        ("smtpd_proxy_filter = 127.0.0.1:10024", "", SERVICE, ["proxy-filter"]),
+        (ASKING.replace("reject_non_fqdn_sender,", ""), "", SERVICE, ["bare-sender"]),
+        ("non_smtpd_milters = $smtpd_milters", "", {}, ["own-mail"]),
+        ("", smtpd("127.0.0.1:10025", "content_filter="), {}, ["own-mail"]),
+        (ASKING, smtpd("127.0.0.1:10025", "content_filter="), SERVICE, []),
+        (asking_in("sender"), smtpd("127.0.0.1:10025", "content_filter="), SERVICE, ["own-mail"]),
+        ("non_smtpd_milters = unix:spfgate/old.sock", "", {}, ["socket-mismatch"]),
+        ("receive_override_options = no_milters", "", {}, ["bypassed"]),
+        ("", "", {"dry_run": True}, ["dry-run"]),
         ("mynetworks = 127.0.0.0/8, 10.0.0.0/8 [2001:db8::]/32", "", {}, ["mynetworks"]),
         ("mynetworks = 10.0.0.0/8", "", {"trusted_networks": "10.0.0.0/7"}, []),
     ],
 )
 def test_postfix_and_that_each_cure_works(serve, tmp, lines, services, settings, expected):
-    daemon, words = serve(socket=SOCKET, **settings), postfix_files(tmp, lines, services)
+    daemon, postfix = serve(socket=SOCKET, **settings), stopped_postfix(tmp, lines, services)
+    words = "--postfix", postfix.config_dir
     found = findings(daemon, *words)
-    assert [each["code"] for each in found] == expected
-    for line in [line for each in found for line in each["cure"].splitlines()[1:]]:
-        if line.startswith("postconf"):
-            subprocess.run(line, shell=True, check=True)
-        elif not line.startswith("postfix"):
-            daemon.config.write_text(
-                daemon.config.read_text() + re.sub(r"^({.*})$", r"rules = (\1);", line)
-            )
+    assert codes_of(found) == expected
+    printed = daemon.command("doctor", *words).stdout.splitlines()
+    assert [line.strip() for line in printed if line.strip() in lines_of(found)] == lines_of(found)
+    assert all(len(line) <= 80 or line.strip() in lines_of(found) for line in printed)
+    paste(found, daemon, postfix)
     assert codes(daemon, *words) == []
-    assert max(map(len, daemon.command("doctor", *words).stdout.splitlines())) <= 80
+
+
+@pytest.mark.parametrize(
+    "lines, settings, code, words",
+    [
+        (
+            ASKING + "smtpd_proxy_filter = 127.0.0.1:10024",
+            {**SERVICE, "policy": {"mail_from": {"fail": "quarantine"}}},
+            "proxy-filter",
+            "Choose another action",
+        ),
+        (f"smtpd_milters = {OURS}, inet:127.0.0.1:1", {}, "socket-mismatch", "Start the program"),
+        ("non_smtpd_milters = inet:127.0.0.1:1", {}, "socket-mismatch", "Start the program"),
+        (f"smtpd_milters = {OTHER} ${{stress:{OURS}}}", {}, "milter-order", "by hand"),
+        ("mynetworks = !ldap:/etc/ldap.cf 10.0.0.0/8", {}, "mynetworks", "by hand"),
+        (
+            "smtpd_milters =\nsmtpd_relay_restrictions = check_client_access hash:/etc/relay, "
+            "permit_auth_destination, reject",
+            SERVICE,
+            "socket-mismatch",
+            "by hand",
+        ),
+    ],
+)
+def test_where_no_command_is_safe_none_is_printed(serve, tmp, lines, settings, code, words):
+    (found,) = findings(serve(socket=SOCKET, **settings), *postfix_files(tmp, lines))
+    assert found["code"] == code and words in found["cure"] and not lines_of([found])
 
 
 def test_a_rule_for_logins_does_not_exempt_mynetworks(serve, tmp):
@@ -194,6 +218,52 @@ def test_sendmail(serve, tmp, lines, expected):
     assert codes(serve(socket=SOCKET, **TAGGING), "--sendmail", tmp / "sendmail.cf") == expected
 
 
+def listener(name, port, more=""):
+    return f"DAEMON_OPTIONS(`Family=inet, Name={name}, Port={port}{more}')dnl\n"
+
+
+DKIM = milter("dkim", "S=inet:8891@localhost, T=C:1s;S:1s;R:1s")
+
+
+@pytest.mark.parametrize(
+    "lines, expected",
+    [
+        ("", ["socket-mismatch"]),
+        (DKIM + "define(`confINPUT_MAIL_FILTERS', `dkim')dnl\n", ["socket-mismatch"]),
+        (milter("spf", GOOD) + "define(`confINPUT_MAIL_FILTERS', `')dnl\n", ["socket-mismatch"]),
+        (
+            milter("spf", GOOD) + DKIM + listener("MX", 25, ", InputMailFilters=dkim"),
+            ["socket-mismatch"],
+        ),
+        (milter("smf-spf", f"S={SOCKET}, T=S:30s;R:5s"), ["unchecked-when-down", "timeout"]),
+        (milter("spfgate", "S=inet:8899@127.0.0.1, F=T, T=R:1m"), ["socket-mismatch"]),
+        (DKIM + milter("spf", GOOD), ["milter-order"]),
+        (listener("MX", 25) + listener("MSA", 587), ["socket-mismatch"]),
+        (
+            DKIM + listener("MX", 25) + listener("MX2", 2525) + listener("MSA", 587),
+            ["socket-mismatch"] * 2,
+        ),
+    ],
+)
+def test_sendmail_obeys_the_cure(serve, using, tmp, lines, expected):
+    daemon = serve({"program": RELEASE}, socket=SOCKET)
+    Sendmail(tmp / "before", lines).configure(1)
+    found = findings(daemon, "--sendmail", tmp / "before/sendmail.cf")
+    assert codes_of(found) == expected
+    sendmail = using(Sendmail(tmp / "after", paste_into_mc(found, lines)))
+    report = examine(daemon, "--sendmail", tmp / "after/sendmail.cf")
+    assert not report["findings"] and "reached spfgate" in report["ok"][-1]
+    port = 25 if "Port=25" in lines else None
+    assert "5.7.23" in sendmail.send("192.0.2.1", "<u@fail.example>", port=port).reply
+    good = sendmail.send("192.0.2.1", "<u@pass.example>", port=port)
+    assert good.message.count("Received-SPF:") == 1
+    assert ("(dkim)" in sendmail.log()) == ("dkim" in lines)
+    daemon.stop()
+    assert sendmail.send("192.0.2.1", "<u@pass.example>", port=port).reply.startswith("451")
+    if "MSA" in lines:
+        assert sendmail.send("192.0.2.1", "<u@fail.example>", port=587).state == "delivered"
+
+
 def test_the_daemon_and_its_resolvers(prepare, using, dns, tmp):
     words, daemon = postfix_files(tmp), prepare(socket=SOCKET, dns={"timeout": 0.5})
     assert codes(daemon, *words) == ["daemon"]
@@ -218,23 +288,48 @@ def test_it_finds_postfix_by_itself(serve, tmp, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "before, after",
+    "before, stage, after",
     [
-        ("permit_auth_destination,reject", "US,permit_auth_destination,reject"),
-        ("permit_mynetworks,permit,US", "permit_mynetworks,US,permit"),
-        ("warn_if_reject,reject,mine,reject", "warn_if_reject,reject,US,mine,reject"),
+        ("", "recipient", "OWN, US"),
         (
-            "check_policy_service,unix:private/policyd-spf,check_policy_service,unix:grey",
-            "US,check_policy_service,unix:grey",
+            "OWN, permit_auth_destination, reject",
+            "recipient",
+            "OWN, US, permit_auth_destination, reject",
         ),
+        ("permit_mynetworks, permit, US", "recipient", "permit_mynetworks, US, permit"),
+        ("OWN, warn_if_reject reject, mine", "recipient", "OWN, warn_if_reject reject, US, mine"),
+        # A permit for the site's own mail would let that mail relay here.
+        ("permit_auth_destination, reject", "sender", "OWN, US"),
     ],
 )
-def test_the_policy_service_is_put_where_mail_gets_to_it(serve, tmp, before, after):
-    us = "check_policy_service,inet:127.0.0.1:8895"
+def test_the_policy_service_is_put_where_mail_gets_to_it(serve, tmp, before, stage, after):
+    def spelled(text):
+        return text.replace("US", US).replace("OWN", "permit_mynetworks, permit_sasl_authenticated")
+
     lines = "smtpd_milters =\nsmtpd_restriction_classes = mine\nmine = permit_auth_destination\n"
-    lines += f"smtpd_recipient_restrictions = {before.replace('US', us)}"
-    (found,) = findings(serve(socket=SOCKET, **SERVICE), *postfix_files(tmp, lines))
-    assert f"'smtpd_recipient_restrictions={after.replace('US', us)}'" in found["cure"]
+    lines += "smtpd_helo_restrictions = reject_non_fqdn_sender\n"
+    lines += f"smtpd_recipient_restrictions = {spelled(before)}"
+    (line,) = lines_of(findings(serve(socket=SOCKET, **SERVICE), *postfix_files(tmp, lines)))
+    assert line.endswith(f"'smtpd_{stage}_restrictions={spelled(after)}'")
+
+
+@pytest.mark.parametrize("settings", [{"socket": "", **SERVICE}, {"socket": SOCKET}])
+def test_an_old_checker_stays_until_the_dry_run_ends(serve, tmp, settings):
+    daemon = serve(dry_run=True, **settings)
+    postfix = stopped_postfix(
+        tmp,
+        "smtpd_milters =\nsmtpd_sender_restrictions = check_policy_service unix:private/old",
+        "old unix - n n - 0 spawn user=nobody argv=/usr/sbin/postfix-policyd-spf-perl\n",
+    )
+
+    def cure(code):
+        found = findings(daemon, "--postfix", postfix.config_dir)
+        paste([each for each in found if each["code"] == code], daemon, postfix)
+        return "private/old" in (postfix.config_dir / "main.cf").read_text()
+
+    assert cure("socket-mismatch") and cure("other-checker") and cure("dry-run")
+    assert not cure("other-checker")
+    assert codes(daemon, "--postfix", postfix.config_dir) == []
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 #include "lib/config/socket.h"
 #include "lib/config/syntax/quote.h"
+#include "tools/common/shell.h"
 
 #include <string.h>
 
@@ -47,6 +48,14 @@ void doctor_report_seen(struct doctor *doctor, const char *sentence)
 void doctor_note(struct doctor *doctor, const char *sentence)
 {
     add_sentence(doctor, &doctor->notes, sentence);
+}
+
+const char *doctor_with_reload(struct doctor *doctor, const char *text)
+{
+    if (doctor->config_path == NULL)
+        return DOCTOR_TEXT(doctor, "%s\nspfgate reload", text);
+    return DOCTOR_TEXT(doctor, "%s\nspfgate reload -c %s", text,
+                       shell_word(&doctor->arena, span_of(doctor->config_path)));
 }
 
 const char *doctor_socket_line(struct doctor *doctor, const struct endpoint *setting,

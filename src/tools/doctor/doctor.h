@@ -61,6 +61,8 @@ void doctor_report(struct doctor *doctor, enum severity severity, const char *co
 void doctor_report_seen(struct doctor *doctor, const char *sentence);
 void doctor_note(struct doctor *doctor, const char *sentence);
 
+/* Returns `text` with one more line, which is the command that reloads the daemon. */
+const char *doctor_with_reload(struct doctor *doctor, const char *text);
 /* Returns the line for spfgate.conf that sets `setting` to `address`. */
 const char *doctor_socket_line(struct doctor *doctor, const struct endpoint *setting,
                                const struct endpoint *address);

@@ -15,7 +15,8 @@ const char *milters_examine_order(struct doctor *doctor, size_t position, size_t
                         "In %s, other milters follow spfgate. A tagged Subject fails their "
                         "DKIM check, and DMARC may then refuse wanted mail.",
                         where),
-            "Set this in spfgate.conf.\ntag = { spare_signed = true; };");
+            doctor_with_reload(doctor, "Set this in spfgate.conf, and reload spfgate.\n"
+                                       "tag = { spare_signed = true; };"));
     if (position == 0 || !config->headers.remove_forged)
         return NULL;
     return DOCTOR_TEXT(doctor,

@@ -143,7 +143,8 @@ static void hold_session(struct doctor *doctor, const struct probe_target *targe
     } else {
         probe->progress = converse(&session, local_part, target->domain);
         probe->met_broken_filter = shows_broken_filter(session.reply);
-        if (session.reply.len == 0)
+        probe->was_cut_off = session.reply.len == 0;
+        if (probe->was_cut_off)
             probe->obstacle =
                 DOCTOR_TEXT(doctor, "%s stopped answering the test session", target->mta);
         else if (probe->progress != PROBE_RECIPIENT_TAKEN)
@@ -227,7 +228,7 @@ static void note_last_check(struct doctor *doctor)
                         duration_text(doctor, time(NULL) - json_integer_value(last)));
 }
 
-void probe_report(struct doctor *doctor, const struct probe *probe,
+bool probe_report(struct doctor *doctor, const struct probe *probe,
                   const struct probe_expectation *expectation)
 {
     const bool should_have = probe->progress >= expectation->asked_by;
@@ -241,7 +242,17 @@ void probe_report(struct doctor *doctor, const struct probe *probe,
                 doctor,
                 "%s's log names the filter. If you have changed its settings, reload it.\n%s", mta,
                 expectation->reload));
-    } else if (probe->has_reached_us) {
+        return false;
+    }
+    if (probe->was_cut_off) {
+        doctor_report(
+            doctor, SEVERITY_ERROR, "probe",
+            DOCTOR_TEXT(doctor, "On %s, %s.", probe->address, probe->obstacle),
+            DOCTOR_TEXT(doctor,
+                        "%s's log says why. A mistake in its settings can have this effect.", mta));
+        return false;
+    }
+    if (probe->has_reached_us) {
         doctor_report_seen(doctor,
                            DOCTOR_TEXT(doctor, "A test session with %s on %s reached spfgate.", mta,
                                        probe->address));
@@ -255,6 +266,7 @@ void probe_report(struct doctor *doctor, const struct probe *probe,
                                   "%s may still run on old settings, so reload it. If this error "
                                   "stays, its log may say why.\n%s",
                                   mta, expectation->reload));
+        return false;
     } else {
         doctor_note(
             doctor,
@@ -264,4 +276,5 @@ void probe_report(struct doctor *doctor, const struct probe *probe,
                 expectation->service, should_have ? expectation->excuse : probe->obstacle));
         note_last_check(doctor);
     }
+    return true;
 }

@@ -27,6 +27,7 @@ struct probe {
     const char *address;
     /* A clause that says why there was no session, or why it ended early. Otherwise NULL. */
     const char *obstacle;
+    bool was_cut_off;       /* The MTA hung up, or did not reply in time. */
     bool met_broken_filter; /* The MTA's reply is the one that it gives while a filter is down. */
 };
 
@@ -43,8 +44,11 @@ struct probe_expectation {
     const char *reload; /* The command that puts the MTA's settings in force. */
 };
 
-/* Says what the probe has shown of a service whose settings name spfgate. */
-void probe_report(struct doctor *doctor, const struct probe *probe,
+/*
+ * Says what the probe has shown of a service whose settings name spfgate. Returns false if that is
+ * an error.
+ */
+bool probe_report(struct doctor *doctor, const struct probe *probe,
                   const struct probe_expectation *expectation);
 
 #endif

@@ -6,6 +6,7 @@
 #define MAX_TIMEOUT (5 * SECOND)
 /* An answer from a file comes at once. */
 #define HOSTS_TIMEOUT SECOND
+#define RESOLVED_UPSTREAMS "/run/systemd/resolve/resolv.conf"
 
 enum {
     PROBE_AS_CONFIGURED,
@@ -13,6 +14,10 @@ enum {
     PROBES_PER_SERVER,
     MAX_PROBES = DNS_MAX_SERVERS * PROBES_PER_SERVER
 };
+
+/* Any answer will do, even the answer that the name does not exist. */
+static const struct dns_question any_question = {DNS_TXT,
+                                                 {"example.com", sizeof "example.com" - 1}};
 
 /* Runs the exchanges until all are over. */
 static void run_all(struct dns_tcp *tcp, struct dns_exchange *const *exchanges, size_t count)
@@ -71,7 +76,9 @@ static void report_resolver(struct doctor *doctor, const struct dns_server *serv
             doctor, SEVERITY_WARNING, "dns",
             DOCTOR_TEXT(doctor, "The resolver %s answers only over TCP, after a wait for UDP.",
                         storage),
-            "Open its port for UDP, or set this in spfgate.conf.\ndns = { transport = \"tcp\"; };");
+            doctor_with_reload(
+                doctor, "Open its port for UDP, or set this in spfgate.conf and reload spfgate.\n"
+                        "dns = { transport = \"tcp\"; };"));
     else
         doctor_report_seen(doctor,
                            DOCTOR_TEXT(doctor, "The resolver %s answers, over TCP too.", storage));
@@ -85,6 +92,17 @@ static void free_exchange(struct dns_exchange *exchange)
     }
 }
 
+/* Sends one question to one server, and waits for the end. The caller frees the exchange. */
+static struct dns_exchange *ask(struct dns_tcp *tcp, struct dns_server *server, bool tcp_only,
+                                const struct dns_question *question)
+{
+    const struct dns_exchange_options options = {
+        .tcp = tcp, .timeout = HOSTS_TIMEOUT, .longest_first_wait = NEVER, .tcp_only = tcp_only};
+    struct dns_exchange *exchange = dns_exchange_start(question, &server, 1, &options, clock_now());
+    run_all(tcp, &exchange, 1);
+    return exchange;
+}
+
 /*
  * A site's own DNS may rightly give a private address. A resolver that has the address from a file
  * gives it a TTL of 0.
@@ -94,12 +112,8 @@ static bool answers_from_hosts(struct dns_tcp *tcp, struct dns_server *server, b
 {
     const struct dns_question question = {entry->address.family == IP_V4 ? DNS_A : DNS_AAAA,
                                           dns_name_span(&entry->name)};
-    const struct dns_exchange_options options = {
-        .tcp = tcp, .timeout = HOSTS_TIMEOUT, .longest_first_wait = NEVER, .tcp_only = tcp_only};
     const struct ip_network network = {entry->address, (uint8_t)ip_bits(&entry->address)};
-    struct dns_exchange *exchange =
-        dns_exchange_start(&question, &server, 1, &options, clock_now());
-    run_all(tcp, &exchange, 1);
+    struct dns_exchange *exchange = ask(tcp, server, tcp_only, &question);
     const bool is_from_file = has_answered(exchange) &&
                               dns_answer_has_address(exchange->answer, &network) &&
                               (ip_is_loopback(&entry->address) || exchange->answer->ttl == 0);
@@ -107,19 +121,44 @@ static bool answers_from_hosts(struct dns_tcp *tcp, struct dns_server *server, b
     return is_from_file;
 }
 
-/* Since version 251, systemd-resolved has a second address, at which it only forwards. */
-static const char *cure_of_hosts(struct doctor *doctor, const struct dns_server *server)
+/* Returns systemd-resolved's own servers that would do better, as the items of a list. */
+static const char *upstream_servers(struct doctor *doctor, struct dns_tcp *tcp,
+                                    const struct hosts_entry *entry)
 {
-    struct endpoint stub;
-    struct endpoint proxy;
-    endpoint_from_host(&stub, SPAN("127.0.0.53"), DNS_PORT);
-    endpoint_from_host(&proxy, SPAN("127.0.0.54"), DNS_PORT);
-    if (endpoint_equal(&server->address, &stub) &&
-        listeners_find(&doctor->listeners, &proxy) != NULL)
-        return "systemd-resolved has a second address, which ignores that file. Set this in "
-               "spfgate.conf, and reload spfgate.\ndns = { servers = [\"127.0.0.54\"]; };";
-    return "Name a resolver that does not read the file in dns.servers. Or stop this one from "
-           "reading it: ReadEtcHosts=no for systemd-resolved, and no-hosts for dnsmasq.";
+    const char *items = "";
+    struct dns_serverlist list;
+    dns_serverlist_init(&list, RESOLVED_UPSTREAMS);
+    dns_serverlist_configure(&list, &(struct dns_options){.timeout = HOSTS_TIMEOUT});
+    dns_serverlist_update(&list, clock_now());
+    for (size_t i = 0; i < list.count; i++) {
+        char storage[80];
+        struct strbuf name = STRBUF_ON(storage);
+        struct dns_exchange *exchange = ask(tcp, list.servers[i], true, &any_question);
+        endpoint_format(&name, &list.servers[i]->address);
+        if (has_answered(exchange) && !answers_from_hosts(tcp, list.servers[i], true, entry))
+            items = DOCTOR_TEXT(doctor, "%s%s\"%s\"", items, items[0] != '\0' ? ", " : "", storage);
+        free_exchange(exchange);
+    }
+    dns_serverlist_free(&list);
+    return items;
+}
+
+static const char *cure_of_hosts(struct doctor *doctor, struct dns_tcp *tcp,
+                                 const struct dns_server *server, const struct hosts_entry *entry)
+{
+    const struct ip address = ip_from_sockaddr(&server->address.any);
+    const struct span host = span_of(IP_TEXT(&address));
+    const bool is_resolved = span_is(host, "127.0.0.53") || span_is(host, "127.0.0.54");
+    const char *servers = is_resolved ? upstream_servers(doctor, tcp, entry) : "";
+    if (servers[0] == '\0')
+        return "Name a resolver that does not read the file in dns.servers. Or stop this one from "
+               "reading it: ReadEtcHosts=no for systemd-resolved, and no-hosts for dnsmasq.";
+    return doctor_with_reload(
+        doctor, DOCTOR_TEXT(doctor,
+                            "Let spfgate ask the servers that systemd-resolved asks. Set this in "
+                            "spfgate.conf, and reload spfgate. Change it when those servers "
+                            "change.\ndns = { servers = [%s]; };",
+                            servers));
 }
 
 static void examine_hosts(struct doctor *doctor, struct dns_tcp *tcp, struct dns_server *server,
@@ -138,15 +177,13 @@ static void examine_hosts(struct doctor *doctor, struct dns_tcp *tcp, struct dns
                                   "The resolver %s answers from /etc/hosts, and gives %s for %s. "
                                   "Mail can then fail an SPF record that names this host.",
                                   storage, IP_TEXT(&entry->address), entry->name.text),
-                      cure_of_hosts(doctor, server));
+                      cure_of_hosts(doctor, tcp, server, entry));
         return;
     }
 }
 
 void doctor_examine_resolvers(struct doctor *doctor)
 {
-    /* Any answer will do, even the answer that the name does not exist. */
-    const struct dns_question question = {DNS_TXT, SPAN("example.com")};
     struct dns_exchange *exchanges[MAX_PROBES] = {NULL};
     struct dns_serverlist list;
     struct dns_tcp tcp;
@@ -161,7 +198,7 @@ void doctor_examine_resolvers(struct doctor *doctor)
             .timeout = clock_min(list.timeout, MAX_TIMEOUT),
             .longest_first_wait = NEVER,
             .tcp_only = list.tcp_only || i % PROBES_PER_SERVER == PROBE_BY_TCP};
-        exchanges[i] = dns_exchange_start(&question, &list.servers[i / PROBES_PER_SERVER], 1,
+        exchanges[i] = dns_exchange_start(&any_question, &list.servers[i / PROBES_PER_SERVER], 1,
                                           &options, clock_now());
     }
     run_all(&tcp, exchanges, list.count * PROBES_PER_SERVER);

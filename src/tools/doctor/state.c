@@ -3,18 +3,14 @@
 #include "lib/util/system.h"
 #include "tools/common/shell.h"
 
+#include <errno.h>
+#include <limits.h>
+#include <stdlib.h>
 #include <sys/stat.h>
 #include <time.h>
+#include <unistd.h>
 
 enum { MIN_MESSAGES_FOR_NAT = 3, METRICS_MAX_AGE_SECONDS = 60 };
-
-static const char *reload_command(struct doctor *doctor)
-{
-    if (doctor->config_path == NULL)
-        return "spfgate reload";
-    return DOCTOR_TEXT(doctor, "spfgate reload -c %s",
-                       shell_word(&doctor->arena, span_of(doctor->config_path)));
-}
 
 static void examine_dry_run(struct doctor *doctor)
 {
@@ -28,7 +24,7 @@ static void examine_dry_run(struct doctor *doctor)
               "--dry-run, start it without that option.";
     doctor_report(doctor, SEVERITY_WARNING, "dry-run",
                   "The dry run is on (dry_run), so no mail is refused, tagged or held yet.",
-                  DOCTOR_TEXT(doctor, "%s\n%s", cure, reload_command(doctor)));
+                  doctor_with_reload(doctor, cure));
 }
 
 static json_int_t count_of_clients(const json_t *status, const char *kind)
@@ -48,9 +44,13 @@ static void examine_clients(struct doctor *doctor)
                     "%lld of %lld messages came from private addresses. NAT or a proxy "
                     "probably hides the real clients, and SPF cannot work without them.",
                     (long long)from_private, (long long)all),
-        "Let the MTA see the real addresses (host networking, the proxy protocol or XCLIENT), or "
-        "list a mail gateway in relay.networks. Do not skip that address, which would exempt "
-        "everyone. Until then, set this in spfgate.conf.\nprivate_clients = \"defer\";");
+        doctor_with_reload(
+            doctor,
+            "Let the MTA see the real addresses (host networking, the proxy protocol or XCLIENT), "
+            "or "
+            "list a mail gateway in relay.networks. Do not skip that address, which would exempt "
+            "everyone. Until then, set this in spfgate.conf, and reload spfgate.\nprivate_clients "
+            "= \"defer\";"));
 }
 
 /*
@@ -92,8 +92,24 @@ static void examine_metrics(struct doctor *doctor)
                       "cannot write the file.");
 }
 
+/* Without /proc, this program's own file is unknown, and nothing is reported. */
+static void examine_program(struct doctor *doctor)
+{
+    char own_file[PATH_MAX];
+    if (realpath("/proc/self/exe", own_file) == NULL)
+        return;
+    const char *daemon =
+        DOCTOR_TEXT(doctor, "%.*s/spfgated", SPAN_ARG(system_directory_of(span_of(own_file))));
+    if (access(daemon, X_OK) != 0)
+        doctor_report(
+            doctor, SEVERITY_WARNING, "daemon",
+            DOCTOR_TEXT(doctor, "spfgate serve cannot run %s: %s.", daemon, ERROR_TEXT(errno)),
+            "Install spfgated beside spfgate.");
+}
+
 void doctor_examine_state(struct doctor *doctor)
 {
+    examine_program(doctor);
     examine_dry_run(doctor);
     examine_metrics(doctor);
     examine_clients(doctor);

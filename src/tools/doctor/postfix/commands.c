@@ -51,7 +51,8 @@ static bool takes_from_main(const struct smtpd *smtpd, const char *parameter)
     for (size_t i = 0; i < RESTRICTION_LISTS; i++)
         if (entries_depend_on(postconf, smtpd->service, smtpd->lists[i].parameter, parameter))
             return true;
-    return span_is(span_of(parameter), "smtpd_milter_maps") ||
+    /* Any access map may name a class. */
+    return span_is(span_of(parameter), "smtpd_milter_maps") || smtpd_has_class(smtpd, parameter) ||
            entries_depend_on(postconf, smtpd->service, MILTERS, parameter);
 }
 

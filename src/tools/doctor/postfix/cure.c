@@ -6,12 +6,27 @@
 
 enum { MAX_VALUE = 1 << 19 };
 
+/* Postfix stops if a restriction class is empty. This restriction does nothing. */
+#define EMPTY_CLASS "check_client_access static:DUNNO"
+
+struct service_cure {
+    struct smtpd smtpd;
+    struct cure cure;
+};
+
 struct pending_finding {
     struct finding finding; /* Its cure is only the advice. */
     const char *first_lines;
     bool is_unsafe;
-    struct changes changes;
+    struct service_cure *cures;
+    size_t count;
 };
+
+/* An insertion comes before a removal that starts at the same place. */
+static bool comes_after(struct location a, struct location b)
+{
+    return a.start > b.start || (a.start == b.start && a.end > b.end);
+}
 
 void cure_splice(const struct smtpd *smtpd, struct cure *cure, struct location location,
                  const char *text)
@@ -20,9 +35,9 @@ void cure_splice(const struct smtpd *smtpd, struct cure *cure, struct location l
         arena_extend(&smtpd->doctor->arena, cure->splices, cure->count, sizeof *all);
     if (all == NULL)
         return;
-    /* The splices stay in the order of the text. An insertion comes before a removal there. */
+    /* The splices stay in the order of the text. */
     size_t place = cure->count++;
-    for (; place > 0 && all[place - 1].location.end > location.end; place--)
+    for (; place > 0 && comes_after(all[place - 1].location, location); place--)
         all[place] = all[place - 1];
     all[place] = (struct splice){location, text};
     cure->splices = all;
@@ -75,6 +90,8 @@ const char *cure_value(const struct smtpd *smtpd, const struct cure *cure, const
     struct span value = strbuf_span(&out);
     while (value.len > 0 && postconf_is_separator(value.ptr[value.len - 1]))
         value.len--;
+    if (value.len == 0 && smtpd_has_class(smtpd, parameter))
+        value = SPAN(EMPTY_CLASS);
     const char *copy = arena_copy(&smtpd->doctor->arena, value).ptr;
     smtpd->doctor->arena.failed |= out.overflow;
     strbuf_free(&out);
@@ -109,13 +126,12 @@ void cure_report(const struct smtpd *smtpd, enum severity severity, const char *
     if (severity == SEVERITY_ERROR)
         pending->finding.severity = SEVERITY_ERROR;
     pending->is_unsafe |= cure->is_unsafe;
-    for (size_t i = 0; i < cure->count; i++) {
-        const char *parameter = cure->splices[i].location.parameter;
-        commands_add_change(smtpd->postfix, &pending->changes,
-                            (struct change){smtpd->service, parameter,
-                                            cure_value(smtpd, cure, parameter),
-                                            cure->is_for_everyone});
-    }
+    struct service_cure *all =
+        arena_extend(&smtpd->doctor->arena, pending->cures, pending->count, sizeof *all);
+    if (all == NULL)
+        return;
+    all[pending->count++] = (struct service_cure){*smtpd, *cure};
+    pending->cures = all;
 }
 
 const char *cure_reload_command(const struct postfix *postfix)
@@ -123,24 +139,104 @@ const char *cure_reload_command(const struct postfix *postfix)
     return DOCTOR_TEXT(postfix->doctor, "postfix%s reload", commands_directory_option(postfix));
 }
 
+static bool has_splice(const struct cure *cure, const struct splice *wanted)
+{
+    for (const struct splice *each = cure->splices; each < cure->splices + cure->count; each++)
+        if (strcmp(each->location.parameter, wanted->location.parameter) == 0 &&
+            each->location.start == wanted->location.start &&
+            each->location.end == wanted->location.end && strcmp(each->text, wanted->text) == 0)
+            return true;
+    return false;
+}
+
+static bool overlaps(struct location a, struct location b)
+{
+    return strcmp(a.parameter, b.parameter) == 0 && a.start < b.end && b.start < a.end;
+}
+
+/* Adds the splices of `other` to `joined`, unless the two change the same text differently. */
+static void join(const struct smtpd *smtpd, struct cure *joined, const struct cure *other)
+{
+    for (size_t i = 0; i < other->count; i++)
+        for (size_t j = 0; j < joined->count; j++)
+            if (overlaps(other->splices[i].location, joined->splices[j].location) &&
+                !has_splice(joined, &other->splices[i]))
+                return;
+    for (size_t i = 0; i < other->count; i++)
+        if (!has_splice(joined, &other->splices[i]))
+            cure_splice(smtpd, joined, other->splices[i].location, other->splices[i].text);
+}
+
+static void join_finding(const struct service_cure *own, const struct pending_finding *finding,
+                         struct cure *joined)
+{
+    for (size_t i = 0; i < finding->count && !finding->is_unsafe; i++) {
+        const struct service_cure *other = &finding->cures[i];
+        if (span_equal(other->smtpd.service, own->smtpd.service) &&
+            (other->cure.is_for_everyone || !own->cure.is_for_everyone))
+            join(&own->smtpd, joined, &other->cure);
+    }
+}
+
+struct finding_changes {
+    struct changes changes;
+    bool includes_earlier;
+    bool empties_class;
+};
+
+/* A command sets a whole parameter, so it must repeat what earlier cures have done to that one. */
+static void add_changes(const struct postfix *postfix, const struct pending_finding *pending,
+                        const struct service_cure *own, struct finding_changes *out)
+{
+    const struct smtpd *smtpd = &own->smtpd;
+    struct cure alone = {0};
+    struct cure joined = {0};
+    join(smtpd, &alone, &own->cure);
+    join_finding(own, pending, &alone);
+    join(smtpd, &joined, &alone);
+    for (size_t i = (size_t)(pending - postfix->findings); i > 0; i--)
+        join_finding(own, &postfix->findings[i - 1], &joined);
+    for (size_t i = 0; i < own->cure.count; i++) {
+        const char *parameter = own->cure.splices[i].location.parameter;
+        const char *value = cure_value(smtpd, &joined, parameter);
+        out->includes_earlier |= strcmp(value, cure_value(smtpd, &alone, parameter)) != 0;
+        out->empties_class |= strcmp(value, EMPTY_CLASS) == 0;
+        commands_add_change(
+            postfix, &out->changes,
+            (struct change){smtpd->service, parameter, value, own->cure.is_for_everyone});
+    }
+}
+
 static const char *text_of(struct postfix *postfix, const struct pending_finding *pending)
 {
     struct doctor *doctor = postfix->doctor;
-    const char *advice = pending->finding.cure;
+    const char *text = pending->finding.cure;
+    struct finding_changes all = {0};
     if (pending->is_unsafe)
         return DOCTOR_TEXT(
-            doctor, "%s No command is sure to be safe here, so make the change by hand.", advice);
-    const struct commands commands = commands_for(postfix, &pending->changes);
-    const bool reloads = pending->changes.count > 0 && postfix->master != 0;
-    return DOCTOR_TEXT(
-        doctor, "%s%s%s%s%s%s%s", advice,
-        commands.copies_setting
-            ? " Other mail shares that setting of main.cf and must not change. The service "
-              "therefore gets a copy, which later edits of the original do not reach."
-            : "",
-        pending->first_lines != NULL ? "\n" : "",
-        pending->first_lines != NULL ? pending->first_lines : "", commands.lines,
-        reloads ? "\n" : "", reloads ? cure_reload_command(postfix) : "");
+            doctor, "%s No command is sure to be safe here, so make the change by hand.", text);
+    for (size_t i = 0; i < pending->count; i++)
+        add_changes(postfix, pending, &pending->cures[i], &all);
+    const struct commands commands = commands_for(postfix, &all.changes);
+    if (all.empties_class)
+        text = DOCTOR_TEXT(
+            doctor, "%s A class may not be empty, so it gets a restriction that does nothing.",
+            text);
+    if (all.includes_earlier)
+        text =
+            DOCTOR_TEXT(doctor, "%s This cure includes an earlier one for the same setting.", text);
+    if (commands.copies_setting)
+        text = DOCTOR_TEXT(doctor,
+                           "%s Other mail shares that setting of main.cf and must not change. The "
+                           "service therefore gets a copy, which later edits of the original do "
+                           "not reach.",
+                           text);
+    if (pending->first_lines != NULL)
+        text = DOCTOR_TEXT(doctor, "%s\n%s", text, pending->first_lines);
+    text = DOCTOR_TEXT(doctor, "%s%s", text, commands.lines);
+    if (all.changes.count > 0 && postfix->master != 0)
+        text = DOCTOR_TEXT(doctor, "%s\n%s", text, cure_reload_command(postfix));
+    return text;
 }
 
 void cure_flush(struct postfix *postfix)

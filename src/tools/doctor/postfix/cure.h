@@ -4,7 +4,8 @@
  * A cure changes parts of the site's own text, and keeps the rest. It is made for one service. When
  * several services report the same message, their cures become one. That cure changes main.cf only
  * if no other service and no local mail would be affected. Otherwise it changes the services in
- * master.cf.
+ * master.cf. A cure includes what earlier cures do to the same parameter, so that all of them can
+ * be pasted in their order.
  *
  * All memory is in the doctor's arena, which records a lack of it. For the main thread only.
  */

@@ -178,7 +178,7 @@ static void examine_entry(const struct smtpd *smtpd, const struct entry *ours)
 
 static void examine_own_clients(const struct smtpd *smtpd)
 {
-    const struct span relayers = restrictions_other_relayers(smtpd);
+    const struct span relayers = restrictions_relaying_clients(smtpd);
     mynetworks_examine(smtpd);
     if (relayers.len > 0)
         doctor_note(smtpd->doctor, DOCTOR_TEXT(smtpd->doctor,
@@ -233,6 +233,11 @@ void milter_examine_sockets(const struct smtpd *smtpd)
     for (size_t i = 0; i < smtpd->milters.count; i++) {
         const struct entry *entry = &smtpd->milters.items[i];
         const enum smtpd_reach reach = reach_of(smtpd, entry->text);
+        /* An entry that local mail shares with the services is reported for the services. */
+        if (smtpd->service.len == 0 &&
+            (reach != SMTPD_ELSEWHERE ||
+             postconf_list_has(smtpd_value(smtpd, MILTERS), entry->text)))
+            continue;
         if (reach == SMTPD_CHROOTED || reach == SMTPD_FORBIDDEN)
             sockets_report_obstacle(smtpd, &smtpd->doctor->config->socket, reach, entry);
         else if (reach == SMTPD_ELSEWHERE && sockets_is_dead(smtpd, entry->text))

@@ -119,10 +119,12 @@ void mynetworks_examine(const struct smtpd *smtpd)
         strbuf_addc(&listed, '"');
     }
     const struct cure cure = {
-        .advice = "Add a rule that skips those clients to the rules in spfgate.conf. Leave out a "
+        .advice = "Add a rule that skips those clients to the rules in spfgate.conf, and reload "
+                  "spfgate. Leave out a "
                   "NAT gateway, and a relay for others' mail.",
-        .first_lines = DOCTOR_TEXT(doctor, "{ name = \"mynetworks\"; client = [%s]; skip = true; }",
-                                   strbuf_text(&listed)),
+        .first_lines = doctor_with_reload(
+            doctor, DOCTOR_TEXT(doctor, "{ name = \"mynetworks\"; client = [%s]; skip = true; }",
+                                strbuf_text(&listed))),
         .is_unsafe = listed.overflow || networks.has_unknown_exclusion};
     if (listed.len > 0)
         cure_report(smtpd, SEVERITY_WARNING, "mynetworks",

@@ -135,7 +135,7 @@ static void examine_on_pass(const struct smtpd *smtpd, const struct askings *ask
     const char *name = doctor->config->postfix_policy.on_pass;
     if (span_index_nocase(span_of(name), built_in, COUNT_OF(built_in)) >= 0)
         return;
-    if (!postconf_list_has(smtpd_value(smtpd, RESTRICTION_CLASSES), span_of(name))) {
+    if (!smtpd_has_class(smtpd, name)) {
         /* A class that no list names changes nobody's mail. */
         struct cure cure = {.advice =
                                 "Define the class, and let it permit only mail for your domains.",
@@ -158,10 +158,11 @@ static void examine_on_pass(const struct smtpd *smtpd, const struct askings *ask
                         "The class %s permits mail before reject_unauth_destination, so anyone "
                         "whose mail passes SPF can relay.",
                         name),
-            &(struct cure){.advice = "Permit only mail for your domains. Change on_pass in "
-                                     "spfgate.conf, and reload spfgate.",
-                           .first_lines =
-                               "postfix_policy = { on_pass = \"permit_auth_destination\"; };"});
+            &(struct cure){
+                .advice = "Permit only mail for your domains. Change on_pass in "
+                          "spfgate.conf, and reload spfgate.",
+                .first_lines = doctor_with_reload(
+                    doctor, "postfix_policy = { on_pass = \"permit_auth_destination\"; };")});
     }
 }
 
@@ -248,9 +249,9 @@ static void examine_host_name(const struct smtpd *smtpd)
                 "The policy service calls this host %.*s, in headers and in a quarantine.mailbox "
                 "without a domain, but Postfix calls it %.*s.",
                 SPAN_ARG(ours), SPAN_ARG(theirs)),
-            &(struct cure){.advice = "Set this in spfgate.conf.",
-                           .first_lines =
-                               DOCTOR_TEXT(doctor, "hostname = \"%s\";", SHOWN(theirs))});
+            &(struct cure){.advice = "Set this in spfgate.conf, and reload spfgate.",
+                           .first_lines = doctor_with_reload(
+                               doctor, DOCTOR_TEXT(doctor, "hostname = \"%s\";", SHOWN(theirs)))});
 }
 
 /* Returns whether Postfix heeds our service's refusals at its first entry. */
@@ -359,6 +360,7 @@ void policyservice_examine_sockets(const struct smtpd *smtpd)
 static void report_other_checker(const struct smtpd *smtpd, struct restriction other,
                                  struct span program, bool is_replaced)
 {
+    const char *parameter = entry_of(other)->location.parameter;
     struct cure cure = {.advice = "Take it out, since spfgate does its job."};
     if (!is_replaced)
         cure.advice = "Leave it until spfgate checks this mail. Then run doctor again.";
@@ -371,7 +373,7 @@ static void report_other_checker(const struct smtpd *smtpd, struct restriction o
                 DOCTOR_TEXT(smtpd->doctor,
                             "In %s, %s asks %s, which is the SPF checker %s. Beside spfgate, it "
                             "adds a second header and applies its own policy.",
-                            smtpd_source_of(smtpd, other.list->parameter), other.list->parameter,
+                            smtpd_source_of(smtpd, parameter), parameter,
                             SHOWN(postconf_socket_of(entry_of(other)->text)), SHOWN(program)),
                 &cure);
 }
@@ -392,6 +394,13 @@ void policyservice_examine_others(const struct smtpd *smtpd, bool is_replaced)
 {
     for (size_t i = 0; i < RESTRICTION_LISTS; i++)
         examine_others_in(smtpd, &smtpd->lists[i], is_replaced);
+    /* An access map may lead to a class that no list names. */
+    struct span classes = smtpd_value(smtpd, RESTRICTION_CLASSES);
+    for (struct span name; (name = postconf_next_item(&classes)).len > 0;) {
+        const struct entries class = entries_read(&smtpd->postfix->postconf, smtpd->service,
+                                                  arena_copy(&smtpd->doctor->arena, name).ptr);
+        examine_others_in(smtpd, &class, is_replaced);
+    }
 }
 
 void policyservice_examine_own_mail(const struct smtpd *smtpd)

@@ -1,8 +1,10 @@
 #include "tools/doctor/postfix/postfix.h"
 
+#include "lib/util/escape.h"
 #include "tools/doctor/postfix/milter.h"
 #include "tools/doctor/postfix/policycure.h"
 #include "tools/doctor/postfix/policyservice.h"
+#include "tools/doctor/postfix/restrictions.h"
 #include "tools/doctor/postfix/roles.h"
 
 enum { USUAL_POLICY_PORT = 8895 };
@@ -47,24 +49,36 @@ static struct cure cure_by_policy_service(const struct smtpd *smtpd, const char 
     return cure;
 }
 
+/* Returns a clause that says why the milter must not be added, or NULL. */
+static const char *why_not_the_milter(const struct smtpd *smtpd)
+{
+    const char *why = milter_why_unsuited(smtpd);
+    const struct span relayers = restrictions_relaying_clients(smtpd);
+    if (why != NULL || relayers.len == 0)
+        return why;
+    return DOCTOR_TEXT(smtpd->doctor, "a milter would also check the hosts that %s lets relay",
+                       SHOWN(relayers));
+}
+
 static void report_absence(const struct smtpd *smtpd, const struct probe *probe)
 {
     struct doctor *doctor = smtpd->doctor;
     const enum severity severity = smtpd->role == ROLE_PUBLIC ? SEVERITY_ERROR : SEVERITY_WARNING;
-    const char *why_unsuited = milter_why_unsuited(smtpd);
+    const char *why_unsuited = why_not_the_milter(smtpd);
     const char *code = "socket-mismatch";
     const char *message;
     struct cure cure;
     if (probe->has_reached_us && smtpd->milters.count > 0) {
-        cure_report(smtpd, SEVERITY_WARNING, code,
-                    DOCTOR_TEXT(doctor,
-                                "The settings of the service %.*s do not name spfgate's socket, "
-                                "yet a test session reached spfgate.",
-                                SPAN_ARG(smtpd->service)),
-                    &(struct cure){
-                        .advice = "That is right if a proxy such as HAProxy stands between the "
-                                  "two. Otherwise Postfix "
-                                  "runs on old settings. Then reload it, and run doctor again."});
+        cure_report(
+            smtpd, SEVERITY_WARNING, code,
+            DOCTOR_TEXT(doctor,
+                        "The settings of the service %.*s do not name spfgate's socket, "
+                        "yet a test session reached spfgate.",
+                        SPAN_ARG(smtpd->service)),
+            &(struct cure){
+                .advice =
+                    "That is right if a proxy such as HAProxy stands between the two. Otherwise "
+                    "Postfix runs on old settings. Then reload it, and run doctor again."});
         return;
     }
     if (milter_our_entry(smtpd) != NULL) {
@@ -114,13 +128,13 @@ static void examine_proxy_filter(const struct smtpd *smtpd)
     if (smtpd_value(smtpd, "smtpd_proxy_filter").len == 0)
         return;
     const struct cure cure = cure_by_policy_service(smtpd, "it can add its header there");
-    cure_report(smtpd, SEVERITY_WARNING, "proxy-filter",
-                DOCTOR_TEXT(smtpd->doctor,
-                            "With smtpd_proxy_filter in %s, milters see no content. Refusals work, "
-                            "but mail gets no "
-                            "result header, tag or hold, and keeps forged headers.",
-                            smtpd_source_of(smtpd, "smtpd_proxy_filter")),
-                &cure);
+    cure_report(
+        smtpd, SEVERITY_WARNING, "proxy-filter",
+        DOCTOR_TEXT(smtpd->doctor,
+                    "With smtpd_proxy_filter in %s, milters see no content. Refusals work, "
+                    "but mail gets no result header, tag or hold, and keeps forged headers.",
+                    smtpd_source_of(smtpd, "smtpd_proxy_filter")),
+        &cure);
 }
 
 static void examine_public_service(const struct smtpd *smtpd)
@@ -136,15 +150,15 @@ static void examine_public_service(const struct smtpd *smtpd)
         report_both_front_ends(smtpd);
     else if (milter.kind == USAGE_WORKS)
         examine_proxy_filter(smtpd);
-    policyservice_examine_others(
-        smtpd, working->kind == USAGE_WORKS &&
-                   (working == &milter ? doctor->milter : doctor->policy) == SOCKET_OURS);
-    if (working->kind == USAGE_WORKS)
-        probe_report(doctor, &probe,
-                     &(struct probe_expectation){
-                         "Postfix",
-                         DOCTOR_TEXT(doctor, "the service %.*s", SPAN_ARG(smtpd->service)),
-                         working->asked_by, working->excuse, cure_reload_command(smtpd->postfix)});
+    bool is_checking = false;
+    if (working->kind == USAGE_WORKS) {
+        const struct probe_expectation expectation = {
+            "Postfix", DOCTOR_TEXT(doctor, "the service %.*s", SPAN_ARG(smtpd->service)),
+            working->asked_by, working->excuse, cure_reload_command(smtpd->postfix)};
+        is_checking = probe_report(doctor, &probe, &expectation) &&
+                      (working == &milter ? doctor->milter : doctor->policy) == SOCKET_OURS;
+    }
+    policyservice_examine_others(smtpd, is_checking);
 }
 
 static void read_services(struct postfix *postfix)
@@ -172,6 +186,7 @@ static void examine_local_mail(struct postfix *postfix)
         .postfix = postfix,
         .role = ROLE_LOCAL,
         .milters = entries_read(&postfix->postconf, SPAN(""), "non_smtpd_milters")};
+    milter_examine_sockets(&local);
     milter_examine_own_mail(&local);
 }
 

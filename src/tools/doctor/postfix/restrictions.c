@@ -130,6 +130,21 @@ struct span restrictions_other_relayers(const struct smtpd *smtpd)
     return SPAN("");
 }
 
+struct span restrictions_relaying_clients(const struct smtpd *smtpd)
+{
+    const struct entries *list = &smtpd->lists[RELAY_RESTRICTIONS];
+    if (!restrictions_refuse_relaying(list, list->count))
+        list = &smtpd->lists[RECIPIENT_RESTRICTIONS];
+    for (size_t i = 0; i + 1 < list->count && !refuses_relaying_at(list, i); i++) {
+        if (span_starts_nocase(list->items[i].text, "permit_tls_"))
+            return list->items[i].text;
+        if (restrictions_has_at(list, i, "check_client_access") ||
+            restrictions_has_at(list, i, "check_ccert_access"))
+            return list->items[i + 1].text;
+    }
+    return SPAN("");
+}
+
 static struct opening opening_in(const struct smtpd *smtpd, const struct entries *list)
 {
     const size_t end = restrictions_end(list);

@@ -37,6 +37,12 @@ bool restrictions_exempt_own_mail(const struct smtpd *smtpd, const struct entrie
  */
 struct span restrictions_other_relayers(const struct smtpd *smtpd);
 
+/*
+ * Returns the table of clients or the permit for certificates that lets further hosts relay, in
+ * whichever list stops relaying. The text is empty if there is none.
+ */
+struct span restrictions_relaying_clients(const struct smtpd *smtpd);
+
 /* Where a restriction can be added that all outside mail meets at RCPT, and no mail of the site. */
 struct opening {
     const struct entries *list; /* NULL if there is no such place. */

@@ -29,6 +29,11 @@ bool smtpd_is_on(const struct smtpd *smtpd, const char *name)
     return span_is_nocase(smtpd_value(smtpd, name), "yes");
 }
 
+bool smtpd_has_class(const struct smtpd *smtpd, const char *name)
+{
+    return postconf_list_has(smtpd_value(smtpd, RESTRICTION_CLASSES), span_of(name));
+}
+
 const char *smtpd_source_of(const struct smtpd *smtpd, const char *name)
 {
     return postconf_overrides(&smtpd->postfix->postconf, smtpd->service, name)

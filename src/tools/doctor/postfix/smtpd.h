@@ -59,6 +59,7 @@ struct smtpd smtpd_read(struct postfix *postfix, struct span service);
 /* Returns the parameter's expanded value for this service. */
 struct span smtpd_value(const struct smtpd *smtpd, const char *name);
 bool smtpd_is_on(const struct smtpd *smtpd, const char *name);
+bool smtpd_has_class(const struct smtpd *smtpd, const char *name);
 /* Returns "main.cf", or names the service in master.cf if that overrides the parameter. */
 const char *smtpd_source_of(const struct smtpd *smtpd, const char *name);
 

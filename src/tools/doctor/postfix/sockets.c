@@ -147,15 +147,16 @@ void sockets_report_dead(const struct smtpd *smtpd, const struct entries *list, 
             restrictions_is_trial(list, position - 1))
             cure_remove(smtpd, &cure, entry - 2);
     }
+    const char *effect = "Mail passes without that filter.";
+    if (is_deferring)
+        effect = smtpd->service.len > 0 ? "Postfix then takes no mail." : "Local mail then waits.";
     /* While Postfix is stopped, its filters may be stopped too. */
     cure_report(smtpd,
                 is_deferring && smtpd->postfix->master != 0 ? SEVERITY_ERROR : SEVERITY_WARNING,
                 "socket-mismatch",
                 DOCTOR_TEXT(smtpd->doctor, "In %s, %s names %s, where nothing answers. %s",
                             smtpd_source_of(smtpd, list->parameter), list->parameter,
-                            SHOWN(postconf_socket_of(entry->text)),
-                            is_deferring ? "Postfix then takes no mail."
-                                         : "Mail passes without that filter."),
+                            SHOWN(postconf_socket_of(entry->text)), effect),
                 &cure);
 }
 
