@@ -218,6 +218,13 @@ class Sendmail(Mta):
     QUEUE_ID = r"^250 2\.0\.0 (\w+) Message accepted"
     CF = "/usr/share/sendmail/cf"
 
+    def __init__(self, workdir, lines):
+        super().__init__(workdir, lines)
+        self.listeners = f"""\
+DAEMON_OPTIONS(`Family=inet, Name=MTA-v4, Addr=127.0.0.1, Port={self.port}')dnl
+DAEMON_OPTIONS(`Family=inet6, Name=MTA-v6, Addr=::1, Port={self.port}')dnl
+"""
+
     def configure(self, sink_port):
         source, config = self.workdir / "sendmail.mc", self.workdir / "sendmail.cf"
         source.write_text(
@@ -238,9 +245,7 @@ define(`RELAY_MAILER_ARGS', `TCP $h {sink_port}')dnl
 FEATURE(`no_default_msa')FEATURE(`nocanonify')dnl
 FEATURE(`accept_unresolvable_domains')dnl
 RELAY_DOMAIN(`example.org')dnl
-DAEMON_OPTIONS(`Family=inet, Name=MTA-v4, Addr=127.0.0.1, Port={self.port}')dnl
-DAEMON_OPTIONS(`Family=inet6, Name=MTA-v6, Addr=::1, Port={self.port}')dnl
-{self.lines}
+{self.listeners}{self.lines}
 MAILER(`smtp')dnl
 """
         )

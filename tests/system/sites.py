@@ -195,7 +195,8 @@ SITES = {
         [["other-checker"]],
         f"smtpd_milters = {MILTER}\nsmtpd_restriction_classes = spf\n"
         "spf = check_policy_service unix:private/policy-spf\n"
-        f"smtpd_recipient_restrictions = {OWN}, check_recipient_access inline:{{example.org=spf}}\n",
+        f"smtpd_recipient_restrictions = {OWN},\n"
+        "  check_recipient_access inline:{example.org=spf}\n",
         UNFILTERED + policyd_spf("policy-spf"),
     ),
     "a-map-lets-a-host-relay": Site(
@@ -235,7 +236,8 @@ SITES = {
     ),
     "variables-and-apostrophes": Site(
         [ABSENT],
-        f"ours = {OWN}\nsmtpd_recipient_restrictions = $ours, ${{stress?reject_unauth_pipelining}},\n"
+        f"ours = {OWN}\n"
+        "smtpd_recipient_restrictions = $ours, ${stress?reject_unauth_pipelining},\n"
         "  check_sender_access inline:{ {spam.example = REJECT we don't want `it`} },\n"
         f"  ${{stress?{{sleep 1}}:{{{GREYLIST}}}}}\n",
         submission(),

@@ -209,6 +209,13 @@ GOOD = f"S={SOCKET}, F=T, T=S:30s;R:1m;E:5m"
         (milter("spf", GOOD).replace("INPUT_", ""), ["socket-mismatch"]),
         (milter("spf", "S=inet:8893@localhost"), ["unchecked-when-down", "timeout"]),
         (milter("spf", GOOD.replace("1m", "15s")), ["timeout"]),
+        (milter("spf", GOOD) + milter("old", GOOD), ["tag-before-dkim", "checked-twice"]),
+        (
+            milter("spf", GOOD)
+            + "MAIL_FILTER(`gone', `S=inet:1@127.0.0.1, F=T')dnl\n"
+            + "DAEMON_OPTIONS(`Name=MSA, Port=587, InputMailFilters=gone')dnl\n",
+            ["socket-mismatch"],
+        ),
         (milter("dkim", "S=inet:8891@localhost") + milter("spf", GOOD), ["milter-order"]),
         (milter("spf", GOOD) + milter("dkim", "S=inet:8891@localhost"), ["tag-before-dkim"]),
     ],
@@ -233,8 +240,9 @@ DKIM = milter("dkim", "S=inet:8891@localhost, T=C:1s;S:1s;R:1s")
         (milter("spf", GOOD) + "define(`confINPUT_MAIL_FILTERS', `')dnl\n", ["socket-mismatch"]),
         (
             milter("spf", GOOD) + DKIM + listener("MX", 25, ", InputMailFilters=dkim"),
-            ["socket-mismatch"],
+            ["own-mail", "own-mail", "socket-mismatch"],
         ),
+        (milter("spf", GOOD) + listener("MX", 25), ["own-mail"] * 2),
         (milter("smf-spf", f"S={SOCKET}, T=S:30s;R:5s"), ["unchecked-when-down", "timeout"]),
         (milter("spfgate", "S=inet:8899@127.0.0.1, F=T, T=R:1m"), ["socket-mismatch"]),
         (DKIM + milter("spf", GOOD), ["milter-order"]),
@@ -247,10 +255,13 @@ DKIM = milter("dkim", "S=inet:8891@localhost, T=C:1s;S:1s;R:1s")
 )
 def test_sendmail_obeys_the_cure(serve, using, tmp, lines, expected):
     daemon = serve({"program": RELEASE}, socket=SOCKET)
-    Sendmail(tmp / "before", lines).configure(1)
+    before = Sendmail(tmp / "before", lines)
+    before.configure(1)
     found = findings(daemon, "--sendmail", tmp / "before/sendmail.cf")
     assert codes_of(found) == expected
-    sendmail = using(Sendmail(tmp / "after", paste_into_mc(found, lines)))
+    sendmail = Sendmail(tmp / "after", paste_into_mc(found, before.listeners + lines))
+    sendmail.port, sendmail.listeners = before.port, ""
+    using(sendmail)
     report = examine(daemon, "--sendmail", tmp / "after/sendmail.cf")
     assert not report["findings"] and "reached spfgate" in report["ok"][-1]
     port = 25 if "Port=25" in lines else None
@@ -260,6 +271,8 @@ def test_sendmail_obeys_the_cure(serve, using, tmp, lines, expected):
     assert ("(dkim)" in sendmail.log()) == ("dkim" in lines)
     daemon.stop()
     assert sendmail.send("192.0.2.1", "<u@pass.example>", port=port).reply.startswith("451")
+    if port:
+        assert sendmail.send("127.0.0.1", "<u@fail.example>").state == "delivered"
     if "MSA" in lines:
         assert sendmail.send("192.0.2.1", "<u@fail.example>", port=587).state == "delivered"
 

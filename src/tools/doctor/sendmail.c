@@ -96,16 +96,24 @@ static size_t position_in(const struct sendmail *sendmail, struct span list, siz
     return position;
 }
 
-static const char *with_us_first(const struct sendmail *sendmail, struct span list,
-                                 const char *separator)
+/* Returns `names`, followed by the names in the list that are not our filter's. */
+static const char *with_others(const struct sendmail *sendmail, const char *names, struct span list,
+                               const char *separator)
 {
-    const char *names = DOCTOR_TEXT(sendmail->doctor, "%s", SHOWN(sendmail->name));
     while (list.len > 0) {
         const struct span name = next_name(&list);
         if (name.len > 0 && !span_equal(name, sendmail->name))
-            names = DOCTOR_TEXT(sendmail->doctor, "%s%s%s", names, separator, SHOWN(name));
+            names = DOCTOR_TEXT(sendmail->doctor, "%s%s%s", names,
+                                names[0] != '\0' ? separator : "", SHOWN(name));
     }
     return names;
+}
+
+static const char *with_us_first(const struct sendmail *sendmail, struct span list,
+                                 const char *separator)
+{
+    return with_others(sendmail, DOCTOR_TEXT(sendmail->doctor, "%s", SHOWN(sendmail->name)), list,
+                       separator);
 }
 
 /* The general list may be changed unless it also serves the site's own mail. */
@@ -130,22 +138,28 @@ struct step {
     const char *line;
 };
 
-static struct step step_for_list(const struct sendmail *sendmail, struct span listener)
+static struct step step_for_own_list(const struct sendmail *sendmail, struct span listener,
+                                     const char *names)
 {
     struct doctor *doctor = sendmail->doctor;
-    const struct span list = list_of(sendmail, listener);
-    if (!has_own_list(listener) && may_change_general_list(sendmail))
-        return (struct step){"Add the define after all lines for filters, in the place of any "
-                             "other for confINPUT_MAIL_FILTERS.",
-                             DOCTOR_TEXT(doctor, "define(`confINPUT_MAIL_FILTERS', `%s')dnl",
-                                         with_us_first(sendmail, list, ", "))};
     return (struct step){
         DOCTOR_TEXT(doctor,
                     "Replace the DAEMON_OPTIONS line for %s, or add this one if there is none.",
                     name_of(sendmail, listener)),
         DOCTOR_TEXT(doctor, "DAEMON_OPTIONS(`%s')dnl",
-                    sendmailcf_with_field(&doctor->arena, listener, "InputMailFilters",
-                                          with_us_first(sendmail, list, ";")))};
+                    sendmailcf_with_field(&doctor->arena, listener, "InputMailFilters", names))};
+}
+
+static struct step step_for_list(const struct sendmail *sendmail, struct span listener)
+{
+    const struct span list = list_of(sendmail, listener);
+    if (!has_own_list(listener) && may_change_general_list(sendmail))
+        return (struct step){"Add the define after all lines for filters, in the place of any "
+                             "other for confINPUT_MAIL_FILTERS.",
+                             DOCTOR_TEXT(sendmail->doctor,
+                                         "define(`confINPUT_MAIL_FILTERS', `%s')dnl",
+                                         with_us_first(sendmail, list, ", "))};
+    return step_for_own_list(sendmail, listener, with_us_first(sendmail, list, ";"));
 }
 
 static const char *timeout_fault(const struct sendmail *sendmail, struct span fields, char letter,
@@ -315,7 +329,7 @@ static void probe_listener(const struct sendmail *sendmail, struct span listener
                                              "systemctl restart sendmail"});
 }
 
-static void examine_listener(const struct sendmail *sendmail, struct span listener)
+static void examine_public_listener(const struct sendmail *sendmail, struct span listener)
 {
     struct doctor *doctor = sendmail->doctor;
     const bool is_general = !has_own_list(listener) && may_change_general_list(sendmail);
@@ -342,7 +356,27 @@ static void examine_listener(const struct sendmail *sendmail, struct span listen
         examine_filter(sendmail);
         probe_listener(sendmail, listener);
     }
-    examine_other_filters(sendmail, list_of(sendmail, listener));
+}
+
+/* Beside a public listener, one on loopback takes local mail, or mail from a content filter. */
+static void examine_own_mail(const struct sendmail *sendmail, struct span listener)
+{
+    struct doctor *doctor = sendmail->doctor;
+    const struct span list = list_of(sendmail, listener);
+    size_t count;
+    if (!sendmail->names_our_socket || position_in(sendmail, list, &count) == SIZE_MAX)
+        return;
+    const struct step step =
+        step_for_own_list(sendmail, listener, with_others(sendmail, "", list, ";"));
+    doctor_report(doctor, SEVERITY_WARNING, "own-mail",
+                  DOCTOR_TEXT(doctor,
+                              "Sendmail asks spfgate about this host's own mail on %s. That mail "
+                              "waits while spfgate is down.",
+                              name_of(sendmail, listener)),
+                  DOCTOR_TEXT(doctor,
+                              "Take spfgate off that listener, in sendmail.mc. The other filters "
+                              "stay. %s" REBUILD "\n%s",
+                              step.advice, step.line));
 }
 
 static const char *read_file(struct doctor *doctor, const char *path, struct textfile_error *error)
@@ -374,8 +408,13 @@ bool doctor_examine_sendmail(struct doctor *doctor, const char *path, struct str
     for (size_t i = 0; i < sendmail.cf.listener_count; i++)
         sendmail.has_public_address |= !is_for_submission(sendmail.cf.listeners[i]) &&
                                        !is_on_loopback(sendmail.cf.listeners[i]);
-    for (size_t i = 0; i < sendmail.cf.listener_count; i++)
-        if (is_public(&sendmail, sendmail.cf.listeners[i]))
-            examine_listener(&sendmail, sendmail.cf.listeners[i]);
+    for (size_t i = 0; i < sendmail.cf.listener_count; i++) {
+        const struct span listener = sendmail.cf.listeners[i];
+        if (is_public(&sendmail, listener))
+            examine_public_listener(&sendmail, listener);
+        else if (!is_for_submission(listener))
+            examine_own_mail(&sendmail, listener);
+        examine_other_filters(&sendmail, list_of(&sendmail, listener));
+    }
     return true;
 }

@@ -47,10 +47,10 @@ static void examine_clients(struct doctor *doctor)
         doctor_with_reload(
             doctor,
             "Let the MTA see the real addresses (host networking, the proxy protocol or XCLIENT), "
-            "or "
-            "list a mail gateway in relay.networks. Do not skip that address, which would exempt "
-            "everyone. Until then, set this in spfgate.conf, and reload spfgate.\nprivate_clients "
-            "= \"defer\";"));
+            "or list a mail gateway in relay.networks. Do not skip that address, which would "
+            "exempt "
+            "everyone. Until then, set this in spfgate.conf, and reload spfgate.\n"
+            "private_clients = \"defer\";"));
 }
 
 /*

@@ -120,8 +120,7 @@ void mynetworks_examine(const struct smtpd *smtpd)
     }
     const struct cure cure = {
         .advice = "Add a rule that skips those clients to the rules in spfgate.conf, and reload "
-                  "spfgate. Leave out a "
-                  "NAT gateway, and a relay for others' mail.",
+                  "spfgate. Leave out a NAT gateway, and a relay for others' mail.",
         .first_lines = doctor_with_reload(
             doctor, DOCTOR_TEXT(doctor, "{ name = \"mynetworks\"; client = [%s]; skip = true; }",
                                 strbuf_text(&listed))),
