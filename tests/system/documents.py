@@ -34,6 +34,12 @@ def manual_entries(page, heading):
     return [name for line in lines for name in line.split(" , ")]
 
 
+def setup_section(title):
+    """The source of one section of spfgate-setup(7)."""
+    page = (ROOT / "man/spfgate-setup.7").read_text()
+    return page.split(f".Ss {title}\n")[1].split("\n.S")[0].replace(r"\(aq", "'")
+
+
 def snippet(path):
     return (ROOT / "contrib" / path).read_text()
 

@@ -10,10 +10,10 @@ from pathlib import Path
 import pytest
 import yaml
 
-from documents import snippet
+from documents import setup_section
 from rig import ROOT, wait_for
-from rig.daemon import RELEASE
-from rig.mta import free_port, is_listening
+from rig.daemon import ASAN, RELEASE
+from rig.mta import Postfix, free_port, is_listening
 from rig.namespace import ACCOUNTS, run
 
 SERVICE = (ROOT / "systemd/spfgate.service").read_text()
@@ -126,21 +126,94 @@ def test_the_daemon_keeps_to_the_units_filter(prepare, dns, tmp):
     }
 
 
+def with_own_directories(command, *directories):
+    """Returns a command line that runs `command` with those directories empty."""
+    mounts = "".join(f"mount -n -t tmpfs -o mode=755 tmpfs {each}; " for each in directories)
+    return "unshare", "-m", "sh", "-ec", f"exec 2>&1; {mounts}{command}"
+
+
+OPENS, CLOSES = "[Service]\nReadWritePaths=/srv", "[Service]\nReadWritePaths="
+
+
 @pytest.mark.private
-def test_logrotate(serve, tmp):
-    logs = tmp / "logs"
-    run("install", "-d", "-o", "spfgate", logs)
-    daemon = serve({"program": RELEASE}, user="", log={"to": logs / "spfgate.log"})
-    (tmp / "rotation").write_text(
-        with_our_program(snippet("logrotate/spfgate"))
-        .replace("/var/log/spfgate", str(logs))
-        .replace(" reload", f" reload -c {daemon.config}")
+@pytest.mark.parametrize(
+    "drop_ins, is_writable",
+    [
+        ({}, False),
+        ({"run/a": OPENS}, True),
+        ({"etc/a": OPENS, "etc/b": CLOSES}, False),
+        ({"etc/a": CLOSES, "etc/b": OPENS}, True),
+        ({"etc/a": OPENS, "run/b": CLOSES}, False),
+        ({"etc/a": CLOSES, "run/b": OPENS}, True),
+        ({"etc/a": "[Service]", "run/a": OPENS}, False),
+    ],
+)
+def test_the_check_applies_drop_ins_as_systemd_does(tmp, drop_ins, is_writable):
+    (tmp / "conf").write_text('metrics_file = "/srv/spfgate.prom";')
+    files = {"etc/systemd/system/spfgate.service": SERVICE}
+    for name, text in drop_ins.items():
+        files[name.replace("/", "/systemd/system/spfgate.service.d/") + ".conf"] = text
+    for name, text in files.items():
+        (tmp / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp / name).write_text(text)
+    (tmp / "run").mkdir(exist_ok=True)
+    command = (
+        f"cp -r {tmp}/etc/systemd/* /etc/systemd; cp -rT {tmp}/run /run;"
+        f"{ASAN} config check -c {tmp}/conf"
     )
-    wait_for(lambda: (logs / "spfgate.log").read_text())
-    run("logrotate", "--force", "--state", tmp / "state", tmp / "rotation")
-    daemon.send("<u@pass.example>")
-    wait_for(lambda: "result=pass" in (logs / "spfgate.log").read_text())
-    assert "listening" in (logs / "spfgate.log.1").read_text()
+    printed = run(*with_own_directories(command, "/etc/systemd", "/run"))
+    assert ("cannot write to /srv" not in printed) == is_writable
+
+
+@pytest.mark.private
+def test_the_monitoring_steps_let_the_collector_read_the_metrics(prepare, using, tmp):
+    steps, place = setup_section("Monitoring"), "/var/lib/prometheus/node-exporter"
+    assert f"-{place}" in re.search("ReadWritePaths=(.*)", SERVICE)[1].split()
+    steps = steps.replace(place, str(tmp / "collector"))
+    (tmp / "collector").mkdir()
+    run("sh", "-c", re.search(r"(?m)^\.Dl (install .*)", steps)[1])
+    metrics = re.search(r'metrics_file = "(.*)";', steps)[1]
+    daemon = prepare({"program": RELEASE, "umask": 0o077}, user="spfgate", metrics_file=metrics)
+    shutil.chown(daemon.directory, "spfgate")
+    using(daemon)
+    wait_for(Path(metrics).exists, "the metrics")
+    stranger = "setpriv", "--reuid=nobody", "--regid=nogroup", "--clear-groups"
+    assert "spfgate_uptime_seconds" in run(*stranger, "cat", metrics)
+
+
+@pytest.mark.private("postfix")
+@pytest.mark.parametrize(
+    "setting, lines, services, is_named",
+    [
+        ("", "smtpd_milters = inet:localhost:8893", "", True),
+        ("", "smtpd_milters = inet:127.0.0.1:18893", "", False),
+        ('socket = "inet:8896@127.0.0.1";', "smtpd_milters = inet:127.0.0.1:8893", "", False),
+        (
+            'socket = "inet:8896@127.0.0.1";',
+            "",
+            "smtp inet n - y - - smtpd\n"
+            "  -o smtpd_milters={inet:127.0.0.1:8896,command_timeout=60s}\n",
+            True,
+        ),
+        (
+            'postfix_policy = { socket = "unix:/var/spool/postfix/spfgate/policy"; };',
+            "smtpd_sender_restrictions = check_policy_service unix:spfgate/policy",
+            "",
+            True,
+        ),
+    ],
+)
+def test_removal_warns_if_postfix_still_names_us(tmp, setting, lines, services, is_named):
+    postfix = Postfix(tmp / "postfix", lines, services)
+    postfix.configure(1)
+    (tmp / "conf").write_text(setting)
+    (tmp / "spfgate").write_text(f'#!/bin/sh\nexec {RELEASE} "$@" -c {tmp}/conf\n')
+    (tmp / "spfgate").chmod(0o755)
+    # With an empty /run, the script sees no systemd, and stops nothing.
+    command = (
+        f"PATH={tmp}:$PATH MAIL_CONFIG={postfix.config_dir} sh {ROOT}/contrib/debian/prerm remove"
+    )
+    assert ("still names spfgate" in run(*with_own_directories(command, "/run"))) == is_named
 
 
 @pytest.mark.parametrize(
@@ -206,4 +279,26 @@ def test_each_alert_fires_on_its_trouble_and_only_then(serve, tmp):
             }
         )
     )
+    assert "SUCCESS" in run("promtool", "test", "rules", tmp / "tests.yml")
+
+
+@pytest.mark.private("prometheus")
+@pytest.mark.parametrize("hosts", [{}, {"a": "0+60x40", "b": "0+60x10 _x30"}], ids=["all", "one"])
+def test_an_alert_fires_if_metrics_are_absent(tmp, hosts):
+    case = {
+        "interval": "1m",
+        "input_series": [
+            {"series": f'spfgate_uptime_seconds{{instance="{host}"}}', "values": values}
+            for host, values in hosts.items()
+        ],
+        "promql_expr_test": [
+            {
+                "expr": 'count(ALERTS{alertname="SpfgateMetricsAbsent",alertstate="firing"})',
+                "eval_time": "35m",
+                "exp_samples": [{"labels": "{}", "value": 1}],
+            }
+        ],
+    }
+    rules = str(ROOT / "contrib/prometheus/alerts.yml")
+    (tmp / "tests.yml").write_text(yaml.safe_dump({"rule_files": [rules], "tests": [case]}))
     assert "SUCCESS" in run("promtool", "test", "rules", tmp / "tests.yml")

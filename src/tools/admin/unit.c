@@ -11,7 +11,8 @@
 enum { MAX_FILE = 1 << 20, FIRST_UNPRIVILEGED_PORT = 1024, MEMORY_BESIDES_THE_CACHE = 128 << 20 };
 
 /*
- * The directories that hold units. A unit in an earlier directory overrides a unit in a later one.
+ * The directories that hold units. A unit or a drop-in in an earlier directory overrides one of the
+ * same name in a later directory.
  */
 static const char *const directories[] = {"/etc/systemd/system", "/run/systemd/system",
                                           SPFGATE_UNIT_DIRECTORY, "/usr/lib/systemd/system",
@@ -23,25 +24,50 @@ static bool add_file(struct strbuf *unit, const char *path)
     struct strbuf text = strbuf_growing(MAX_FILE);
     const bool read = textfile_read(path, &text, &error);
     strbuf_add(unit, strbuf_span(&text));
+    strbuf_addc(unit, '\n');
     strbuf_free(&text);
     return read;
 }
 
+/*
+ * Returns the drop-in whose file name is the next after `previous`, or NULL. Of several with that
+ * name, it returns the first.
+ */
+static const char *next_drop_in(const glob_t *drop_ins, const char *previous)
+{
+    const struct span previous_name = system_file_name_of(span_of(previous));
+    const char *next = NULL;
+    for (size_t i = 0; i < drop_ins->gl_pathc; i++) {
+        const struct span name = system_file_name_of(span_of(drop_ins->gl_pathv[i]));
+        if (span_compare(name, previous_name) > 0 &&
+            (next == NULL || span_compare(name, system_file_name_of(span_of(next))) < 0))
+            next = drop_ins->gl_pathv[i];
+    }
+    return next;
+}
+
+/* systemd applies drop-ins in the order of their file names, whichever directory they are in. */
+static void add_drop_ins(struct strbuf *unit, struct arena *arena)
+{
+    glob_t drop_ins = {0};
+    for (size_t i = 0; i < COUNT_OF(directories); i++)
+        /* NOLINTNEXTLINE(concurrency-mt-unsafe): glob() is unsafe only with a tilde pattern. */
+        glob(arena_printf(arena, "%s/spfgate.service.d/*.conf", directories[i]),
+             i > 0 ? GLOB_APPEND : 0, NULL, &drop_ins);
+    for (const char *path = ""; (path = next_drop_in(&drop_ins, path)) != NULL;)
+        add_file(unit, path);
+    globfree(&drop_ins);
+}
+
 static bool read_unit(struct strbuf *unit, struct arena *arena)
 {
-    bool found = false;
-    for (size_t i = 0; i < COUNT_OF(directories) && !found; i++)
-        found = add_file(unit, arena_printf(arena, "%s/spfgate.service", directories[i]));
-    for (size_t i = COUNT_OF(directories); found && i > 0; i--) {
-        glob_t drop_ins = {0};
-        /* NOLINTNEXTLINE(concurrency-mt-unsafe): glob() is unsafe only with a tilde pattern. */
-        if (glob(arena_printf(arena, "%s/spfgate.service.d/*.conf", directories[i - 1]), 0, NULL,
-                 &drop_ins) == 0)
-            for (size_t j = 0; j < drop_ins.gl_pathc; j++)
-                add_file(unit, drop_ins.gl_pathv[j]);
-        globfree(&drop_ins);
+    for (size_t i = 0; i < COUNT_OF(directories); i++) {
+        if (add_file(unit, arena_printf(arena, "%s/spfgate.service", directories[i]))) {
+            add_drop_ins(unit, arena);
+            return true;
+        }
     }
-    return found;
+    return false;
 }
 
 /*
@@ -68,20 +94,26 @@ static struct span last_value(struct span unit, const char *name)
     return last;
 }
 
-/* Whether a line that sets `name` lists `wanted`, or lists a directory that contains `wanted`. */
+/*
+ * Whether the list `name` has `wanted`, or a directory that contains `wanted`. Each line adds to
+ * the list, and a line without a value empties it.
+ */
 static bool unit_lists(struct span unit, const char *name, struct span wanted)
 {
+    bool is_listed = false;
     for (struct span words; next_value(&unit, name, &words);) {
+        if (words.len == 0)
+            is_listed = false;
         for (struct span word; (word = span_word(&words)).len > 0;) {
             span_take(&word, "-");
             if (span_ends(word, "/"))
                 word.len--;
             if (span_equal(span_head(wanted, word.len), word) &&
                 (wanted.len == word.len || wanted.ptr[word.len] == '/'))
-                return true;
+                is_listed = true;
         }
     }
-    return false;
+    return is_listed;
 }
 
 static bool is_writable(struct span unit, struct span path)
