@@ -1,4 +1,4 @@
-/* util/: strings, durations, escaping, text files, suggestions and log lines. */
+/* util/: strings, durations, escaping, text files, suggestions, log lines and shell words. */
 #include "unit.h"
 
 #include "daemon/service/histogram.h"
@@ -7,6 +7,9 @@
 #include "lib/util/log.h"
 #include "lib/util/suggest.h"
 #include "lib/util/textfile.h"
+#include "tools/common/shell.h"
+
+#include <stdio.h>
 
 static const struct {
     const char *text;
@@ -220,6 +223,53 @@ START_TEST(a_bucket_includes_its_bound)
     ck_assert(histogram.buckets[HISTOGRAM_BOUNDS] == 1);
 }
 
+static const struct {
+    struct span text;
+    const char *word;
+} shell_words[] = {
+    {BYTES("u+x@a-b.example:25,/_"), "u+x@a-b.example:25,/_"},
+    {BYTES(""), "''"},
+    {BYTES("a=b"), "'a=b'"},
+    {BYTES("~root"), "'~root'"},
+    {BYTES("$a `b` *"), "'$a `b` *'"},
+    {BYTES("don't"), "'don'\\''t'"},
+    {BYTES("a\0b"), "'a?b'"},
+};
+
+START_TEST(a_shell_word_is_quoted_only_if_it_must_be)
+{
+    struct arena arena = {0};
+    ck_assert_str_eq(shell_word(&arena, shell_words[_i].text), shell_words[_i].word);
+    arena_free(&arena);
+}
+
+/* Each byte is tried alone, and as the first and the last of a longer word. */
+START_TEST(a_shell_reads_each_word_back)
+{
+    struct arena arena = {0};
+    struct strbuf command = strbuf_growing(1 << 16);
+    char expected[4096];
+    char output[sizeof expected];
+    struct strbuf words = STRBUF_ON(expected);
+    strbuf_adds(&command, "printf '[%s]'");
+    for (int byte = 1; byte <= UINT8_MAX; byte++) {
+        const char text[] = {(char)byte, 'x', (char)byte};
+        for (size_t length = 1; length <= sizeof text; length += 2) {
+            const struct span word = {text, length};
+            strbuf_addf(&command, " %s", shell_word(&arena, word));
+            strbuf_addf(&words, "%.*s", SPAN_ARG(arena_join(&arena, SPAN("["), word, SPAN("]"))));
+        }
+    }
+    ck_assert(!command.overflow && !words.overflow);
+    ck_assert(span_all(strbuf_span(&command), is_printable));
+    FILE *shell = popen(strbuf_text(&command), "r"); /* NOLINT(cert-env33-c): it is the judge. */
+    ck_assert_uint_eq(fread(output, 1, sizeof output, shell), words.len);
+    ck_assert_int_eq(pclose(shell), 0);
+    ck_assert_mem_eq(output, expected, words.len);
+    strbuf_free(&command);
+    arena_free(&arena);
+}
+
 const struct unit_test text_tests[] = {
     TABLE(numbers_keep_their_bounds, numbers),
     TABLE(durations_add_up_their_units, durations),
@@ -232,5 +282,7 @@ const struct unit_test text_tests[] = {
     TABLE(the_nearest_word_is_suggested, typos),
     TABLE(log_values_add_no_key_or_line, log_values),
     SINGLE(a_bucket_includes_its_bound),
+    TABLE(a_shell_word_is_quoted_only_if_it_must_be, shell_words),
+    SINGLE(a_shell_reads_each_word_back),
     {0},
 };
