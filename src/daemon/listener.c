@@ -99,6 +99,17 @@ static bool open_port(const struct listener *listener)
     return bind_and_listen(listener);
 }
 
+static void add_advice_on_taken_socket(struct strbuf *error, const struct endpoint *address)
+{
+    strbuf_adds(error, "; is spfgate running already?");
+    if (address->any.sa_family == AF_UNIX)
+        return;
+    if (endpoint_port(address) == OPENDMARC_PORT)
+        strbuf_adds(error, " The default port, 8893, is also the usual one for OpenDMARC.");
+    strbuf_adds(error, " If another program has the port, move spfgate. spfgate doctor names that "
+                       "program, and gives the line for spfgate.conf");
+}
+
 bool listener_open(struct listener *listener, const struct endpoint *address,
                    const struct file_access *access, struct strbuf *error)
 {
@@ -114,13 +125,7 @@ bool listener_open(struct listener *listener, const struct endpoint *address,
         error, listener->owns_file ? "cannot set the owner and group of %s" : "cannot listen on %s",
         storage);
     if (errno == EADDRINUSE)
-        strbuf_adds(error, "; is spfgate running already?");
-    if (errno == EADDRINUSE && address->any.sa_family != AF_UNIX)
-        strbuf_addf(error,
-                    " If another program has the port, move spfgate to a free one in spfgate.conf; "
-                    "spfgate doctor names the program and gives the line%s",
-                    endpoint_port(address) == OPENDMARC_PORT ? ". OpenDMARC often has this port"
-                                                             : "");
+        add_advice_on_taken_socket(error, address);
     listener_remove_file(listener);
     if (listener->fd >= 0)
         close(listener->fd);

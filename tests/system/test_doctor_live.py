@@ -6,10 +6,10 @@ import shutil
 import pytest
 
 from cures import codes, codes_of, examine, findings, lines_of, paste, shell, stop
-from documents import readme_blocks, snippet
-from rig import servers, standins, wait_for
+from documents import readme_blocks, setup_section, snippet
+from rig import ROOT, servers, standins, wait_for
 from rig.daemon import RELEASE
-from rig.mta import Postfix, Sendmail, free_port
+from rig.mta import Postfix, Sendmail, free_port, is_listening
 from rig.namespace import HOSTNAME, run
 from rig.nameserver import NameServer
 
@@ -39,6 +39,31 @@ def test_a_port_that_another_program_has(prepare, using, request, files, port, s
     assert "postconf" not in str(report)
     paste(report["findings"], daemon)
     assert "The daemon answers on inet:8897@127.0.0.1." in examine(daemon, *files)["ok"]
+
+
+def test_all_give_the_same_advice_on_the_default_port(prepare, using, files):
+    using(standins.listening(8893, standins.Silent))
+    daemon = prepare(socket=SOCKET)
+    line = lines_of(findings(daemon, *files))[0]
+    pages = [(ROOT / "README.md").read_text(), snippet("debian/postinst")]
+    pages.append(setup_section("Installing"))
+    assert all(line in page for page in pages)
+    for text in *pages, daemon.command("serve").stderr:
+        assert (
+            "The default port, 8893, is also the usual one for OpenDMARC. "
+            "If another program has the port, move spfgate"
+        ) in " ".join(text.split())
+
+
+@pytest.mark.parametrize("program, expected", [("smf-spf", ["other-checker"]), ("opendkim", [])])
+def test_another_milter_is_known_by_its_program(serve, using, tmp, program, expected):
+    holder = shutil.copy(shutil.which("systemd-socket-activate"), tmp / program)
+    argv = holder, "-l", "127.0.0.1:8891", "true"
+    using(servers.server(argv, lambda: is_listening(8891), tmp / "log"))
+    postfix = Postfix(tmp / "postfix", "smtpd_milters = inet:127.0.0.1:8893, inet:127.0.0.1:8891")
+    postfix.configure(1)
+    found = findings(serve(socket=SOCKET), "--postfix", postfix.config_dir)
+    assert codes_of(found) == expected and not lines_of(found)
 
 
 def test_the_daemon_is_known_without_a_control_socket(serve, prepare, files):
@@ -108,7 +133,8 @@ def test_where_a_test_session_shows_nothing_doctor_says_so(serve, using, tmp):
 
 
 def test_a_test_session_reaches_the_policy_service(serve, using, tmp):
-    lines = "smtpd_sender_restrictions = reject_non_fqdn_sender, check_policy_service inet:127.0.0.1:8895"
+    lines = "smtpd_sender_restrictions = reject_non_fqdn_sender,\n"
+    lines += "  check_policy_service inet:127.0.0.1:8895"
     postfix = using(Postfix(tmp / "postfix", lines))
     report = examine(serve(**SERVICE), "--postfix", postfix.config_dir)
     assert not report["findings"] and "reached spfgate" in report["ok"][-1]

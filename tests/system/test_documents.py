@@ -64,6 +64,13 @@ def test_the_manual_explains_every_code_of_the_audit():
     assert len(codes) > 20 and codes <= set(re.findall(r"(?m)^\.It (\S+)$", DOMAINS_PAGE))
 
 
+def test_the_manual_explains_every_code_of_doctor_and_no_other():
+    source = "".join(path.read_text() for path in (ROOT / "src/tools/doctor").rglob("*.c"))
+    codes = re.findall(r'(?:SEVERITY_\w+,|severity,|code =|need\)\{)\s*"([a-z-]+)"', source)
+    section = (ROOT / "man/spfgate.8").read_text().split(".Ss doctor\n")[1].split("\n.Ss ")[0]
+    assert set(codes) == set(re.findall(r"(?m)^\.It Cm (\S+)$", section))
+
+
 def test_all_but_four_examples_in_the_manual_are_configurations():
     assert [block.split()[0][:12] for block in manual_blocks() if block not in EXAMPLES] == [
         "smtpd_milter",
