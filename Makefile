@@ -1,6 +1,6 @@
 # Needs GNU make. README.md lists the main targets; tests/README.md has the rest.
 
-VERSION = 1.1.1
+VERSION = 1.2.0
 
 PREFIX ?= /usr/local
 SYSCONFDIR ?= /etc

@@ -8,7 +8,6 @@ gives each seed another scenario. A test may then need more seeds to meet all th
 import dataclasses
 import itertools
 import json
-import os
 import re
 
 import pytest

@@ -128,7 +128,7 @@ def test_an_upgrade_from_release_1_keeps_an_edited_configuration(machine):
     point_postfix_at(machine)
     install(machine)
     assert machine.run(f"cat {CONFIG}") == edited and main_pid(machine) not in (before, "0")
-    assert status(machine)["version"] == "1.1.1"
+    assert status(machine)["version"] == "1.2.0"
     with machine.mail_flowing():
         machine.run("systemctl restart spfgate")
     assert "reached spfgate" in machine.attempt("spfgate doctor").stdout
