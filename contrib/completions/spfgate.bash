@@ -9,7 +9,7 @@ _spfgate() {
         mapfile -t COMPREPLY < <(compgen -f -- "$current")
         return
         ;;
-    --socket | --helo | --rcpt | --client-name | --macro | --record | --top | --keep | --since)
+    --socket | --helo | --rcpt | --client-name | --macro | --record | --top | --keep | --since | --nameserver)
         COMPREPLY=()
         return
         ;;

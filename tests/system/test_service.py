@@ -225,6 +225,8 @@ def test_removal_warns_if_postfix_still_names_us(tmp, setting, lines, services, 
         (["status", "--p"], ["--prometheus"]),
         (["serve", "-c", "conf/o"], ["conf/observe.conf"]),
         (["check", "--helo", ""], []),
+        (["replay", "--n"], ["--nameserver"]),
+        (["replay", "--nameserver", ""], []),
     ],
 )
 def test_bash_completion(typed, offered):

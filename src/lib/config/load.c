@@ -99,6 +99,8 @@ static struct config *build(const struct config_source *source, struct span text
     if (source->socket != NULL)
         config->socket = *source->socket;
     derive(&reader);
+    if (source->nameserver != NULL)
+        config->dns.servers = (struct dns_addresses){.items = {*source->nameserver}, .count = 1};
     config_validate(&reader);
     if (config->arena.failed)
         config_report_error(report, 0, "out of memory");

@@ -14,6 +14,7 @@ struct config_source {
     /* If `path` is NULL, the default file is read. If that file is absent, the defaults apply. */
     const char *path;
     const struct endpoint *socket;
+    const struct endpoint *nameserver; /* If not NULL, it takes the place of dns.servers. */
     bool dry_run;
 };
 

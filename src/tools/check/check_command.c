@@ -266,7 +266,7 @@ const struct command check_command = {
     .example = "spfgate check 192.0.2.1 user@example.com --helo mail.example.com --trace",
     .options = TAKES(HELO) | TAKES(RCPT) | TAKES(CLIENT_NAME) | TAKES(AUTHENTICATED) |
                TAKES(MACRO) | TAKES(MESSAGE) | TAKES(TRACE) | TAKES(JSON) | TAKES(RECORD) |
-               TAKES(ZONE),
+               TAKES(NAMESERVER) | TAKES(ZONE),
     .max_operands = ENVELOPELINE_MAX_FIELDS,
     .run = run,
 };

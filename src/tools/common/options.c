@@ -15,6 +15,8 @@ const struct option_spec tool_options[COMMAND_MAX_OPTIONS] = {
     [OPTION_TOP] = {"--top", "N", "show up to N suggestions, and N rows in each table"},
     [OPTION_FORMAT] = {"--format", "FORM", "plain, or postscreen for a Postfix cidr table"},
     [OPTION_FORCE] = {"--force", NULL, "print them even if they are very many"},
+    [OPTION_FULL] = {"--full", NULL, "show every term of providers' records too"},
+    [OPTION_MINIMAL] = {"--minimal", NULL, "replace only as many terms as the limit requires"},
     [OPTION_KEEP] = {"--keep", "DOMAIN", "leave this include as it is; may be repeated",
                      .may_repeat = true},
     [OPTION_COMPARE] = {"--compare", NULL, "say how the published policy differs from --record"},
@@ -22,6 +24,8 @@ const struct option_spec tool_options[COMMAND_MAX_OPTIONS] = {
     [OPTION_JSON] = {"--json", NULL, "print JSON"},
     [OPTION_PROMETHEUS] = {"--prometheus", NULL, "print metrics in Prometheus's text format"},
     [OPTION_RECORD] = {"--record", "TEXT", "use this instead of the domain's published record"},
+    [OPTION_NAMESERVER] = {"--nameserver", "ADDR",
+                           "ask this resolver, in the place of dns.servers"},
     [OPTION_ZONE] = COMMAND_ZONE_OPTION,
     [OPTION_CONFIG] = COMMAND_CONFIG_OPTION,
 };

@@ -129,7 +129,7 @@ const struct command addresses_command = {
         "nothing and exits 75 if DNS fails, and 1 if a policy is missing, broken or very\n"
         "wide.",
     .example = "spfgate addresses example.com example.net --format postscreen",
-    .options = TAKES(FORMAT) | TAKES(FORCE) | TAKES(RECORD) | TAKES(ZONE),
+    .options = TAKES(FORMAT) | TAKES(FORCE) | TAKES(RECORD) | TAKES(NAMESERVER) | TAKES(ZONE),
     .min_operands = 1,
     .max_operands = SIZE_MAX,
     .run = run,

@@ -54,7 +54,7 @@ const struct command audit_command = {
         "there is an error, and 75 if there is none but DNS failed. Several domains,\n"
         "or with - those on standard input, get a line each, worst first.",
     .example = "spfgate audit example.com --record 'v=spf1 mx include:_spf.example.net -all'",
-    .options = TAKES(JSON) | TAKES(RECORD) | TAKES(ZONE),
+    .options = TAKES(JSON) | TAKES(RECORD) | TAKES(NAMESERVER) | TAKES(ZONE),
     .min_operands = 1,
     .max_operands = SIZE_MAX,
     .run = run,

@@ -189,7 +189,7 @@ const struct command flatten_command = {
         "that every address gets the same result. The exit status is 1 if that cannot be\n"
         "done or --compare finds a difference, and 75 if DNS fails.",
     .example = "spfgate flatten example.com --keep _spf.example.net",
-    .options = TAKES(KEEP) | TAKES(COMPARE) | TAKES(RECORD) | TAKES(ZONE),
+    .options = TAKES(KEEP) | TAKES(COMPARE) | TAKES(RECORD) | TAKES(NAMESERVER) | TAKES(ZONE),
     .min_operands = 1,
     .max_operands = 1,
     .run = run,

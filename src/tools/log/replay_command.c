@@ -139,7 +139,7 @@ const struct command replay_command = {
                    "shows those whose action changes. It reads the log as report does. The exit\n"
                    "status is 1 if any changes.",
     .example = "journalctl -u spfgate | spfgate replay -c new.conf",
-    .options = TAKES(SINCE) | TAKES(JSON) | TAKES(ZONE),
+    .options = TAKES(SINCE) | TAKES(JSON) | TAKES(NAMESERVER) | TAKES(ZONE),
     .max_operands = SIZE_MAX,
     .run = run,
 };
