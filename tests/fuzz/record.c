@@ -64,7 +64,7 @@ static void audit(const struct dns_source *source)
     struct dns_name domain;
     dns_name_set(&domain, SPAN("example.com"));
     REQUIRE(spf_survey(&survey, &domain, source));
-    const struct spf_audit findings = spf_audit(&survey);
+    const struct spf_audit findings = spf_audit(&survey, "spfgate flatten example.com --minimal");
     for (size_t i = 0; i < findings.count; i++) {
         REQUIRE(span_all(span_of(findings.findings[i].message), is_printable));
         for (struct span lines = span_of(findings.findings[i].cure); lines.len > 0;)

@@ -226,6 +226,8 @@ def test_removal_warns_if_postfix_still_names_us(tmp, setting, lines, services, 
         (["serve", "-c", "conf/o"], ["conf/observe.conf"]),
         (["check", "--helo", ""], []),
         (["replay", "--n"], ["--nameserver"]),
+        (["audit", "--fu"], ["--full"]),
+        (["flatten", "--m"], ["--minimal"]),
         (["replay", "--nameserver", ""], []),
     ],
 )

@@ -43,6 +43,7 @@ static const struct {
     {"reply", reply_tests},
     {"engine", engine_tests},
     {"proof", proof_tests},
+    {"flatten", flatten_tests},
     {"replay", replay_tests},
     {"sources", sources_tests},
 };

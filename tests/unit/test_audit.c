@@ -102,7 +102,7 @@ START_TEST(each_mistake_is_found_in_its_place)
     struct strbuf found = STRBUF_ON(storage);
     struct world world;
     struct spf_survey survey = survey_of(&world, audits[_i].zone);
-    const struct spf_audit audit = spf_audit(&survey);
+    const struct spf_audit audit = spf_audit(&survey, "COMMAND");
     for (size_t i = 0; i < audit.count; i++)
         strbuf_addf(&found, "%s%s %.*s;", audit.findings[i].severity == SEVERITY_ERROR ? "!" : "",
                     audit.findings[i].code, SPAN_ARG(audit.findings[i].term));

@@ -3,8 +3,8 @@
 #include "world.h"
 
 #include "tools/domain/audit.h"
-#include "tools/domain/flatten.h"
 #include "tools/domain/mend.h"
+#include "tools/domain/plan.h"
 
 enum { ROUNDS = 150, RECORDS = 6, ADDRESSES = 34, NO_LIMIT = 1000 };
 
@@ -102,7 +102,7 @@ START_TEST(the_audit_passes_exactly_whom_a_check_passes)
         struct world world;
         const char *others = random_policy(&seed, round % 2 == 0, &own);
         struct spf_survey survey = survey_in(&world, others, storage);
-        const struct spf_audit audit = spf_audit(&survey);
+        const struct spf_audit audit = spf_audit(&survey, "");
         for (unsigned number = 0; number < 2 * ADDRESSES; number++) {
             const struct ip ip = address_number(number);
             const enum spf_result result = result_for(&world, number, true);
@@ -119,14 +119,14 @@ START_TEST(the_audit_passes_exactly_whom_a_check_passes)
     ck_assert_uint_gt(damaged, 5);
 }
 
-static const char *lines_of(const struct spf_flat *flat)
+static const char *lines_of(const struct spf_flat_records *flat)
 {
     char storage[8192];
     struct strbuf lines = STRBUF_ON(storage);
     for (size_t i = 0; i < flat->count; i++) {
-        ck_assert_uint_le(flat->records[i].name.len + flat->records[i].text.len, SPF_LARGE_ANSWER);
-        strbuf_addf(&lines, "%.*s TXT ", SPAN_ARG(flat->records[i].name));
-        spf_add_strings(&lines, flat->records[i].text);
+        ck_assert_uint_le(flat->items[i].name.len + flat->items[i].text.len, SPF_LARGE_ANSWER);
+        strbuf_addf(&lines, "%.*s TXT ", SPAN_ARG(flat->items[i].name));
+        spf_add_strings(&lines, flat->items[i].text);
         strbuf_addc(&lines, '\n');
     }
     return repeated(storage, "", 0, "");
@@ -141,11 +141,11 @@ START_TEST(a_flat_policy_gives_every_client_the_same_result)
         struct strbuf own = STRBUF_ON(storage);
         struct world source;
         struct world published;
-        struct spf_flat flat;
         const char *others = random_policy(&seed, false, &own);
         struct spf_survey survey = survey_in(&source, others, storage);
-        if (!survey.capped && spf_flatten(&survey, NULL, 0, &flat) == NULL) {
-            const char *lines = lines_of(&flat);
+        const struct spf_plan plan = spf_plan(&survey, &(struct spf_plan_request){0});
+        if (plan.obstacle == NULL) {
+            const char *lines = lines_of(&plan.flat.records);
             world_open(&published, repeated(others, "", 0, lines));
             for (unsigned number = 0; number < 2 * ADDRESSES; number++)
                 ck_assert_msg(result_for(&source, number, false) ==

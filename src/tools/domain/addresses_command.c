@@ -2,7 +2,8 @@
 #include "lib/util/escape.h"
 #include "lib/util/system.h"
 #include "tools/commands.h"
-#include "tools/domain/audit.h"
+#include "tools/domain/bounds.h"
+#include "tools/domain/commandline.h"
 #include "tools/domain/results.h"
 #include "tools/domain/surveyor.h"
 
@@ -23,20 +24,8 @@ static void warn_of_variable_terms(const struct spf_node *node)
     }
 }
 
-static bool has_wide_network(const struct ipset *set)
-{
-    for (size_t i = 0; i < set->count; i++) {
-        for (struct ip_range rest = set->ranges[i]; rest.first.family != IP_NONE;) {
-            const struct ip_network network = ip_range_take_network(&rest);
-            if (network.prefix < (network.address.family == IP_V4 ? SPF_WIDEST_V4 : SPF_WIDEST_V6))
-                return true;
-        }
-    }
-    return false;
-}
-
-static int add_passes(struct spf_survey *survey, bool forced, struct ipset *all,
-                      struct arena *arena)
+static int add_passes(struct spf_survey *survey, const struct arguments *arguments,
+                      struct ipset *all, struct arena *arena)
 {
     const char *domain = SHOWN(survey->root->domain);
     if (survey->root->state == NODE_ABSENT)
@@ -44,13 +33,13 @@ static int add_passes(struct spf_survey *survey, bool forced, struct ipset *all,
     const struct spf_results results = spf_results(survey, READ_STRICTLY, 0);
     const struct ipset *passes = &results.by_result[SPF_PASS];
     if (results.by_result[SPF_PERMERROR].count > 0) {
-        command_fail(EX_OK,
-                     "%s gives %s addresses permerror, which are left out; see spfgate audit %s",
-                     domain, passes->count == 0 ? "all its" : "some", domain);
+        command_fail(EX_OK, "%s gives %s addresses permerror, which are left out. To see why, run:",
+                     domain, passes->count == 0 ? "all its" : "some");
+        commandline_print(commandline_audit(arena, arguments, survey->root->domain));
         if (passes->count == 0)
             return 1;
     }
-    if (!forced && has_wide_network(passes))
+    if (arguments->options[OPTION_FORCE] == NULL && spf_has_wide_network(passes))
         return command_fail(1,
                             "%s passes everyone, or a network wider than /%d (/%d in IPv6); give "
                             "--force if you mean to trust that",
@@ -82,7 +71,7 @@ static int print_addresses(const struct context *context, const struct arguments
                          ? surveyor_require_dns(&survey)
                          : command_fail(EX_OSERR, "out of memory");
         if (status == EX_OK)
-            status = add_passes(&survey, arguments->options[OPTION_FORCE] != NULL, &all, &arena);
+            status = add_passes(&survey, arguments, &all, &arena);
         spf_survey_clear(&survey);
     }
     for (size_t i = 0; i < all.count && status == EX_OK; i++) {

@@ -4,32 +4,17 @@
 #include "lib/spf/fault.h"
 #include "lib/spf/ptr.h"
 #include "lib/util/escape.h"
+#include "tools/domain/flatrecords.h"
+#include "tools/domain/lookupcure.h"
 #include "tools/domain/results.h"
 #include "tools/domain/terms.h"
 
 #include <math.h>
+#include <stdlib.h>
 
-enum { MANY_LOOKUPS = 8, SHORT_TTL = 60 };
+enum { SHORT_TTL = 60 };
 
 static void audit_node(struct auditor *auditor, const struct spf_node *node, bool decides);
-
-void spf_add_strings(struct strbuf *out, struct span record)
-{
-    do {
-        strbuf_addc(out, '"');
-        for (size_t i = 0; i < record.len && i < DNS_STRING_MAX; i++) {
-            const char c = record.ptr[i];
-            if (!is_printable(c))
-                strbuf_addf(out, "\\%03d", (unsigned char)c);
-            else if (is_one_of(c, "\"\\"))
-                strbuf_addf(out, "\\%c", c);
-            else
-                strbuf_addc(out, c);
-        }
-        record = span_skip(record, DNS_STRING_MAX);
-        strbuf_adds(out, record.len > 0 ? "\" " : "\"");
-    } while (record.len > 0);
-}
 
 static void report_long_string(const struct location *location)
 {
@@ -40,30 +25,6 @@ static void report_long_string(const struct location *location)
     audit_report(location, A_WARNING("long-string", strbuf_text(&cure)),
                  "A TXT string cannot be longer than %d bytes.", DNS_STRING_MAX);
     strbuf_free(&cure);
-}
-
-/* The cheapest cure that applies comes first. */
-static const char *cure_for_lookups(struct spf_survey *survey)
-{
-    bool has_repeats = false;
-    bool has_useless_terms = false;
-    bool has_hosts = false;
-    for (const struct spf_node *node = survey->newest_node; node != NULL; node = node->older_node)
-        has_repeats |= node->is_repeat;
-    for (const struct spf_branch *branch = survey->root->branches;
-         branch < survey->root->branches + survey->root->count; branch++) {
-        has_useless_terms |=
-            branch->term->kind == TERM_PTR ||
-            (branch->lookups > 0 && branch->addresses.count == 0 && !branch->partial);
-        has_hosts |= branch->term->kind == TERM_A || branch->term->kind == TERM_MX;
-    }
-    return arena_printf(&survey->arena,
-                        "%s%s%sRemove includes that are no longer used. If that is not enough, run "
-                        "spfgate flatten %s.",
-                        has_repeats ? "Include no record twice, also through another. " : "",
-                        has_useless_terms ? "Remove ptr, and terms that match nobody. " : "",
-                        has_hosts ? "Replace a and mx by ip4 and ip6. " : "",
-                        SHOWN(survey->root->domain));
 }
 
 /* Looks at all the TXT records of the name, including records that are not SPF. */
@@ -117,6 +78,17 @@ static void audit_publication(const struct location *location)
             (unsigned)node->ttl);
 }
 
+static const char *cure_for_voids(const struct auditor *auditor)
+{
+    const char *for_names =
+        "Remove terms whose names have no such record, or list their addresses with ip4 and ip6.";
+    const char *for_variables = "Put last the terms that look up the sender or the client, and the "
+                                "includes that have such terms.";
+    if (auditor->has_empty_name && auditor->has_variable_void)
+        return arena_printf(&auditor->survey->arena, "%s %s", for_names, for_variables);
+    return auditor->has_empty_name ? for_names : for_variables;
+}
+
 static void audit_limits(const struct location *location)
 {
     struct auditor *auditor = location->auditor;
@@ -124,32 +96,32 @@ static void audit_limits(const struct location *location)
     bool breaks_for[IP_V6 + 1] = {false};
     if (branch->position > SPF_MAX_LOOKUPS && !auditor->over_limit) {
         auditor->over_limit = true;
-        audit_report(location,
-                     &(struct fault_type){SEVERITY_ERROR, "too-many-lookups",
-                                          cure_for_lookups(auditor->survey), true},
-                     "The limit of %d DNS lookups breaks here; the policy needs %s%u.",
-                     SPF_MAX_LOOKUPS, auditor->survey->capped ? "at least " : "",
-                     auditor->survey->root->lookups);
+        audit_report(
+            location,
+            &(struct fault_type){
+                SEVERITY_ERROR, "too-many-lookups",
+                spf_cure_for_too_many_lookups(auditor->survey, auditor->flatten_command), true},
+            "The limit of %d DNS lookups breaks here; the policy needs %s%u.", SPF_MAX_LOOKUPS,
+            auditor->survey->capped ? "at least " : "", auditor->survey->root->lookups);
     }
     for (enum ip_family family = IP_V4; family <= IP_V6; family++) {
         if (!branch->void_for[family])
             continue;
         auditor->audit.voids[family]++;
+        auditor->has_empty_name |= branch->state != BRANCH_VARIABLE;
+        auditor->has_variable_void |= branch->state == BRANCH_VARIABLE;
         breaks_for[family] = auditor->audit.voids[family] == SPF_MAX_VOIDS + 1;
     }
     if (breaks_for[IP_V4] || breaks_for[IP_V6])
-        audit_report(
-            location,
-            &(struct fault_type){SEVERITY_ERROR, "too-many-void-lookups",
-                                 "Remove terms whose names have no such record, or list their "
-                                 "addresses with ip4 and ip6. "
-                                 "Put includes that use exists last.",
-                                 true},
-            "For %s%s%s%s clients this is void lookup %d: one that finds no record. Only "
-            "%d are allowed.",
-            branch->state == BRANCH_VARIABLE ? "most " : "", breaks_for[IP_V4] ? "IPv4" : "",
-            breaks_for[IP_V4] && breaks_for[IP_V6] ? " and " : "", breaks_for[IP_V6] ? "IPv6" : "",
-            SPF_MAX_VOIDS + 1, SPF_MAX_VOIDS);
+        audit_report(location,
+                     &(struct fault_type){SEVERITY_ERROR, "too-many-void-lookups",
+                                          cure_for_voids(auditor), true},
+                     "For %s%s%s%s clients this is void lookup %d: one that finds no record. Only "
+                     "%d are allowed.",
+                     branch->state == BRANCH_VARIABLE ? "most " : "",
+                     breaks_for[IP_V4] ? "IPv4" : "",
+                     breaks_for[IP_V4] && breaks_for[IP_V6] ? " and " : "",
+                     breaks_for[IP_V6] ? "IPv6" : "", SPF_MAX_VOIDS + 1, SPF_MAX_VOIDS);
     if (branch->mx_hosts > SPF_MAX_HOSTS)
         audit_report(
             location,
@@ -237,6 +209,38 @@ static bool audit_openness(struct auditor *auditor, const struct spf_node *node)
     return false;
 }
 
+static int by_position(const void *left, const void *right)
+{
+    const struct spf_branch *a = *(const struct spf_branch *const *)left;
+    const struct spf_branch *b = *(const struct spf_branch *const *)right;
+    if (a->position != b->position)
+        return a->position < b->position ? -1 : 1;
+    return span_compare(a->text, b->text);
+}
+
+static void find_lost_terms(struct spf_audit *audit, struct spf_survey *survey)
+{
+    const struct spf_listings listings = spf_listings(survey);
+    const size_t size = sizeof(const struct spf_branch *);
+    const struct spf_branch **terms = arena_alloc(&survey->arena, (listings.count + 1) * size);
+    size_t count = 0;
+    if (terms == NULL)
+        return;
+    for (size_t i = 0; i < listings.count; i++) {
+        const struct spf_listing *listing = &listings.items[i];
+        struct ip until = listing->range.last;
+        const bool has_lost = ipset_has_until(&audit->lost, &listing->range.first, &until) ||
+                              !ip_equal(&until, &listing->range.last);
+        if (has_lost && listing->branch != NULL)
+            terms[count++] = listing->branch;
+    }
+    qsort(terms, count, size, by_position);
+    audit->lost_terms = terms;
+    for (size_t i = 0; i < count; i++)
+        if (i == 0 || terms[i] != terms[i - 1])
+            terms[audit->lost_term_count++] = terms[i];
+}
+
 static void find_who_passes(struct auditor *auditor)
 {
     struct spf_survey *survey = auditor->survey;
@@ -247,6 +251,8 @@ static void find_who_passes(struct auditor *auditor)
     const struct spf_results meant = spf_results(survey, READ_AS_MEANT, 0);
     auditor->audit.lost = spf_results_common(&survey->arena, &meant.by_result[SPF_PASS],
                                              &actual.by_result[SPF_PERMERROR]);
+    if (auditor->audit.lost.count > 0)
+        find_lost_terms(&auditor->audit, survey);
 }
 
 /* A few exclusions do not make a policy less open. */
@@ -255,9 +261,9 @@ static bool passes_most(const struct ipset *passes)
     return ipset_size(passes, IP_V4) > ldexp(1, 31) || ipset_size(passes, IP_V6) > ldexp(1, 127);
 }
 
-struct spf_audit spf_audit(struct spf_survey *survey)
+struct spf_audit spf_audit(struct spf_survey *survey, const char *flatten_command)
 {
-    struct auditor auditor = {.survey = survey};
+    struct auditor auditor = {.survey = survey, .flatten_command = flatten_command};
     const struct spf_node *root = survey->root;
     const struct location top = {&auditor, root, NULL};
     if (root->state == NODE_ABSENT)
@@ -274,12 +280,9 @@ struct spf_audit spf_audit(struct spf_survey *survey)
         audit_report(&top,
                      AN_ERROR("passes-everyone", "List only the networks that send your mail."),
                      "Together the terms pass everyone, so anyone can send as the domain.");
-    if (root->lookups >= MANY_LOOKUPS && root->lookups <= SPF_MAX_LOOKUPS)
+    if (root->lookups >= SPF_MANY_LOOKUPS && root->lookups <= SPF_MAX_LOOKUPS)
         audit_report(
-            &top,
-            A_WARNING(
-                "many-lookups",
-                "Remove includes that are no longer used, or replace a and mx by ip4 and ip6."),
+            &top, A_WARNING("many-lookups", spf_cure_for_many_lookups(survey)),
             "The policy uses %u of %d DNS lookups; a change in an included record could break it.",
             root->lookups, SPF_MAX_LOOKUPS);
     return auditor.audit;

@@ -84,12 +84,8 @@ static void work_on(void *context, void *argument)
 {
     const struct auditlist *list = context;
     struct job *job = argument;
-    if (job->domain.len == 0)
-        return;
-    if (surveyor_run(list->context, &job->domain, &job->survey))
-        job->audit = spf_audit(&job->survey);
-    else
-        job->survey.arena.failed = true;
+    if (job->domain.len > 0)
+        job->audit = surveyor_audit(list->context, list->arguments, &job->domain, &job->survey);
 }
 
 static struct row row_of(struct arena *arena, const struct job *job)
@@ -161,17 +157,22 @@ static void print_row(const struct row *row)
         colour = RED;
     else if (row->dns_failed || row->warnings > 0)
         colour = YELLOW;
-    terminal_wrap(PLAIN, row->domain, "", TERMINAL_WIDTH);
-    const size_t column =
-        terminal_column() < SUMMARY_COLUMN ? SUMMARY_COLUMN : terminal_column() + 1;
+    char storage[3 * COUNT_SIZE];
+    struct strbuf summary = STRBUF_ON(storage);
     if (!row->is_domain)
-        terminal_line(colour, column, "not a domain name");
+        strbuf_adds(&summary, "not a domain name");
     else if (row->errors + row->warnings == 0)
-        terminal_line(colour, column, "%s, %s", row->dns_failed ? "DNS failed" : "ok",
-                      COUNTED(row->lookups, "lookup"));
+        strbuf_addf(&summary, "%s, %s", row->dns_failed ? "DNS failed" : "ok",
+                    COUNTED(row->lookups, "lookup"));
     else
-        terminal_line(colour, column, "%s, %s%s", COUNTED(row->errors, "error"),
-                      COUNTED(row->warnings, "warning"), row->dns_failed ? "; DNS failed" : "");
+        strbuf_addf(&summary, "%s, %s%s", COUNTED(row->errors, "error"),
+                    COUNTED(row->warnings, "warning"), row->dns_failed ? "; DNS failed" : "");
+    terminal_wrap(PLAIN, row->domain, "", TERMINAL_WIDTH);
+    if (terminal_column() + 1 + summary.len > TERMINAL_WIDTH)
+        terminal_end_line();
+    else
+        terminal_put(PLAIN, SPAN(" "));
+    terminal_line(colour, SUMMARY_COLUMN, "%s", storage);
 }
 
 static void print_rows(struct auditlist *list)

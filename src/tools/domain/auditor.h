@@ -13,7 +13,10 @@
 struct auditor {
     struct spf_audit audit;
     struct spf_survey *survey;
+    const char *flatten_command;
     bool over_limit;
+    bool has_empty_name;    /* A term so far has a fixed name, and its lookup is void. */
+    bool has_variable_void; /* A term so far is void for most senders or clients. */
 };
 
 /* What a finding is about. */

@@ -6,7 +6,13 @@
 
 #include <math.h>
 
-enum { COST_COLUMN = 38, ADDRESS_COLUMN = 48, LISTED_RANGES = 4 };
+enum { COST_COLUMN = 42, ADDRESS_COLUMN = 53, LISTED_RANGES = 4, LISTED_TERMS = 12 };
+
+struct tree {
+    struct strbuf margin;
+    bool is_full;
+    bool has_folded;
+};
 
 static void add_amount(struct strbuf *out, double count, const char *family)
 {
@@ -48,7 +54,7 @@ static void describe_branch(struct strbuf *out, const struct spf_branch *branch)
     else if (term->kind == TERM_EXP)
         strbuf_adds(out, "explains a fail");
     else if (branch->state == BRANCH_VARIABLE && term->uses == 0)
-        strbuf_adds(out, "depends on the client's name");
+        strbuf_adds(out, "depends on the client");
     else if (branch->state != BRANCH_KNOWN)
         strbuf_adds(out, states[branch->state]);
     else if (term->kind == TERM_ALL)
@@ -59,8 +65,6 @@ static void describe_branch(struct strbuf *out, const struct spf_branch *branch)
         strbuf_adds(out, "past the limit");
     else
         add_amounts(out, &branch->addresses, branch->partial);
-    if (branch->state == BRANCH_KNOWN && term->kind != TERM_ALL && term->qualifier != SPF_PASS)
-        strbuf_addf(out, ": %s", spf_result_names[term->qualifier]);
 }
 
 static void add_first_ranges(struct strbuf *out, const struct ipset *set)
@@ -87,37 +91,116 @@ static void print_hosts(const struct spf_branch *branch, const struct strbuf *ma
     terminal_end_line();
 }
 
-static void print_row(const struct spf_branch *branch, const struct strbuf *margin)
+/* Moves to `column`, on a new line if the current line has already reached it. */
+static void move_to(size_t column, const struct strbuf *margin)
 {
-    char storage[128];
-    struct strbuf text = STRBUF_ON(storage);
-    terminal_wrap(branch->term->kind == TERM_INVALID ? RED : PLAIN, branch->text, margin->data,
-                  TERMINAL_WIDTH);
-    if (terminal_column() >= (branch->lookups > 0 ? COST_COLUMN : ADDRESS_COLUMN)) {
+    if (terminal_column() >= column) {
         terminal_end_line();
         terminal_put(PLAIN, strbuf_span(margin));
     }
-    if (branch->lookups > 0) {
-        strbuf_addf(&text, "%u of %d", branch->lookups, SPF_MAX_LOOKUPS);
-        terminal_tab(COST_COLUMN);
-        terminal_put(branch->position > SPF_MAX_LOOKUPS ? RED : PLAIN, strbuf_span(&text));
-        strbuf_rewind(&text, 0);
-    }
-    describe_branch(&text, branch);
-    terminal_line(PLAIN, ADDRESS_COLUMN, "%s", storage);
+    terminal_tab(column);
 }
 
-static void print_node(const struct spf_node *node, struct strbuf *margin)
+static void print_row(const struct spf_branch *branch, bool is_folded, const char *description,
+                      const struct strbuf *margin)
 {
-    const size_t depth = margin->len;
-    for (size_t i = 0; i < node->count; i++) {
-        const struct spf_branch *branch = &node->branches[i];
-        terminal_branch(margin, i + 1 == node->count);
-        print_row(branch, margin);
-        print_hosts(branch, margin);
-        if (branch->child != NULL)
-            print_node(branch->child, margin);
-        strbuf_rewind(margin, depth);
+    /* A folded row stands for the terms below it, so it is red if any of them is past the limit. */
+    const unsigned last_lookup =
+        is_folded ? branch->position + branch->lookups - 1 : branch->position;
+    terminal_wrap(branch->term->kind == TERM_INVALID ? RED : PLAIN, branch->text, margin->data,
+                  TERMINAL_WIDTH);
+    if (branch->lookups > 0) {
+        move_to(COST_COLUMN, margin);
+        terminal_put(last_lookup > SPF_MAX_LOOKUPS ? RED : PLAIN,
+                     span_of(COUNTED(branch->lookups, "lookup")));
+    }
+    move_to(ADDRESS_COLUMN, margin);
+    terminal_line(PLAIN, ADDRESS_COLUMN, "%s", description);
+}
+
+static bool is_passing_network(const struct spf_branch *branch)
+{
+    return branch->state == BRANCH_KNOWN && branch->term->qualifier == SPF_PASS &&
+           (branch->term->kind == TERM_IP4 || branch->term->kind == TERM_IP6);
+}
+
+/* Returns the length of the run of networks that pass, starting at the term with index `first`. */
+static size_t count_networks(const struct spf_node *node, size_t first)
+{
+    size_t end = first;
+    while (end < node->count && is_passing_network(&node->branches[end]))
+        end++;
+    return end - first;
+}
+
+/* Counts the terms apart from a final -all, ~all or ?all. An include ignores such an ending. */
+static size_t count_without_ending(const struct spf_node *node)
+{
+    const struct spf_branch *last = node->count > 0 ? &node->branches[node->count - 1] : NULL;
+    const bool has_ending =
+        last != NULL && last->term->kind == TERM_ALL && last->term->qualifier != SPF_PASS;
+    return has_ending ? node->count - 1 : node->count;
+}
+
+/*
+ * Counts the networks of an included provider whose records hold only networks and includes that
+ * pass. Returns 0 for any other term.
+ */
+static size_t count_lone_networks(const struct spf_branch *branch)
+{
+    if (branch->term->kind != TERM_INCLUDE || branch->child == NULL || branch->child->is_own)
+        return 0;
+    const struct spf_node *node = branch->child;
+    size_t total = 0;
+    for (size_t i = 0; i < count_without_ending(node); i++) {
+        const struct spf_branch *inner = &node->branches[i];
+        const size_t count = is_passing_network(inner) ? 1 : count_lone_networks(inner);
+        if (count == 0 || inner->term->qualifier != SPF_PASS)
+            return 0;
+        total += count;
+    }
+    return total;
+}
+
+static void print_node(struct tree *tree, const struct spf_node *node, bool is_included);
+
+static void print_branch(struct tree *tree, const struct spf_branch *branch, bool is_included)
+{
+    char storage[128];
+    struct strbuf description = STRBUF_ON(storage);
+    const size_t networks = tree->is_full ? 0 : count_lone_networks(branch);
+    if (networks > 0)
+        strbuf_adds(&description, COUNTED(networks, "network"));
+    else
+        describe_branch(&description, branch);
+    if (branch->state == BRANCH_KNOWN && branch->term->kind != TERM_ALL &&
+        branch->term->qualifier != SPF_PASS)
+        strbuf_addf(&description, ": %s", spf_result_names[branch->term->qualifier]);
+    print_row(branch, networks > 0, storage, &tree->margin);
+    print_hosts(branch, &tree->margin);
+    tree->has_folded |= networks > 0;
+    if (branch->child != NULL && networks == 0)
+        print_node(tree, branch->child, is_included || branch->term->kind == TERM_INCLUDE);
+}
+
+static void print_node(struct tree *tree, const struct spf_node *node, bool is_included)
+{
+    const size_t depth = tree->margin.len;
+    const bool folds = !tree->is_full && !node->is_own;
+    const size_t count = folds && is_included ? count_without_ending(node) : node->count;
+    tree->has_folded |= count < node->count;
+    for (size_t i = 0; i < count;) {
+        const size_t networks = folds ? count_networks(node, i) : 0;
+        const size_t next = networks > 1 ? i + networks : i + 1;
+        terminal_branch(&tree->margin, next == count);
+        if (networks > 1) {
+            terminal_line(FAINT, 0, "%s", COUNTED(networks, "network"));
+            tree->has_folded = true;
+        } else {
+            print_branch(tree, &node->branches[i], is_included);
+        }
+        strbuf_rewind(&tree->margin, depth);
+        i = next;
     }
 }
 
@@ -139,6 +222,21 @@ static bool is_broken(const struct spf_node *node)
            (node->record->invalid != NULL || node->record->is_one_of_several);
 }
 
+static void print_lost(const struct spf_audit *audit)
+{
+    char storage[640 + LISTED_TERMS * SHOWN_SIZE];
+    struct strbuf text = STRBUF_ON(storage);
+    add_amounts(&text, &audit->lost, false);
+    strbuf_adds(&text, " meant to pass, and getting permerror");
+    for (size_t i = 0; i < audit->lost_term_count && i < LISTED_TERMS; i++)
+        strbuf_addf(&text, "%s%s", i == 0 ? ", from " : ", ", SHOWN(audit->lost_terms[i]->text));
+    if (audit->lost_term_count > LISTED_TERMS)
+        strbuf_addf(&text, " and %s", COUNTED(audit->lost_term_count - LISTED_TERMS, "other term"));
+    strbuf_adds(&text, " (");
+    add_first_ranges(&text, &audit->lost);
+    terminal_field("Lost", "%s)", storage);
+}
+
 static void print_summary(const struct spf_survey *survey, const struct spf_audit *audit)
 {
     char storage[640];
@@ -147,10 +245,8 @@ static void print_summary(const struct spf_survey *survey, const struct spf_audi
     const bool incomplete = survey->capped || survey->failure_count > 0;
     terminal_field("Lookups", "%s%u of %d", incomplete ? "at least " : "", root->lookups,
                    SPF_MAX_LOOKUPS);
-    terminal_field(
-        "Void",
-        "%u of %d for IPv4 clients, %u of %d for IPv6 clients (lookups that find no record)",
-        audit->voids[IP_V4], SPF_MAX_VOIDS, audit->voids[IP_V6], SPF_MAX_VOIDS);
+    terminal_field("Void", "%u of %d for IPv4, %u of %d for IPv6 (lookups that find no record)",
+                   audit->voids[IP_V4], SPF_MAX_VOIDS, audit->voids[IP_V6], SPF_MAX_VOIDS);
     add_amounts(&amounts, &audit->passes, root->partial && !is_broken(root));
     if (root->may_pass_fewer && audit->passes.count > 0)
         strbuf_adds(&amounts, "; for some senders, fewer");
@@ -160,13 +256,8 @@ static void print_summary(const struct spf_survey *survey, const struct spf_audi
     else if (audit->passes.count == 0 && !root->partial)
         passes = "nobody";
     terminal_field("Passes", "%s", passes);
-    if (audit->lost.count > 0) {
-        strbuf_rewind(&amounts, 0);
-        add_amounts(&amounts, &audit->lost, false);
-        strbuf_adds(&amounts, " meant to pass, and getting permerror: ");
-        add_first_ranges(&amounts, &audit->lost);
-        terminal_field("Lost", "%s", storage);
-    }
+    if (audit->lost.count > 0)
+        print_lost(audit);
     if (survey->capped)
         terminal_field("Stopped", "at the cap of %d terms that need DNS", SPF_SURVEY_CAP);
 }
@@ -187,16 +278,18 @@ void auditview_print_findings(const struct finding *findings, size_t count)
     }
 }
 
-void auditview_print(const struct spf_survey *survey, const struct spf_audit *audit)
+void auditview_print(const struct spf_survey *survey, const struct spf_audit *audit, bool is_full)
 {
     char storage[TREE_MAX_INDENT + 1];
-    struct strbuf margin = STRBUF_ON(storage);
+    struct tree tree = {.margin = STRBUF_ON(storage), .is_full = is_full};
     const struct spf_node *root = survey->root;
     const size_t warnings = audit->count - audit->errors;
     terminal_line(BOLD, 0, "%s", SHOWN(root->domain));
     if (root->state == NODE_FOUND) {
         print_records(root);
-        print_node(root, &margin);
+        print_node(&tree, root, false);
+        if (tree.has_folded)
+            terminal_line(FAINT, 0, "Providers' records are folded; --full shows every term.");
         terminal_end_line();
         print_summary(survey, audit);
     }
@@ -258,6 +351,10 @@ json_t *auditview_json(const struct spf_survey *survey, const struct spf_audit *
         object, "passes",
         addresses_json(&audit->passes, survey->root->partial && !is_broken(survey->root)));
     json_object_set_new(object, "lost", addresses_json(&audit->lost, false));
+    json_t *lost_terms = json_array();
+    for (size_t i = 0; i < audit->lost_term_count; i++)
+        json_array_append_new(lost_terms, json_text(audit->lost_terms[i]->text));
+    json_object_set_new(object, "lost_terms", lost_terms);
     json_t *findings = findings_json(audit->findings, audit->count);
     json_t *failures = json_array();
     for (size_t i = 0; i < survey->failure_count; i++) {

@@ -1,15 +1,15 @@
 /* spfgate flatten */
-#include "lib/spf/check.h"
-#include "lib/spf/ptr.h"
 #include "lib/util/escape.h"
 #include "lib/util/system.h"
 #include "tools/commands.h"
-#include "tools/domain/audit.h"
-#include "tools/domain/proof.h"
+#include "tools/domain/commandline.h"
+#include "tools/domain/flattenview.h"
 #include "tools/domain/surveyor.h"
 
 #include <stdio.h>
 #include <sysexits.h>
+
+#define REFUSAL "it cannot be flattened: "
 
 struct task {
     const struct context *context;
@@ -19,63 +19,57 @@ struct task {
     struct spf_survey other; /* The flat policy, or with --compare the published policy. */
 };
 
-static int survey_other(struct task *task, const struct spf_flat *flat)
+static int survey_other(struct task *task, const struct spf_flat_records *flat)
 {
     return surveyor_run_flat(task->context, &task->domain, flat, &task->other)
                ? surveyor_require_dns(&task->other)
                : command_fail(EX_OSERR, "out of memory");
 }
 
-static void print_difference(const struct spf_difference *difference)
+static bool is_out_of_memory(const struct task *task)
 {
-    char storage[2 * IP_TEXT_SIZE];
-    struct strbuf range = STRBUF_ON(storage);
-    ip_range_format(&range, &difference->range);
-    printf("%s: published %s, source %s\n", storage, spf_result_names[difference->in_flat],
-           spf_result_names[difference->in_source]);
+    return task->source.arena.failed || task->other.arena.failed;
+}
+
+/* Says why the published policy differs as a whole, if it does, and how to replace it. */
+static void advise_on_changes(struct task *task, const struct spf_changes *changes,
+                              const char *command)
+{
+    bool has_permerror = false;
+    for (size_t i = 0; i < changes->count; i++)
+        has_permerror |= changes->items[i].difference.in_flat == SPF_PERMERROR;
+    const char *error = spf_source_error(&task->other);
+    (void)fflush(stdout);
+    if (error != NULL)
+        command_fail(1, "in the published policy, %s", error);
+    else if (has_permerror && task->other.root->lookups > SPF_MAX_LOOKUPS)
+        flattenview_print_costs(&task->other);
+    else if (has_permerror)
+        command_fail(1, "the published policy makes more than %d void lookups", SPF_MAX_VOIDS);
+    (void)fputs("This command prints new records:\n", stderr);
+    commandline_print(command);
 }
 
 static int compare_with_published(struct task *task)
 {
-    const int status = survey_other(task, &(struct spf_flat){0});
+    const int status = survey_other(task, &(struct spf_flat_records){0});
     if (status != EX_OK)
         return status;
-    const struct spf_differences differences = spf_proof_differences(&task->source, &task->other);
-    for (size_t i = 0; i < differences.count; i++)
-        print_difference(&differences.items[i]);
-    if (task->source.arena.failed || task->other.arena.failed)
+    const struct spf_changes changes = spf_changes(&task->source, &task->other);
+    const bool differs_by_sender =
+        changes.count == 0 && spf_proof_differs_by_sender(&task->source, &task->other);
+    const char *command =
+        commandline_flatten(&task->source.arena, task->arguments, task->source.root->domain);
+    if (is_out_of_memory(task))
         return command_fail(EX_OSERR, "out of memory");
-    if (differences.count > 0)
-        return 1;
-    if (!spf_proof_differs_by_sender(&task->source, &task->other))
+    if (changes.count == 0 && !differs_by_sender)
         return EX_OK;
-    puts("The terms that depend on the sender differ.");
+    for (size_t i = 0; i < changes.count; i++)
+        flattenview_print_change(&changes.items[i]);
+    if (differs_by_sender)
+        puts("The terms that depend on the sender differ.");
+    advise_on_changes(task, &changes, command);
     return 1;
-}
-
-static void print_flat(const struct task *task, const struct spf_flat *flat)
-{
-    const char *domain = SHOWN(dns_name_span(&task->domain));
-    for (size_t i = flat->count; i > 0; i--) {
-        char storage[4 * SPF_LARGE_ANSWER];
-        struct strbuf strings = STRBUF_ON(storage);
-        spf_add_strings(&strings, flat->records[i - 1].text);
-        printf("%s. 3600 IN TXT %s\n", SHOWN(flat->records[i - 1].name), storage);
-    }
-    (void)fflush(stdout);
-    (void)fprintf(stderr, "Lookups: %u before, %u after. Every address gets the same result.\n",
-                  task->source.root->lookups, task->other.root->lookups);
-    for (size_t i = 0; i < flat->left_count; i++)
-        (void)fprintf(stderr, "Left as it is: %s\n", SHOWN(flat->left[i]));
-    if (flat->count > 1)
-        (void)fputs(
-            "Publish the records in this order, and delete old ones only after their TTL.\n",
-            stderr);
-    (void)fprintf(
-        stderr,
-        "Providers change their addresses, so this goes stale. Keep the source record, and\n"
-        "have cron run: spfgate flatten %s --compare --record 'SOURCE'\n",
-        domain);
 }
 
 static int read_kept(struct task *task, struct dns_name *kept)
@@ -94,71 +88,84 @@ static int read_kept(struct task *task, struct dns_name *kept)
     return EX_OK;
 }
 
+/* Surveys the flat policy as if it were published, and compares it with the source. */
+static int prove(struct task *task, const struct spf_flat *flat)
+{
+    const int status = survey_other(task, &flat->records);
+    if (status != EX_OK)
+        return status;
+    const struct spf_differences differences = spf_proof_differences(&task->source, &task->other);
+    const bool differs =
+        differences.count > 0 || spf_proof_differs_by_sender(&task->source, &task->other);
+    const char *error = spf_source_error(&task->other);
+    if (is_out_of_memory(task))
+        return command_fail(EX_OSERR, "out of memory");
+    if (!differs)
+        return EX_OK;
+    if (error != NULL)
+        return command_fail(1, REFUSAL "in the flat policy, %s", error);
+    if (differences.count == 0)
+        return command_fail(1,
+                            REFUSAL "a term that depends on the sender would change its meaning");
+    return command_fail(1, REFUSAL "%s would get %s in the place of %s",
+                        IP_TEXT(&differences.items[0].range.first),
+                        spf_result_names[differences.items[0].in_flat],
+                        spf_result_names[differences.items[0].in_source]);
+}
+
 static int flatten(struct task *task)
 {
+    struct spf_survey *source = &task->source;
+    const struct arguments *arguments = task->arguments;
     struct dns_name *kept =
-        arena_alloc(&task->source.arena, (task->arguments->repeated_count + 1) * sizeof *kept);
-    struct spf_flat flat;
+        arena_alloc(&source->arena, (arguments->repeated_count + 1) * sizeof *kept);
     int status = kept != NULL ? read_kept(task, kept) : command_fail(EX_OSERR, "out of memory");
     if (status != EX_OK)
         return status;
-    const char *obstacle = spf_flatten(&task->source, kept, task->arguments->repeated_count, &flat);
-    if (obstacle != NULL)
-        return command_fail(1, "it cannot be flattened: %s", obstacle);
-    status = survey_other(task, &flat);
+    if (!surveyor_measure_other_txt(task->context, source))
+        command_fail(EX_OK,
+                     "the TXT lookup of %s failed, so no room is left for its other TXT records",
+                     SHOWN(source->root->domain));
+    const struct spf_plan plan =
+        spf_plan(source, &(struct spf_plan_request){kept, arguments->repeated_count,
+                                                    arguments->options[OPTION_MINIMAL] != NULL});
+    const char *compare_command = commandline_compare(
+        &source->arena, arguments, source->root->domain, source->root->record->text);
+    if (is_out_of_memory(task))
+        return command_fail(EX_OSERR, "out of memory");
+    if (plan.obstacle != NULL) {
+        command_fail(1, REFUSAL "%s", plan.obstacle);
+        flattenview_print_staying(&plan.flat);
+        return 1;
+    }
+    status = prove(task, &plan.flat);
     if (status != EX_OK)
         return status;
-    if (task->other.root->lookups > SPF_MAX_LOOKUPS)
-        return command_fail(1,
-                            "even flattened it needs %u lookups: %zu for further records, and the "
-                            "rest for the %zu terms that must stay",
-                            task->other.root->lookups, flat.count - 1, flat.left_count);
-    if (spf_proof_differences(&task->source, &task->other).count > 0 ||
-        spf_proof_differs_by_sender(&task->source, &task->other))
-        return command_fail(1,
-                            "the flat policy would give some addresses another result, as when the "
-                            "terms that must stay make more than %d void lookups",
-                            SPF_MAX_VOIDS);
-    if (task->source.arena.failed || task->other.arena.failed)
+    if (!flattenview_print_records(&plan.flat.records))
         return command_fail(EX_OSERR, "out of memory");
-    print_flat(task, &flat);
+    flattenview_print_notes(source, &plan, compare_command);
     return EX_OK;
-}
-
-static bool has_errors(const struct spf_survey *survey)
-{
-    for (const struct spf_node *node = survey->newest_node; node != NULL; node = node->older_node) {
-        if (node->state != NODE_FOUND || node->record->invalid != NULL ||
-            node->record->is_one_of_several)
-            return true;
-        for (const struct spf_branch *branch = node->branches;
-             branch < node->branches + node->count; branch++) {
-            const bool refers =
-                branch->term->kind == TERM_INCLUDE || branch->term->kind == TERM_REDIRECT;
-            if (branch->state == BRANCH_LOOP || branch->state == BRANCH_PAST_CAP ||
-                branch->state == BRANCH_TOO_LONG || branch->mx_hosts > SPF_MAX_HOSTS ||
-                (refers && branch->state == BRANCH_BAD_NAME))
-                return true;
-        }
-    }
-    return false;
 }
 
 static int run_task(struct task *task)
 {
-    const char *domain = SHOWN(dns_name_span(&task->domain));
+    const bool compares = task->arguments->options[OPTION_COMPARE] != NULL;
     const int status = surveyor_run(task->context, &task->domain, &task->source)
                            ? surveyor_require_dns(&task->source)
                            : command_fail(EX_OSERR, "out of memory");
     if (status != EX_OK)
         return status;
-    if (has_errors(&task->source))
-        return command_fail(1,
-                            "the policy is missing, has errors that flattening cannot mend, or "
-                            "needs over %d lookups; see spfgate audit %s",
-                            SPF_SURVEY_CAP, domain);
-    return task->arguments->options[OPTION_COMPARE] != NULL ? compare_with_published(task)
-                                                            : flatten(task);
+    const char *error = spf_source_error(&task->source);
+    if (error == NULL)
+        return compares ? compare_with_published(task) : flatten(task);
+    const char *command =
+        commandline_audit(&task->source.arena, task->arguments, task->source.root->domain);
+    if (is_out_of_memory(task))
+        return command_fail(EX_OSERR, "out of memory");
+    command_fail(1, "%s%s", compares ? "the source cannot be compared: " : REFUSAL, error);
+    (void)fputs("This command shows what to mend:\n", stderr);
+    commandline_print(command);
+    return 1;
 }
 
 static int run(const struct arguments *arguments)
@@ -184,12 +191,13 @@ const struct command flatten_command = {
     .name = "flatten",
     .summary = "rewrite a policy so that it fits the limit on lookups",
     .usage = "DOMAIN [OPTIONS]",
-    .description =
-        "Prints records that list addresses in the place of lookups, once it has shown\n"
-        "that every address gets the same result. The exit status is 1 if that cannot be\n"
-        "done or --compare finds a difference, and 75 if DNS fails.",
-    .example = "spfgate flatten example.com --keep _spf.example.net",
-    .options = TAKES(KEEP) | TAKES(COMPARE) | TAKES(RECORD) | TAKES(NAMESERVER) | TAKES(ZONE),
+    .description = "Prints records that list addresses in the place of lookups, once it has shown\n"
+                   "that every address gets the same result. Copied addresses go stale, so try\n"
+                   "--minimal first. The exit status is 1 if the policy cannot be flattened or\n"
+                   "--compare finds a difference, and 75 if DNS fails.",
+    .example = "spfgate flatten example.com --minimal --keep _spf.example.net",
+    .options = TAKES(MINIMAL) | TAKES(KEEP) | TAKES(COMPARE) | TAKES(RECORD) | TAKES(NAMESERVER) |
+               TAKES(ZONE),
     .min_operands = 1,
     .max_operands = 1,
     .run = run,

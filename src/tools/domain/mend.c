@@ -141,34 +141,50 @@ static const char *split_in_two(const struct mender *mender, struct span text)
     return found;
 }
 
-/*
- * Joins two words into one term, or returns NULL. After a complete term, the second word may be a
- * term of its own. The join is then certain only if that word cannot start a term.
- */
-static const char *joined(const struct mender *mender, const struct spf_term *left,
-                          const struct spf_term *right, bool *is_certain)
+/* Whether the first word is a bare mechanism, and the second is its value without the colon. */
+static bool lacks_colon(const struct mender *mender, const struct spf_term *left)
 {
-    const struct span second = text_of(mender, right);
+    return left->kind == TERM_INVALID && !is_one_of(text_of(mender, left + 1).ptr[0], ":=") &&
+           span_index_nocase(spf_without_qualifier(text_of(mender, left)), spf_mechanism_names,
+                             SPF_MECHANISM_COUNT) >= 0;
+}
+
+/* Whether the second word can only continue the first, and cannot start a term of its own. */
+static bool continues(struct span first, struct span second)
+{
+    const bool ends_prefix_length = span_has(first, '/') && span_all(second, is_digit);
+    return ends_prefix_length || is_one_of(second.ptr[0], "/.:=");
+}
+
+/* Whether the first word is the start of a term, and needs the second word to be complete. */
+static bool is_unfinished(const struct mender *mender, const struct spf_term *left)
+{
+    const struct spf_term *right = left + 1;
     const struct span first = text_of(mender, left);
-    const bool lacks_colon = left->kind == TERM_INVALID && !is_one_of(second.ptr[0], ":=") &&
-                             span_index_nocase(spf_without_qualifier(first), spf_mechanism_names,
-                                               SPF_MECHANISM_COUNT) >= 0;
-    const char *text =
-        arena_join(mender->arena, first, lacks_colon ? SPAN(":") : SPAN(""), second).ptr;
-    if (count_safe_terms(span_of(text)) != 1)
-        return NULL;
+    if (left->kind != TERM_INVALID)
+        return false;
+    if (is_one_of(first.ptr[first.len - 1], "+-~?:=./"))
+        return true;
+    /* A single stray character may be anything, unless a value shows which term it starts. */
+    return right->kind == TERM_INVALID && (first.len > 1 || span_has(text_of(mender, right), ':'));
+}
+
+/* Joins the word `left` and the next word into one term. Returns NULL unless that is certain. */
+static const char *joined(const struct mender *mender, const struct spf_term *left)
+{
+    const struct span first = text_of(mender, left);
+    const struct span second = text_of(mender, left + 1);
+    const struct span with_colon = arena_join(mender->arena, first, SPAN(":"), second);
+    if (lacks_colon(mender, left))
+        return count_safe_terms(with_colon) == 1 ? with_colon.ptr : NULL;
     /* Within an IPv6 address, the space may also stand for a colon. */
-    if (!lacks_colon && span_starts_nocase(spf_without_qualifier(first), "ip6:") &&
-        count_safe_terms(arena_join(mender->arena, first, SPAN(":"), second)) == 1)
+    if (span_starts_nocase(spf_without_qualifier(first), "ip6:") &&
+        count_safe_terms(with_colon) == 1)
         return NULL;
-    const bool left_is_open = is_one_of(mender->node->record->text.ptr[left->end - 1], "+-~?:=./");
-    const bool makes_all = span_is_nocase(span_skip(span_of(text), 1), "all");
-    *is_certain = makes_all || lacks_colon ||
-                  (span_has(first, '/') && span_all(second, is_digit)) ||
-                  is_one_of(second.ptr[0], "/.:=") ||
-                  (left->kind == TERM_INVALID && (left_is_open || right->kind == TERM_INVALID) &&
-                   (left->end - left->start > 1 || left_is_open || span_has(second, ':')));
-    return text;
+    const struct span text = arena_join(mender->arena, first, SPAN(""), second);
+    const bool is_certain = span_is_nocase(span_skip(text, 1), "all") || continues(first, second) ||
+                            is_unfinished(mender, left);
+    return is_certain && count_safe_terms(text) == 1 ? text.ptr : NULL;
 }
 
 static struct spf_mend mend_term(const struct mender *mender, const struct spf_term *term,
@@ -177,19 +193,17 @@ static struct spf_mend mend_term(const struct mender *mender, const struct spf_t
     const struct spf_record *record = mender->node->record;
     const struct span text = text_of(mender, term);
     const char *mended = without_typography(mender, text);
-    bool is_certain = false;
     if (term->kind == TERM_INVALID && term->fault != FAULT_REPEATED_MODIFIER && is_safe(mended))
         return (struct spf_mend){term, term, mended,
                                  arena_printf(mender->arena, "Write %s instead.", mended)};
     const char *spelled = respelled(mender, text);
     if (term->kind == TERM_INVALID && term > earliest &&
-        (mended = joined(mender, term - 1, term, &is_certain)) != NULL && is_certain)
+        (mended = joined(mender, term - 1)) != NULL)
         return (struct spf_mend){
             term - 1, term, mended,
             arena_printf(mender->arena, "Remove the space: write %s.", mended)};
     if (term->kind == TERM_INVALID && term + 1 < record->terms + record->count &&
-        (mended = joined(mender, term, term + 1, &is_certain)) != NULL && is_certain &&
-        !is_safe(spelled))
+        (mended = joined(mender, term)) != NULL && !is_safe(spelled))
         return (struct spf_mend){
             term, term + 1, mended,
             arena_printf(mender->arena, "Remove the space: write %s.", mended)};

@@ -39,33 +39,60 @@ struct spf_differences spf_proof_differences(struct spf_survey *source, struct s
     return compare(source, flat, 0);
 }
 
-/*
- * Takes each term of `owner` that depends on the sender, and compares the two policies as if that
- * term were the only such term to match.
- */
-static bool differs_by_one_term(struct spf_survey *source, struct spf_survey *flat,
-                                const struct spf_survey *owner, bool *has_such_term)
+/* The scenario of each distinct term that depends on the sender. */
+struct sender_terms {
+    /* Each of the two surveys has at most SPF_SURVEY_CAP terms within the cap. */
+    unsigned scenarios[2 * SPF_SURVEY_CAP];
+    size_t count;
+};
+
+static void add_sender_terms(struct sender_terms *terms, const struct spf_survey *survey)
 {
-    for (const struct spf_node *node = owner->newest_node; node != NULL; node = node->older_node) {
+    for (const struct spf_node *node = survey->newest_node; node != NULL; node = node->older_node) {
         for (size_t i = 0; i < node->count && node->branches[i].position <= SPF_SURVEY_CAP; i++) {
             if (node->branches[i].state != BRANCH_VARIABLE)
                 continue;
-            *has_such_term = true;
-            if (compare(source, flat, spf_scenario_of_term(node, &node->branches[i])).count > 0)
-                return true;
+            const unsigned scenario = spf_scenario_of_term(node, &node->branches[i]);
+            size_t at = 0;
+            while (at < terms->count && terms->scenarios[at] != scenario)
+                at++;
+            if (at == terms->count)
+                terms->scenarios[terms->count++] = scenario;
         }
     }
+}
+
+static bool pick_the_same(const struct sender_terms *terms, unsigned scenario, unsigned other)
+{
+    for (size_t i = 0; i < terms->count; i++)
+        if (spf_scenario_picks(scenario, terms->scenarios[i]) !=
+            spf_scenario_picks(other, terms->scenarios[i]))
+            return false;
+    return true;
+}
+
+/* Whether a mixed scenario picks the same terms as an earlier scenario, or only a single term. */
+static bool is_repeated(const struct sender_terms *terms, unsigned scenario)
+{
+    for (unsigned earlier = 0; earlier < scenario; earlier++)
+        if (pick_the_same(terms, scenario, earlier))
+            return true;
+    for (size_t i = 0; i < terms->count; i++)
+        if (pick_the_same(terms, scenario, terms->scenarios[i]))
+            return true;
     return false;
 }
 
 bool spf_proof_differs_by_sender(struct spf_survey *source, struct spf_survey *flat)
 {
-    bool has_such_term = false;
-    if (differs_by_one_term(source, flat, source, &has_such_term) ||
-        differs_by_one_term(source, flat, flat, &has_such_term))
-        return true;
-    for (unsigned scenario = 1; has_such_term && scenario <= SPF_MIXED_SCENARIOS; scenario++)
-        if (compare(source, flat, scenario).count > 0)
+    struct sender_terms terms = {0};
+    add_sender_terms(&terms, source);
+    add_sender_terms(&terms, flat);
+    for (size_t i = 0; i < terms.count; i++)
+        if (compare(source, flat, terms.scenarios[i]).count > 0)
+            return true;
+    for (unsigned scenario = 1; scenario <= SPF_MIXED_SCENARIOS; scenario++)
+        if (!is_repeated(&terms, scenario) && compare(source, flat, scenario).count > 0)
             return true;
     return false;
 }

@@ -25,7 +25,10 @@ struct spf_differences {
 
 /* Returns the addresses whose results differ when no term that depends on the sender matches. */
 struct spf_differences spf_proof_differences(struct spf_survey *source, struct spf_survey *flat);
-/* Returns whether any result differs when some of the terms that depend on the sender match. */
+/*
+ * Returns whether any result differs when some of the terms that depend on the sender match. The
+ * case that none of them matches is left to spf_proof_differences().
+ */
 bool spf_proof_differs_by_sender(struct spf_survey *source, struct spf_survey *flat);
 
 #endif

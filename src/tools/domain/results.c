@@ -19,6 +19,7 @@ struct sweep {
     unsigned lookups;
     unsigned voids;
     bool client_name_counted;
+    const struct spf_branch *listed_by; /* The `branch` of a struct spf_listing. */
 };
 
 /* A term gives SPF_PASS if it matches, NO_MATCH if it does not, or one of the two errors. */
@@ -31,9 +32,12 @@ void spf_branch_add_portable(struct strbuf *out, const struct spf_node *node,
 {
     const struct spf_macro_values values = {.domain = node->domain};
     struct span rest = spf_without_qualifier(branch->text);
-    if (span_is_nocase(rest, "ptr")) {
-        strbuf_adds(out, "ptr:");
-        rest = SPAN("%{d}");
+    if (spf_term_asks_dns(branch->term) && spf_term_spec(node->record, branch->term).len == 0) {
+        /* A bare a, mx or ptr means the domain of its record. Prefix lengths may follow. */
+        const struct span name = span_head(rest, span_find(rest, '/'));
+        strbuf_addf(out, "%s:", spf_mechanism_names[branch->term->kind]);
+        strbuf_add(out, node->domain);
+        rest = span_skip(rest, name.len);
     }
     while (rest.len > 0) {
         const bool is_domain = span_starts_nocase(rest, "%{d");
@@ -63,14 +67,11 @@ unsigned spf_scenario_of_term(const struct spf_node *node, const struct spf_bran
     return (unsigned)crc32(0, (const Bytef *)storage, (uInt)text.len) | 1U << 31;
 }
 
-static bool matches_in_scenario(const struct sweep *sweep, const struct spf_node *node,
-                                const struct spf_branch *branch)
+bool spf_scenario_picks(unsigned scenario, unsigned scenario_of_term)
 {
-    if (sweep->scenario == 0)
-        return false;
-    const unsigned own = spf_scenario_of_term(node, branch);
-    return sweep->scenario > SPF_MIXED_SCENARIOS ? sweep->scenario == own
-                                                 : (own >> (sweep->scenario - 1) & 3) == 0;
+    if (scenario == 0 || scenario > SPF_MIXED_SCENARIOS)
+        return scenario == scenario_of_term;
+    return (scenario_of_term >> (scenario - 1) & 3) == 0;
 }
 
 static bool needs_no_dns(const struct spf_branch *branch)
@@ -127,7 +128,8 @@ static enum spf_result match_by_dns(struct sweep *sweep, const struct spf_node *
     if (branch->state == BRANCH_DNS_FAILURE)
         return SPF_TEMPERROR;
     if (branch->state == BRANCH_VARIABLE) {
-        if (matches_in_scenario(sweep, node, branch))
+        if (sweep->scenario != 0 &&
+            spf_scenario_picks(sweep->scenario, spf_scenario_of_term(node, branch)))
             return SPF_PASS;
     } else if (kind == TERM_INCLUDE || kind == TERM_REDIRECT) {
         return evaluate_target(sweep, branch);
@@ -137,6 +139,15 @@ static enum spf_result match_by_dns(struct sweep *sweep, const struct spf_node *
     if (branch->void_for[sweep->address.family])
         sweep->voids++;
     return is_strict && sweep->voids > SPF_MAX_VOIDS ? SPF_PERMERROR : NO_MATCH;
+}
+
+/* Notes that the term has matched. A term of the domain's own stands for all of a provider's. */
+static void note_match(struct sweep *sweep, const struct spf_branch *branch)
+{
+    if (branch->term->kind == TERM_ALL && branch->term->qualifier != SPF_PASS)
+        sweep->listed_by = NULL;
+    else if (branch->child == NULL || (!branch->child->is_own && sweep->listed_by != NULL))
+        sweep->listed_by = branch;
 }
 
 static enum spf_result evaluate(struct sweep *sweep, const struct spf_node *node)
@@ -151,23 +162,46 @@ static enum spf_result evaluate(struct sweep *sweep, const struct spf_node *node
             /* An all in a record with a mistake is probably part of the mistake, as in "- all". */
             if (match != NULL && match->term->kind == TERM_ALL && node->record->invalid != NULL)
                 return SPF_NEUTRAL;
-            if (match != NULL)
+            if (match != NULL) {
+                note_match(sweep, match);
                 return match->term->qualifier;
+            }
             branch = branch->run.end - 1;
             continue;
         }
         const enum spf_result result = match_by_dns(sweep, node, branch);
-        if (branch->term->kind == TERM_REDIRECT || result == SPF_TEMPERROR ||
-            result == SPF_PERMERROR)
+        if (result == SPF_TEMPERROR || result == SPF_PERMERROR)
             return result;
-        if (result == SPF_PASS)
-            return branch->term->qualifier;
+        if (branch->term->kind == TERM_REDIRECT || result == SPF_PASS) {
+            note_match(sweep, branch);
+            return branch->term->kind == TERM_REDIRECT ? result : branch->term->qualifier;
+        }
+        sweep->listed_by = NULL;
     }
     return SPF_NEUTRAL;
 }
 
-struct spf_results spf_results(struct spf_survey *survey, enum spf_reading reading,
-                               unsigned scenario)
+static void add_listing(struct spf_listings *listings, struct arena *arena,
+                        const struct sweep *sweep)
+{
+    struct spf_listing *last = listings->count > 0 ? &listings->items[listings->count - 1] : NULL;
+    if (last != NULL && last->branch == sweep->listed_by &&
+        last->range.last.family == sweep->address.family) {
+        last->range.last = sweep->until;
+        return;
+    }
+    struct spf_listing *items =
+        arena_extend(arena, listings->items, listings->count, sizeof *items);
+    if (items == NULL)
+        return;
+    items[listings->count++] =
+        (struct spf_listing){{sweep->address, sweep->until}, sweep->listed_by};
+    listings->items = items;
+}
+
+/* `listings` may be NULL. */
+static struct spf_results sweep_all(struct spf_survey *survey, enum spf_reading reading,
+                                    unsigned scenario, struct spf_listings *listings)
 {
     const enum spf_result without_record =
         survey->root->state == NODE_ABSENT ? SPF_NONE : SPF_TEMPERROR;
@@ -190,11 +224,46 @@ struct spf_results spf_results(struct spf_survey *survey, enum spf_reading readi
                 survey->root->state == NODE_FOUND ? evaluate(&sweep, survey->root) : without_record;
             ipset_add_range(&results.by_result[result], &survey->arena,
                             (struct ip_range){sweep.address, sweep.until}, NULL);
+            if (listings != NULL)
+                add_listing(listings, &survey->arena, &sweep);
         } while (!ip_equal(&sweep.until, &end));
     }
     for (size_t i = 0; i < SPF_RESULT_COUNT; i++)
         ipset_seal(&results.by_result[i]);
     return results;
+}
+
+struct spf_results spf_results(struct spf_survey *survey, enum spf_reading reading,
+                               unsigned scenario)
+{
+    return sweep_all(survey, reading, scenario, NULL);
+}
+
+struct spf_listings spf_listings(struct spf_survey *survey)
+{
+    struct spf_listings listings = {0};
+    sweep_all(survey, READ_AS_MEANT, 0, &listings);
+    return listings;
+}
+
+size_t spf_listings_find(const struct spf_listings *listings, const struct ip *ip)
+{
+    size_t low = 0;
+    size_t high = listings->count;
+    while (low < high) {
+        const size_t middle = low + (high - low) / 2;
+        if (ip_compare(&listings->items[middle].range.last, ip) < 0)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
+
+const struct spf_branch *spf_listed_by(const struct spf_listings *listings, const struct ip *ip)
+{
+    const size_t at = spf_listings_find(listings, ip);
+    return at < listings->count ? listings->items[at].branch : NULL;
 }
 
 struct ipset spf_results_common(struct arena *arena, const struct ipset *a, const struct ipset *b)

@@ -29,9 +29,32 @@ enum { SPF_MIXED_SCENARIOS = 30 };
 
 /* Returns the scenario in which only this term matches. It is the same scenario in any policy. */
 unsigned spf_scenario_of_term(const struct spf_node *node, const struct spf_branch *branch);
+/* Whether the term with `scenario_of_term` is assumed to match in `scenario`. */
+bool spf_scenario_picks(unsigned scenario, unsigned scenario_of_term);
 
 struct spf_results spf_results(struct spf_survey *survey, enum spf_reading reading,
                                unsigned scenario);
+
+struct spf_listing {
+    struct ip_range range;
+    /*
+     * The term in the domain's own records that gives the range its result. For a provider's
+     * addresses, this is the include of that provider. It is NULL if no term lists the range.
+     */
+    const struct spf_branch *branch;
+};
+
+struct spf_listings {
+    struct spf_listing *items; /* The ranges are sorted, and together they hold every address. */
+    size_t count;
+};
+
+/* Finds the term that lists each address, with READ_AS_MEANT and in scenario 0. */
+struct spf_listings spf_listings(struct spf_survey *survey);
+/* Returns the index of the item that holds `ip`. If memory ran out, that may be `count`. */
+size_t spf_listings_find(const struct spf_listings *listings, const struct ip *ip);
+/* Returns the `branch` of the item that holds `ip`. */
+const struct spf_branch *spf_listed_by(const struct spf_listings *listings, const struct ip *ip);
 
 /* Adds the term without its qualifier, spelled so that it means the same in any other record. */
 void spf_branch_add_portable(struct strbuf *out, const struct spf_node *node,

@@ -110,6 +110,7 @@ static void survey_mx_or_exists(struct surveyor *surveyor, struct spf_branch *br
 static void survey_reference(struct surveyor *surveyor, struct spf_branch *branch,
                              struct span target, const struct path *path)
 {
+    const unsigned depth = path->depth;
     for (const struct path *step = path; step != NULL; step = step->above) {
         if (span_equal(step->node->domain, target)) {
             branch->state = BRANCH_LOOP;
@@ -123,7 +124,7 @@ static void survey_reference(struct surveyor *surveyor, struct spf_branch *branc
     }
     branch->is_dangling = branch->child->is_dangling;
     /* No check gets deeper than this. A longer chain would take memory quadratic in its length. */
-    if (path->depth < SPF_MAX_LOOKUPS)
+    if (depth < SPF_MAX_LOOKUPS)
         branch->addresses = branch->child->passed;
     branch->partial = branch->child->partial;
 }
@@ -270,6 +271,9 @@ static struct spf_node *visit(struct surveyor *surveyor, struct span domain,
     node->older_node = survey->newest_node;
     survey->newest_node = node;
     node->domain = arena_copy(&survey->arena, domain);
+    node->is_own = above == NULL ||
+                   (above->node->is_own && span_equal(dns_name_registered(domain),
+                                                      dns_name_registered(above->node->domain)));
 
     const struct dns_answer *answer = ask(surveyor, DNS_TXT, domain);
     const struct dns_answer *obsolete = ask(surveyor, DNS_SPF, domain);
@@ -296,12 +300,24 @@ static struct spf_node *visit(struct surveyor *surveyor, struct span domain,
     return node;
 }
 
+size_t spf_other_txt_size(struct span txt_records)
+{
+    size_t size = 0;
+    struct span text;
+    while (dns_records_next(&txt_records, &text))
+        if (!spf_is_record(text))
+            size += text.len;
+    return size;
+}
+
 bool spf_survey(struct spf_survey *survey, const struct dns_name *domain,
                 const struct dns_source *source)
 {
     struct surveyor surveyor = {.survey = survey, .source = source};
     spf_survey_clear(survey);
     survey->root = visit(&surveyor, dns_name_span(domain), NULL);
+    if (survey->root != NULL)
+        survey->other_txt_size = spf_other_txt_size(survey->root->txt_records);
     return !surveyor.missing;
 }
 

@@ -82,6 +82,8 @@ struct spf_node {
     bool may_pass_fewer; /* Some addresses in `passed` may not pass for some senders. */
 
     bool is_repeat; /* An earlier node has the same domain. */
+    /* This record and all records that lead to it are in the registered domain of the root. */
+    bool is_own;
 
     struct spf_node *older_node;
 };
@@ -97,6 +99,11 @@ struct spf_survey {
     bool capped;
     /* The caller sets this field if a record that it supplied has a string of over 255 bytes. */
     bool has_long_string;
+    /*
+     * The bytes in the root's TXT records that are not SPF. The caller raises this field if records
+     * that it supplied hide the published ones.
+     */
+    size_t other_txt_size;
     struct spf_dns_failure *failures;
     size_t failure_count;
 
@@ -107,5 +114,8 @@ struct spf_survey {
 bool spf_survey(struct spf_survey *survey, const struct dns_name *domain,
                 const struct dns_source *source);
 void spf_survey_clear(struct spf_survey *survey);
+
+/* Counts the bytes of the records that are not SPF. lib/dns/answer.h describes the framing. */
+size_t spf_other_txt_size(struct span txt_records);
 
 #endif

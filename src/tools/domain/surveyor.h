@@ -7,7 +7,8 @@
 #define SPFGATE_TOOLS_DOMAIN_SURVEYOR_H
 
 #include "tools/common/context.h"
-#include "tools/domain/flatten.h"
+#include "tools/domain/audit.h"
+#include "tools/domain/flatrecords.h"
 
 /* The most DNS questions that one survey may have in flight. */
 enum { SURVEYOR_QUESTIONS = 300 };
@@ -27,7 +28,17 @@ bool surveyor_run(const struct context *context, const struct dns_name *domain,
  * records of the same names. `flat` may have no records.
  */
 bool surveyor_run_flat(const struct context *context, const struct dns_name *domain,
-                       const struct spf_flat *flat, struct spf_survey *survey);
+                       const struct spf_flat_records *flat, struct spf_survey *survey);
+
+/*
+ * --record hides the domain's other TXT records from a survey. This function looks them up, and
+ * counts them in the `other_txt_size` of a finished survey. Returns false if that lookup fails.
+ */
+bool surveyor_measure_other_txt(const struct context *context, struct spf_survey *survey);
+
+/* Audits the result of surveyor_run(). If memory runs out, the survey's arena records it. */
+struct spf_audit surveyor_audit(const struct context *context, const struct arguments *arguments,
+                                const struct dns_name *domain, struct spf_survey *survey);
 
 /*
  * Returns EX_OK if the survey had no DNS failure. Otherwise it prints the first failure on stderr,

@@ -72,7 +72,7 @@ static void audit_range(const struct location *location)
     bool wide = false;
     if (is_literal(term)) {
         const struct ip first = ip_network_first(&term->network);
-        wide = term->network.prefix < (term->kind == TERM_IP4 ? SPF_WIDEST_V4 : SPF_WIDEST_V6);
+        wide = term->network.prefix < spf_widest_prefix(&first);
         const struct ip last = ip_network_last(&term->network);
         if (ip_is_private(&first) && ip_is_private(&last) && term->qualifier == SPF_PASS)
             audit_report(
