@@ -9,18 +9,18 @@ def readme_blocks(language):
     return re.findall(rf"(?ms)^```{language}\n(.*?)^```", (ROOT / "README.md").read_text())
 
 
-def literal_blocks():
+def literal_blocks(pages="*"):
     """Returns (name, text) for each. A comment above a sample of output gives the name."""
     pattern = r'(?ms)^(?:\.\\" sample: ([^\n]*)\n)?\.Bd -literal[^\n]*\n(.*?)^\.Ed'
     return [
         (name, text.replace(r"\(ga", "`").replace(r"\(aq", "'"))
-        for page in sorted((ROOT / "man").iterdir())
+        for page in sorted((ROOT / "man").glob(pages))
         for name, text in re.findall(pattern, page.read_text())
     ]
 
 
-def manual_blocks():
-    return [text for name, text in literal_blocks() if not name]
+def manual_blocks(pages="*"):
+    return [text for name, text in literal_blocks(pages) if not name]
 
 
 def manual_sample(name):

@@ -72,7 +72,9 @@ def test_the_manual_explains_every_code_of_doctor_and_no_other():
 
 
 def test_all_but_four_examples_in_the_manual_are_configurations():
-    assert [block.split()[0][:12] for block in manual_blocks() if block not in EXAMPLES] == [
+    """test_domains_page.py runs the samples of spfgate-domains(7)."""
+    tested = EXAMPLES + manual_blocks("spfgate-domains.7")
+    assert [block.split()[0][:12] for block in manual_blocks() if block not in tested] == [
         "smtpd_milter",
         "smtpd_recipi",
         "INPUT_MAIL_F",
