@@ -222,6 +222,7 @@ def test_the_roll_out_in_the_manual_works_as_written(dns, tmp):
     try:
         wait_for(lambda: spfgate("status").returncode == 0)
         follow(), follow()
+        assert "[dry-run]" in follow()
         count = send_a_weeks_mail(send, dns)
         wait_for(lambda: (tmp / "journal").read_text().count("dry_run=true") == count)
         suggested = re.search(r"(?s)Suggested rules[^\n]*\n(.*?)\nResults", follow())[1]

@@ -209,13 +209,14 @@ def test_the_install_says_that_the_port_is_taken(machine):
 
 def test_the_monitoring_steps_work_as_printed(machine):
     steps = (ROOT / "man/spfgate-setup.7").read_text().partition(".Ss Monitoring")[2]
-    steps = steps.partition(".Ss ")[0].replace("/usr/local/", "/usr/")
+    steps = steps.partition(".Ss Several machines")[0].replace("/usr/local/", "/usr/")
     install(machine)
     machine.run("mkdir -p /var/lib/prometheus/node-exporter /etc/logrotate.d")
     machine.run(f"cat >> {CONFIG}", input="\n".join(re.findall(r"(?m)^\w+ = .*", steps)))
     machine.run("\n".join(re.findall(r"(?m)^\.Dl (.*)", steps)))
     metrics = "grep spfgate_uptime /var/lib/prometheus/node-exporter/spfgate.prom"
     wait_for(lambda: machine.attempt(metrics).returncode == 0, "the metrics")
+    assert "is listening" in machine.run("cat /var/log/spfgate/spfgate.log")
 
 
 @pytest.mark.parametrize(
