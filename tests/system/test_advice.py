@@ -41,6 +41,13 @@ MANY, OWN = "u@d{}.example", "ceo@example.org"
         (week_of(70, HOST, MANY, "user{}", "mail.bulk.example"), "forger", None),
         (week_of(70, HOST, MANY, name="mail.burst.example", days=0.1), "unclear", None),
         (week_of(70, HOST, MANY), "unclear", None),
+        (week_of(15, HOST, MANY, "info", "mail.guesser.example"), "unclear", None),
+        (
+            week_of(50, "198.51.100.{}", MANY, name="o{}.pool.example")
+            + week_of(30, "198.51.100.{}", MANY, "user{}", "o{}.pool.example"),
+            "forwarder",
+            'client_name = ".pool.example"; recipient = "a@example.org";',
+        ),
         (week_of(70, HOST, MANY, name="dsl-7.isp.example"), "unclear", None),
         (week_of(70, HOST, OWN, name="mail.lookalike.example"), "unclear", None),
         (week_of(70, HOST, OWN, "user{}", helo="mail.example.org"), "forger", None),
@@ -194,3 +201,25 @@ def test_a_backup_mx_that_passes_spam_needs_no_advice(serve, dns, spammer):
 
     daemon, found = advice_for(serve, dns, mail_for)
     assert found["relays"] == [] and "went unchecked" not in daemon.log()
+
+
+def test_a_large_pool_may_serve_many_mailboxes_of_a_large_site():
+    pool = week_of(40, "198.51.100.{}", MANY, "user{}", "o{}.pool.example") * 8
+    for site_size, recipients in (1000, 40), (100, 0):
+        log = week_of(site_size, "192.0.2.1", "u@pass.example", "user{}", result="pass") + pool
+        found = json.loads(spfgate("report", "--json", input=log).stdout)
+        assert sum(each["rule"].count("@") for each in found["suggestions"]) == recipients
+
+
+def test_many_small_sources_get_more_than_ten_rules():
+    log = "".join(
+        week_of(4, f"198.51.100.{n}", f"u@p{n}.example", name=f"mx.p{n}.example") for n in range(30)
+    )
+    assert spfgate("report", input=log).stdout.count("{ name") == 20
+    assert spfgate("report", "--top", 10, input=log).stdout.count("{ name") == 10
+
+
+def test_a_relay_that_has_been_listed_since_is_not_advised_again(prepare):
+    log = USUAL_MAIL + week_of(70, HOST, MANY, "user{}", "mx2.example.org")
+    shown = prepare(relay={"networks": HOST}).command("report", input=log).stdout
+    assert "70  through a relay" in shown and "Add " not in shown

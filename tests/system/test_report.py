@@ -274,6 +274,13 @@ def test_replay_shows_the_recipients(prepare):
     assert "to a@example.org (2), b@example.org (1)" in daemon.command("replay", input=log).stdout
 
 
+def test_replay_names_top_where_it_leaves_clients_out(prepare):
+    daemon = prepare(rules=[{"client": "203.0.113.0/24", "skip": True}])
+    log = "".join(line(f"203.0.113.{n}", "u@fail.example") for n in range(25))
+    assert "15  from other clients, which --top 25" in daemon.command("replay", input=log).stdout
+    assert daemon.command("replay", "--top", 25, input=log).stdout.count("203.0.113.") == 25
+
+
 def test_replay_finds_a_client_behind_nat64_in_the_same_lists(serve):
     daemon = serve(rules=[{"client": "64:ff9b::/96", "policy": "accept"}])
     daemon.send("<u@fail.example>", "64:ff9b::203.0.113.66")

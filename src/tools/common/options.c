@@ -12,7 +12,7 @@ const struct option_spec tool_options[COMMAND_MAX_OPTIONS] = {
     [OPTION_SENDMAIL] = {"--sendmail", "FILE", "Sendmail's sendmail.cf"},
     [OPTION_SINCE] = {"--since", "WHEN",
                       "only lines from then on: 7d, yesterday, 2026-12-20 08:00"},
-    [OPTION_TOP] = {"--top", "N", "show up to N suggestions, and N rows in each table"},
+    [OPTION_TOP] = {"--top", "N", "show up to N entries in each list"},
     [OPTION_FORMAT] = {"--format", "FORM", "plain, or postscreen for a Postfix cidr table"},
     [OPTION_FORCE] = {"--force", NULL, "print them even if they are very many"},
     [OPTION_FULL] = {"--full", NULL, "show every term of providers' records too"},

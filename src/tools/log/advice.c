@@ -179,10 +179,12 @@ static void explain(struct advice *advice, struct source *source)
     struct strbuf evidence = STRBUF_ON(storage);
     evidence_describe(&evidence, source->evidence);
     strbuf_mark_cut(&evidence);
-    source->why = arena_printf(&advice->arena, "%s %s. %s", source->title,
-                               words[source->kind].guess, storage);
+    const char *obstacle = source->may_have_rule ? "" : " It has no confirmed name of its own.";
+    source->why = arena_printf(&advice->arena, "%s %s. %s%s", source->title,
+                               words[source->kind].guess, storage, obstacle);
     if (source->kind == SOURCE_RELAY)
-        relayadvice_for_unlisted(&advice->relays, &advice->arena, source->evidence, storage);
+        relayadvice_for_unlisted(&advice->relays, &advice->arena, advice->summary, source->evidence,
+                                 storage);
     if (source_is_wanted(source->kind) && source->may_have_rule) {
         source->rule_name = new_rule_name(advice, source);
         source->suggestion =
@@ -238,6 +240,9 @@ struct outlook advice_outlook(const struct advice *advice, size_t max_rules)
                               .other = sources->stopped_for_other_cause};
     outlook.stopped = sources->stopped_with_evidence + outlook.hidden + outlook.other;
     uint64_t forgotten = sources->stopped_with_evidence;
+    uint64_t forgotten_unnamed = sources->stopped_from_unnamed;
+    for (size_t i = 0; i < sources->tables[BY_NETWORK].count; i++)
+        subtract(&forgotten_unnamed, sources_row(sources, BY_NETWORK, i)->evidence.stopped);
     for (size_t i = 0; i < advice->source_count; i++) {
         const struct source *source = &advice->sources[i];
         *share_for(&outlook, source->kind) += source->stopped;
@@ -247,6 +252,9 @@ struct outlook advice_outlook(const struct advice *advice, size_t max_rules)
             outlook.rescued += source->suggestion.messages * source->stopped / source->messages;
         }
     }
+    /* The tables forget only rare sources, and a rare source without a name counts as a forger. */
+    subtract(&forgotten, forgotten_unnamed);
+    outlook.forged += forgotten_unnamed;
     outlook.unclear += forgotten;
     return outlook;
 }

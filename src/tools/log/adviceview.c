@@ -159,13 +159,13 @@ static void print_suggestions(const struct advice *advice, size_t rows)
     adviceview_print_more("# ", found, rows);
 }
 
-void adviceview_print_advice(const struct advice *advice, size_t rows)
+void adviceview_print_advice(const struct advice *advice, size_t rows, size_t rules)
 {
-    print_outlook(advice, rows);
+    print_outlook(advice, rules);
     print_relays(advice, rows);
     print_nat(advice, rows);
     print_bouncing(advice->summary, rows);
-    print_suggestions(advice, rows);
+    print_suggestions(advice, rules);
 }
 
 static void print_distinct(const struct distinct *distinct, size_t end)

@@ -7,8 +7,8 @@
 
 #include "tools/log/advice.h"
 
-/* Prints how the stopped mail looks, what needs attention, and the suggested rules. */
-void adviceview_print_advice(const struct advice *advice, size_t rows);
+/* Prints how the stopped mail looks, what needs attention, and up to `rules` suggested rules. */
+void adviceview_print_advice(const struct advice *advice, size_t rows, size_t rules);
 /* Prints the sources that get no rule. */
 void adviceview_print_other_sources(const struct advice *advice, size_t rows);
 /* Ends a list that has `total` entries. The line starts with `prefix`. */

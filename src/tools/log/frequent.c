@@ -15,7 +15,8 @@ void frequent_add(struct frequent *slots, size_t size, struct span value, uint64
     for (size_t i = 0; i < size && chosen == NULL; i++) {
         if (slots[i].count == 0) {
             chosen = &slots[i];
-        } else if (span_is(value, slots[i].text)) {
+        } else if (memcmp(slots[i].text, value.ptr, value.len) == 0 &&
+                   slots[i].text[value.len] == '\0') {
             slots[i].count++;
             return;
         }

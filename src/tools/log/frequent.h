@@ -7,7 +7,7 @@
 
 #include "lib/util/strbuf.h"
 
-enum { FREQUENT_TEXT = 88, FREQUENT_MAX_SLOTS = 16, DISTINCT_MAX = 100 };
+enum { FREQUENT_TEXT = 88, FREQUENT_MAX_SLOTS = 64, DISTINCT_MAX = 100 };
 
 /*
  * An array of these slots keeps the values that occur most often. When all slots are taken, a new

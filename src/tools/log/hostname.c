@@ -6,6 +6,7 @@
 
 /* One or two numbers of a name may equal parts of the address by chance. */
 enum { MIN_PARTS_OF_ADDRESS = 3 };
+enum { MIN_DIGITS_OF_SERIAL_NUMBER = 5 };
 
 static const char *const mail_words[] = {
     "backup",  "backupmx", "egress",   "fallback", "filter",    "forward", "fwd",
@@ -73,6 +74,14 @@ static bool has_ipv6_address(struct span labels, const uint8_t *bytes)
     return found >= MIN_PARTS_OF_ADDRESS;
 }
 
+/* Hosting companies number their customers' servers, as in vmi123456.example.net. */
+static bool is_serial_number(struct span labels)
+{
+    const struct span number = span_skip(labels, span_run(labels, is_alpha));
+    const size_t digits = span_run(number, is_digit);
+    return digits >= MIN_DIGITS_OF_SERIAL_NUMBER && span_is(span_skip(number, digits), ".");
+}
+
 bool hostname_is_of_mail_server(struct span name)
 {
     return has_word(below_registered_domain(name), mail_words, COUNT_OF(mail_words));
@@ -85,6 +94,8 @@ bool hostname_is_generic(struct span name, const struct ip *address)
         return true;
     if (hostname_is_of_mail_server(name))
         return false;
+    if (is_serial_number(labels))
+        return true;
     if (address->family == IP_V4)
         return has_ipv4_address(labels, address->bytes);
     return has_ipv6_address(labels, address->bytes);

@@ -12,6 +12,11 @@ enum {
     VERY_FEW_MAILBOXES = 3,
     /* A forwarder may serve more mailboxes than this only at a site that has four times as many. */
     FEW_MAILBOXES = 6,
+    /* Only a large pool may serve more mailboxes than this, at a site with ten times as many. */
+    MANY_MAILBOXES = 16,
+    MIN_ADDRESSES_OF_LARGE_POOL = 10,
+    MIN_MESSAGES_OF_BUSY_MAILBOX = 10,
+    MIN_MESSAGES_FOR_ROLE_MAILBOXES = 25,
     /* With fewer passing messages, the log does not show how many mailboxes the site has. */
     MIN_MESSAGES_FOR_SITE_SIZE = 50,
     ASSUMED_SITE_SIZE = 20,
@@ -56,15 +61,57 @@ unsigned judgement_foreign_domains(const struct summary *summary, const struct e
     return evidence->domains.count > own.count ? evidence->domains.count - own.count : 0;
 }
 
+static uint64_t messages_to(const struct frequent *const *mailboxes, size_t count)
+{
+    uint64_t messages = 0;
+    for (size_t i = 0; i < count; i++)
+        messages += mailboxes[i]->count;
+    return messages;
+}
+
+/*
+ * A provider's pool forwards to a few busy mailboxes. It also sends single messages that fail, for
+ * customers with faulty records. Returns how many of the first mailboxes are busy, or 0 if the
+ * source does not have that shape.
+ */
+static size_t count_busy_among_strays(const struct evidence *evidence,
+                                      const struct frequent *const *mailboxes, size_t count)
+{
+    size_t busy = 0;
+    while (busy < count && mailboxes[busy]->count >= MIN_MESSAGES_OF_BUSY_MAILBOX)
+        busy++;
+    const uint64_t hits = messages_to(mailboxes, busy);
+    const uint64_t strays = evidence->with_recipient - hits;
+    const bool are_single = 2 * strays <= 3 * (evidence->recipients.count - busy);
+    return evidence->addresses.count >= MIN_ADDRESSES_OF_LARGE_POOL && are_single && hits >= strays
+               ? busy
+               : 0;
+}
+
 size_t judgement_mailboxes(const struct evidence *evidence, const struct frequent **mailboxes)
 {
     size_t count = frequent_sort(SLOTS(evidence->top_recipients), mailboxes);
     if (evidence->recipients.count <= FEW_MAILBOXES)
         return count;
-    while (count > 0 && (mailboxes[count - 1]->count < 2 ||
-                         !is_share(mailboxes[count - 1]->count, evidence->with_recipient, 2)))
+    const size_t busy = count_busy_among_strays(evidence, mailboxes, count);
+    while (count > 0 && mailboxes[count - 1]->count < 2)
         count--;
-    return count;
+    const bool are_most = is_share(messages_to(mailboxes, count), evidence->with_recipient, 85);
+    return are_most || busy == 0 ? count : busy;
+}
+
+/* Spammers guess these names, so much of their mail goes to only one of them. */
+static bool are_role_mailboxes(const struct frequent *const *mailboxes, size_t count)
+{
+    static const char *const roles[] = {"abuse",      "admin", "contact", "hello",
+                                        "hostmaster", "info",  "kontakt", "mail",
+                                        "postmaster", "sales", "support", "webmaster"};
+    for (size_t i = 0; i < count; i++) {
+        struct span address = span_of(mailboxes[i]->text);
+        if (span_index_nocase(span_cut(&address, '@'), roles, COUNT_OF(roles)) < 0)
+            return false;
+    }
+    return true;
 }
 
 static double log_of_choices(uint64_t total, uint64_t chosen)
@@ -103,24 +150,39 @@ static unsigned site_size_for(const struct summary *summary, const struct eviden
     return summary->mailboxes;
 }
 
+static bool are_few(const struct evidence *evidence, size_t mailboxes, unsigned site_size)
+{
+    if (mailboxes <= FEW_MAILBOXES)
+        return true;
+    if (mailboxes <= MANY_MAILBOXES)
+        return 4 * mailboxes <= site_size;
+    return evidence->addresses.count >= MIN_ADDRESSES_OF_LARGE_POOL && 10 * mailboxes <= site_size;
+}
+
 static bool serves_few_mailboxes(const struct summary *summary, const struct evidence *evidence)
 {
     const struct frequent *mailboxes[FREQUENT_MAX_SLOTS];
     const size_t count = judgement_mailboxes(evidence, mailboxes);
     const unsigned site_size = site_size_for(summary, evidence);
-    uint64_t hits = 0;
-    for (size_t i = 0; i < count; i++)
-        hits += mailboxes[i]->count;
-    return hits >= MIN_MESSAGES_OF_FORWARDER && is_share(hits, evidence->with_recipient, 85) &&
-           (count <= FEW_MAILBOXES || 4 * count <= site_size) &&
+    const uint64_t hits = messages_to(mailboxes, count);
+    const bool are_most = is_share(hits, evidence->with_recipient, 85) ||
+                          count_busy_among_strays(evidence, mailboxes, count) > 0;
+    return hits >= MIN_MESSAGES_OF_FORWARDER && are_most && are_few(evidence, count, site_size) &&
            !may_be_coincidence(site_size, count, evidence->with_recipient, hits);
+}
+
+static bool may_have_guessed_its_recipients(const struct evidence *evidence)
+{
+    const struct frequent *mailboxes[FREQUENT_MAX_SLOTS];
+    return evidence->addresses.count <= 2 && evidence->messages < MIN_MESSAGES_FOR_ROLE_MAILBOXES &&
+           are_role_mailboxes(mailboxes, judgement_mailboxes(evidence, mailboxes));
 }
 
 static bool acts_like_a_forwarder(const struct summary *summary, const struct evidence *evidence)
 {
     return judgement_foreign_domains(summary, evidence) >= MIN_DOMAINS_OF_FORWARDER &&
            !sends_as_own_domain(summary, evidence) && is_lasting(summary, evidence) &&
-           serves_few_mailboxes(summary, evidence);
+           serves_few_mailboxes(summary, evidence) && !may_have_guessed_its_recipients(evidence);
 }
 
 /* A quiet forwarder may have four to six recipients, so that number alone condemns nobody. */

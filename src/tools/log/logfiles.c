@@ -17,11 +17,16 @@
 int logfiles_open(struct logfiles *files, const struct arguments *arguments)
 {
     const char *since = arguments->options[OPTION_SINCE];
+    const char *top = arguments->options[OPTION_TOP];
+    uint64_t rows = 0;
     *files = (struct logfiles){.arguments = arguments,
                                .clock.now = time(NULL),
                                .next_progress = isatty(STDERR_FILENO) ? 0 : NEVER};
     files->since = since != NULL ? logtime_parse_since(&files->clock, span_of(since)) : 0;
-    if (since != NULL && files->since == 0)
+    if (top != NULL && (!span_to_number(span_of(top), UINT32_MAX, &rows) || rows == 0))
+        files->status = command_misused(arguments, "--top: %s is not a whole number above 0",
+                                        SHOWN(span_of(top)));
+    else if (since != NULL && files->since == 0)
         files->status = command_misused(arguments,
                                         "--since: %s is no time; write 7d, 12h, yesterday, "
                                         "2026-12-20 or '2026-12-20 08:00'",
@@ -30,6 +35,7 @@ int logfiles_open(struct logfiles *files, const struct arguments *arguments)
         files->status = command_misused(
             arguments, "name a log file, or pipe one in: journalctl -u spfgate | spfgate %s",
             arguments->command->name);
+    files->top = (size_t)rows;
     return files->status;
 }
 

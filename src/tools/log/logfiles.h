@@ -25,6 +25,7 @@ struct logfiles {
     uint64_t suppressed; /* Lines that the journal says it has dropped. */
     uint64_t damaged;
     const char *damage[LOGFILES_MAX_LISTED_LINES]; /* FILE:LINE of the first damaged lines. */
+    size_t top; /* The value of --top, or 0 without that option. */
     int status; /* An exit status. If it is not 0, the cause has been printed. */
 
     /* The rest is private. */

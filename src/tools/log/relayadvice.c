@@ -40,9 +40,19 @@ static const struct source_row *next_hop(const struct adviser *adviser, size_t *
     return NULL;
 }
 
+static bool is_listed(const struct config *config, const char *client)
+{
+    struct ip_network network;
+    return config != NULL && ip_parse_network(span_of(client), &network) &&
+           config_list_has_ip(&config->relay.networks, &network.address);
+}
+
+/* The log may be older than the configuration, so the advice may have been followed already. */
 static void advise_adding(const struct adviser *adviser, const struct source_row *hop,
                           const char *why)
 {
+    if (is_listed(adviser->summary->sources.config, evidence_busiest_address(&hop->evidence)))
+        return;
     append(adviser->list, adviser->arena,
            (struct relay_advice){RELAY_STEP_ADD, evidence_busiest_address(&hop->evidence),
                                  adviser->relay->row.key.ptr, hop->row.count, why});
@@ -135,20 +145,20 @@ static bool look_for_inner_hops(const struct adviser *adviser)
     /* A sender without a record neither passes nor fails, and says nothing either way. */
     if (messages == 0 || !is_share(messages, relay->checked, 40) ||
         is_share(relay->passed, relay->checked, 15) ||
-        !is_share(relay->row.count, adviser->summary->messages, 5))
+        !is_share(relay->row.count, adviser->summary->messages, 10))
         return false;
     for (size_t index = 0; (hop = next_hop(adviser, &index)) != NULL;) {
         if (!may_be_inner_hop(hop) || !is_share(hop->row.count, messages, 5))
             continue;
         const char *address = evidence_busiest_address(&hop->evidence);
-        advise_adding(adviser, hop,
-                      arena_printf(adviser->arena,
-                                   "Add %s, which looks like an inner hop of the relay %s. %s from "
-                                   "it failed, for many sender domains, and only %s of the relay's "
-                                   "passed. First ask the relay's operator whether the address is "
-                                   "theirs.",
-                                   address, adviser->relay_name, COUNTED(hop->row.count, "message"),
-                                   COUNT_TEXT(relay->passed)));
+        advise_adding(
+            adviser, hop,
+            arena_printf(adviser->arena,
+                         "Add %s, which looks like an inner hop of the relay %s. %s from "
+                         "it failed, for many sender domains. Hardly any of the relay's mail "
+                         "passed. First ask the relay's operator whether the address is theirs. "
+                         "Never list a stranger, who could then forge any client.",
+                         address, adviser->relay_name, COUNTED(hop->row.count, "message")));
     }
     return true;
 }
@@ -214,9 +224,12 @@ void relayadvice_for_listed(struct relay_advice_list *list, struct arena *arena,
 }
 
 void relayadvice_for_unlisted(struct relay_advice_list *list, struct arena *arena,
-                              const struct evidence *host, const char *description)
+                              const struct summary *summary, const struct evidence *host,
+                              const char *description)
 {
     const char *address = evidence_busiest_address(host);
+    if (is_listed(summary->sources.config, address))
+        return;
     const char *why = arena_printf(
         arena,
         "Add %s, which looks like a backup MX or a gateway of your own. %s Once it is listed, the "
@@ -244,13 +257,6 @@ static void add_once(struct strbuf *entries, struct span entry)
         strbuf_rewind(entries, before);
 }
 
-static bool is_listed(const struct config *config, const char *client)
-{
-    struct ip_network network;
-    return config != NULL && ip_parse_network(span_of(client), &network) &&
-           config_list_has_ip(&config->relay.networks, &network.address);
-}
-
 const char *relayadvice_setting(const struct relay_advice_list *list, struct arena *arena,
                                 const struct config *config)
 {
@@ -264,7 +270,7 @@ const char *relayadvice_setting(const struct relay_advice_list *list, struct are
     }
     for (size_t i = 0; i < list->count; i++) {
         const struct relay_advice *advice = &list->items[i];
-        if (advice->step != RELAY_STEP_ADD || is_listed(config, advice->client))
+        if (advice->step != RELAY_STEP_ADD)
             continue;
         if (advice->relay != NULL && !is_listed(config, advice->relay))
             add_once(&entries, span_of(advice->relay));

@@ -31,7 +31,8 @@ void relayadvice_for_listed(struct relay_advice_list *list, struct arena *arena,
                             const struct summary *summary);
 /* Adds the advice to list a host of the kind SOURCE_RELAY. `description` is of its evidence. */
 void relayadvice_for_unlisted(struct relay_advice_list *list, struct arena *arena,
-                              const struct evidence *host, const char *description);
+                              const struct summary *summary, const struct evidence *host,
+                              const char *description);
 /*
  * Returns the line that sets `relay` as advised, with the entries that `config` has now. Returns
  * NULL if the advice changes no entry. `config` may be NULL.

@@ -12,7 +12,7 @@
 #include <stdlib.h>
 #include <sysexits.h>
 
-enum { WINDOW = 1024, MAX_JSON = 1 << 14 };
+enum { WINDOW = 1024, TEXT_ROWS = 10, MAX_JSON = 1 << 14 };
 
 struct replay {
     struct context context;
@@ -111,7 +111,8 @@ static int replay_all(struct replay *replay)
     if (!replay->as_json)
         logfiles_print_remarks(&replay->files, replay->tally.messages, replay->context.config);
     if (!replay->as_json && replay->tally.messages > 0)
-        replayview_print(&replay->tally, replay->context.config);
+        replayview_print(&replay->tally, replay->context.config,
+                         replay->files.top > 0 ? replay->files.top : TEXT_ROWS);
     return replay->tally.changed > 0 ? 1 : EX_OK;
 }
 
@@ -139,7 +140,7 @@ const struct command replay_command = {
                    "shows those whose action changes. It reads the log as report does. The exit\n"
                    "status is 1 if any changes.",
     .example = "journalctl -u spfgate | spfgate replay -c new.conf",
-    .options = TAKES(SINCE) | TAKES(JSON) | TAKES(NAMESERVER) | TAKES(ZONE),
+    .options = TAKES(SINCE) | TAKES(TOP) | TAKES(JSON) | TAKES(NAMESERVER) | TAKES(ZONE),
     .max_operands = SIZE_MAX,
     .run = run,
 };

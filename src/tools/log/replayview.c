@@ -3,7 +3,7 @@
 #include "lib/util/escape.h"
 #include "tools/common/terminal.h"
 
-enum { CLIENT_ROWS = 10, COUNT_END = 9, CLIENT_COLUMN = 11, EXAMPLE_COLUMN = 37 };
+enum { COUNT_END = 9, CLIENT_COLUMN = 11, EXAMPLE_COLUMN = 37 };
 
 static void print_recipients(const struct changed_client_row *client)
 {
@@ -14,16 +14,17 @@ static void print_recipients(const struct changed_client_row *client)
         terminal_line(FAINT, CLIENT_COLUMN + 2, "to %s", storage);
 }
 
-static void print_group(const struct replay_tally *tally, const struct tally_row *group)
+static void print_group(const struct replay_tally *tally, const struct tally_row *group,
+                        size_t rows)
 {
     uint64_t shown = 0;
-    size_t rows = 0;
+    size_t clients = 0;
     terminal_line(PLAIN, 2, "%s: %s", group->key.ptr, COUNTED(group->count, "message"));
-    for (size_t i = 0; i < tally->clients.count && rows < CLIENT_ROWS; i++) {
+    for (size_t i = 0; i < tally->clients.count; i++) {
         const struct changed_client_row *client =
             (const struct changed_client_row *)tally->clients.rows[i];
         struct span address = client->row.key;
-        if (!span_equal(span_cut(&address, '\n'), group->key))
+        if (!span_equal(span_cut(&address, '\n'), group->key) || clients++ >= rows)
             continue;
         terminal_count(PLAIN, client->row.count, COUNT_END);
         terminal_cell(PLAIN, address, CLIENT_COLUMN, IP_TEXT_SIZE);
@@ -33,22 +34,25 @@ static void print_group(const struct replay_tally *tally, const struct tally_row
         terminal_end_line();
         print_recipients(client);
         shown += client->row.count;
-        rows++;
     }
     if (shown < group->count) {
         terminal_count(PLAIN, group->count - shown, COUNT_END);
-        terminal_line(FAINT, CLIENT_COLUMN, "from other clients");
+        if (clients > rows)
+            terminal_line(FAINT, CLIENT_COLUMN, "from other clients, which --top %zu shows",
+                          clients);
+        else
+            terminal_line(FAINT, CLIENT_COLUMN, "from other clients");
     }
 }
 
-static void print_groups(const struct replay_tally *tally, bool by_dns)
+static void print_groups(const struct replay_tally *tally, bool by_dns, size_t rows)
 {
     const uint64_t changed = by_dns ? tally->by_dns : tally->changed - tally->by_dns;
     if (changed > 0)
         terminal_heading("Changed by %s", by_dns ? "DNS since then" : "the configuration");
     for (size_t i = 0; i < tally->groups.count; i++)
         if (((const struct group_row *)tally->groups.rows[i])->by_dns == by_dns)
-            print_group(tally, tally->groups.rows[i]);
+            print_group(tally, tally->groups.rows[i], rows);
 }
 
 /* Returns a new reference to an array of sentences about what the log lacks. */
@@ -92,7 +96,7 @@ static json_t *remarks_of(const struct replay_tally *tally, const struct config 
     return remarks;
 }
 
-void replayview_print(const struct replay_tally *tally, const struct config *config)
+void replayview_print(const struct replay_tally *tally, const struct config *config, size_t rows)
 {
     json_t *remarks = remarks_of(tally, config);
     if (tally->changed == 0)
@@ -100,8 +104,8 @@ void replayview_print(const struct replay_tally *tally, const struct config *con
     else
         terminal_line(BOLD, 0, "The action changes for %s of %s.", COUNT_TEXT(tally->changed),
                       COUNTED(tally->messages, "message"));
-    print_groups(tally, false);
-    print_groups(tally, true);
+    print_groups(tally, false, rows);
+    print_groups(tally, true, rows);
     if (json_array_size(remarks) > 0)
         terminal_end_line();
     for (size_t i = 0; i < json_array_size(remarks); i++)

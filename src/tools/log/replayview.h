@@ -7,7 +7,8 @@
 
 #include "tools/log/changes.h"
 
-void replayview_print(const struct replay_tally *tally, const struct config *config);
+/* `rows` is the most clients that are shown for each kind of change. */
+void replayview_print(const struct replay_tally *tally, const struct config *config, size_t rows);
 /* Returns a new reference to an object that describes one change. */
 json_t *replayview_change_json(const struct log_entry *entry, const struct replay_outcome *now);
 /* Returns a new reference to an object with everything except the list of changes. */

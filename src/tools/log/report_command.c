@@ -1,6 +1,5 @@
 /* spfgate report */
 #include "lib/config/load.h"
-#include "lib/util/escape.h"
 #include "tools/commands.h"
 #include "tools/common/context.h"
 #include "tools/common/terminal.h"
@@ -9,25 +8,39 @@
 
 #include <sysexits.h>
 
-enum { TEXT_ROWS = 10, JSON_ROWS = 100 };
+enum { TEXT_ROWS = 10, MAX_RULES = 20, JSON_ROWS = 100 };
 
 struct report {
     struct logfiles files;
     const struct config *config; /* It may be NULL. */
-    size_t rows;
     bool as_json;
 };
 
+/* A large site has many small sources. Ten rules might then leave much wanted mail stopped. */
+static size_t rules_to_show(const struct advice *advice)
+{
+    const uint64_t possible = advice_outlook(advice, SIZE_MAX).rescued;
+    size_t rules = TEXT_ROWS;
+    while (rules < MAX_RULES && !is_share(advice_outlook(advice, rules).rescued, possible, 95))
+        rules++;
+    return rules;
+}
+
 static bool print(const struct report *report, const struct advice *advice)
 {
+    const size_t top = report->files.top;
     if (report->as_json) {
-        json_t *object = reportview_json(advice, report->rows);
+        json_t *object = reportview_json(advice, top > 0 ? top : JSON_ROWS);
         logfiles_add_json(&report->files, object);
         return terminal_json(object, false);
     }
     logfiles_print_remarks(&report->files, advice->summary->messages, report->config);
-    if (advice->summary->messages > 0)
-        reportview_print(advice, report->rows);
+    if (advice->summary->messages == 0)
+        return true;
+    if (top > 0)
+        reportview_print(advice, top, top);
+    else
+        reportview_print(advice, TEXT_ROWS, rules_to_show(advice));
     return true;
 }
 
@@ -46,17 +59,6 @@ static int read_and_print(struct report *report)
     advice_free(&advice);
     summary_free(&summary);
     return status;
-}
-
-static int read_rows(const struct arguments *arguments, struct report *report)
-{
-    const char *top = arguments->options[OPTION_TOP];
-    uint64_t rows = report->as_json ? JSON_ROWS : TEXT_ROWS;
-    if (top != NULL && (!span_to_number(span_of(top), UINT32_MAX, &rows) || rows == 0))
-        return command_misused(arguments, "--top: %s is not a whole number above 0",
-                               SHOWN(span_of(top)));
-    report->rows = (size_t)rows;
-    return EX_OK;
 }
 
 /*
@@ -79,10 +81,7 @@ static int load_config(const struct arguments *arguments, const struct config **
 static int run(const struct arguments *arguments)
 {
     struct report report = {.as_json = arguments->options[OPTION_JSON] != NULL};
-    int status = read_rows(arguments, &report);
-    if (status != EX_OK)
-        return status;
-    status = logfiles_open(&report.files, arguments);
+    int status = logfiles_open(&report.files, arguments);
     if (status == EX_OK)
         status = load_config(arguments, &report.config);
     if (status == EX_OK)

@@ -177,11 +177,11 @@ static void print_rules(const struct tally *hits, const struct config *config, s
         terminal_line(YELLOW, 2, "Never matched: %s", storage);
 }
 
-void reportview_print(const struct advice *advice, size_t rows)
+void reportview_print(const struct advice *advice, size_t rows, size_t rules)
 {
     const struct summary *summary = advice->summary;
     print_headline(summary);
-    adviceview_print_advice(advice, rows);
+    adviceview_print_advice(advice, rows, rules);
     terminal_end_line();
     print_counts("Results", spf_result_names, summary->results, RESULT_SKIPPED + 1,
                  LOG_RESULT_SKIPPED);

@@ -9,7 +9,8 @@
 
 #include <jansson.h>
 
-void reportview_print(const struct advice *advice, size_t rows);
+/* `rules` is the most suggested rules that are shown. */
+void reportview_print(const struct advice *advice, size_t rows, size_t rules);
 /* Returns a new reference. */
 json_t *reportview_json(const struct advice *advice, size_t rows);
 

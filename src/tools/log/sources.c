@@ -4,9 +4,9 @@ enum { MAX_RELAYS = 256, IPV4_NETWORK = 24, IPV6_NETWORK = 48, KEY_SIZE = 2 * DN
 
 void sources_init(struct sources *sources, const struct config *config)
 {
-    /* A row takes about 5 KB. */
+    /* A row takes about 10 KB. */
     static const size_t max_rows[SOURCE_TABLE_COUNT] = {
-        [BY_DOMAIN] = 2048,  [BY_ZONE] = 512,           [BY_HOST] = 1024,
+        [BY_DOMAIN] = 1024,  [BY_ZONE] = 512,           [BY_HOST] = 1024,
         [BY_NETWORK] = 1024, [BY_FAILING_DOMAIN] = 512, [BY_HOP] = 512};
     *sources = (struct sources){
         .config = config, .relays = {.row_size = sizeof(struct relay_row), .max_rows = MAX_RELAYS}};
@@ -163,6 +163,9 @@ void sources_add(struct sources *sources, const struct log_entry *entry)
     } else if (is_evidence(sources, entry)) {
         stopped = &sources->stopped_with_evidence;
         message_facts_read(&facts, entry);
+        if (is_unnamed(&facts) && entry->result != SPF_TEMPERROR &&
+            action_stops_mail(entry->action))
+            sources->stopped_from_unnamed++;
         add_direct_message(sources, &facts);
     }
     if (action_stops_mail(entry->action))

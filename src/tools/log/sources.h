@@ -55,6 +55,8 @@ struct sources {
     uint64_t stopped_with_evidence;
     uint64_t stopped_behind_relay;
     uint64_t stopped_for_other_cause; /* A limit, or a rule that is meant for that very host. */
+
+    uint64_t stopped_from_unnamed; /* The part of stopped_with_evidence that BY_NETWORK got. */
 };
 
 void sources_init(struct sources *sources, const struct config *config);

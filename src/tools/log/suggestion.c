@@ -1,7 +1,7 @@
 #include "tools/log/suggestion.h"
 
 /* The report indents a rule by two spaces, and puts a comma after it. */
-enum { MAX_RULE = 8192, WIDTH = 77, MAX_LISTED_ADDRESSES = 2, MAX_LISTED_SENDERS = 2 };
+enum { MAX_RULE = 16384, WIDTH = 77, MAX_LISTED_ADDRESSES = 2, MAX_LISTED_SENDERS = 2 };
 
 struct condition_text {
     const char *name;
