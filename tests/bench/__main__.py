@@ -1,6 +1,7 @@
 """make bench ARGS='[PART...] [--rounds N] [--milliseconds N] [--milter SOCKET]'"""
 
 import argparse
+import itertools
 import os
 import resource
 import sys
@@ -12,36 +13,33 @@ from bench.harness import Harness, progress
 from rig import namespace
 from rig.servers import unbound
 
-PARTS = {
-    part.__name__: part
-    for part in (
-        speed.warm,
+GROUPS = {
+    "Behind a real MTA": (speed.postfix, speed.sendmail, speed.balanced),
+    "Domains that are not cached": (
         latency.cold,
         latency.returning,
         latency.lossy,
         latency.distant,
+    ),
+    "The daemon without an MTA": (
+        speed.warm,
         speed.inprocess,
-        speed.postfix,
-        speed.sendmail,
         speed.waiting,
         speed.scale,
-        speed.balanced,
-        bounds.flood,
-        bounds.outsized,
         bounds.outage,
-        bounds.report,
-        abuse.chains,
-        abuse.waves,
+    ),
+    "Memory under abuse": (bounds.flood, abuse.chains, abuse.waves, abuse.idle),
+    "Time under abuse": (
+        bounds.outsized,
         abuse.macros,
         abuse.aliases,
         abuse.recipients,
-        abuse.idle,
         abuse.crowd,
         abuse.threads,
-        abuse.rules,
-        abuse.audit,
-    )
+    ),
+    "The tools": (bounds.report, abuse.rules, abuse.audit),
 }
+PARTS = {part.__name__: (group, part) for group, parts in GROUPS.items() for part in parts}
 
 
 def read_options():
@@ -81,9 +79,10 @@ def measure(workdir, options):
         for name in options.parts or PARTS:
             progress(f"== {name}")
             with Harness(workdir, options) as harness:
-                for row in PARTS[name](harness):
-                    progress(f"{row[0].strip()}: {row[1]}")
-                    yield row
+                group, part = PARTS[name]
+                for row in part(harness):
+                    progress(f"{row[0]}: {row[1]}")
+                    yield group, row
 
 
 def main():
@@ -103,11 +102,11 @@ def main():
         .partition("\n")[0]
         .strip("\t: ")
     )
-    print(f"\n{os.cpu_count()} cores, {model}; medians of {options.rounds} rounds\n")
-    print("| Measure | Result | Target |\n|---|---|---|")
-    for measure_name, figures, target, met in rows:
-        indented = "... " * measure_name.startswith(" ") + measure_name.strip()
-        print(f"| {indented} | {figures} | {target}{': MISSED' * (met is False)} |")
+    print(f"\n{os.cpu_count()} cores, {model}; medians of {options.rounds} rounds")
+    for group, members in itertools.groupby(rows, lambda each: each[0]):
+        print(f"\n### {group}\n\n| Measure | Result | Target |\n|---|---|---|")
+        for _, (label, figures, target, met) in members:
+            print(f"| {label} | {figures} | {target}{': MISSED' * (met is False)} |")
     return 0
 
 

@@ -38,8 +38,12 @@ def flood(harness):
         misses = daemon.status()["cache"]["misses"]
         harness.load(daemon.socket, popular, once=True)
         lost, peak = daemon.status()["cache"]["misses"] - misses, memory_of(daemon.process.pid)
-        yield at_most(f"A million domains, cache of {size} MiB: peak MiB", peak, size + 16)
-        yield "  popular answers lost", str(lost), "0", lost == 0
+        yield at_most(
+            f"Peak MiB after a million domains, with a cache of {size} MiB", peak, size + 16
+        )
+        yield f"Popular answers lost to a million domains, with a cache of {size} MiB", str(
+            lost
+        ), "0", lost == 0
 
 
 def cpu_milliseconds(pid):
@@ -88,28 +92,30 @@ def outage(harness):
     time.sleep(1.1)
     waits = [elapsed_milliseconds(lambda: daemon.send("<u@a.example>")) for _ in range(2)]
     assert daemon.status()["results"]["mail_from"]["pass"] == 3
-    yield "DNS silent: first and next message, ms", "{:.0f}, {:.0f}".format(
-        *waits
-    ), "timeout is 5,000", waits[0] < 2500
+    measure = "Milliseconds until an expired answer serves, for the first and the next message"
+    yield measure, "{:.0f}, {:.0f}".format(*waits), "under half of dns.timeout", waits[0] < 2500
     stop = elapsed_milliseconds(daemon.stop)
-    yield "Stopping when idle, ms", f"{stop:.0f}", "at once", stop < 200
+    yield "Milliseconds to stop an idle daemon", f"{stop:.0f}", "at once", stop < 200
 
 
 def write_log(path, count, as_json):
-    """Every line has a client and a sender domain of its own, and is refused."""
+    """Every line is refused, and has its own client and sender domain.
+
+    The clients' names and the recipients fill the report's tables of sources.
+    """
     form = (
         "time=2026-12-{0:02}T05:00:00.000Z id=AAAAAAAA queue_id=- client=2001:db8::{1:x}:{2:x} "
         "helo=h.example "
         "from=u@d{3}.example helo_result=none result=fail mechanism=-all action=reject rule=- "
-        "queries=1 ms=0 outcome=refused"
+        "queries=1 ms=0 outcome=refused client_name=mx.out.s{4}.example rcpt=r{5}@example.org"
     )
     if as_json:
         form = "{{" + ",".join('"%s":"%s"' % tuple(pair.split("=")) for pair in form.split()) + "}}"
     with gzip.open(path, "wt", 1) as log:
         for number in range(count):
-            log.write(
-                form.format(1 + number * 7 // count, number >> 16, number & 0xFFFF, number) + "\n"
-            )
+            day, source, recipient = 1 + number * 7 // count, number // 200, number % 97
+            values = day, number >> 16, number & 0xFFFF, number, source, recipient
+            log.write(form.format(*values) + "\n")
 
 
 def report(harness):
@@ -126,6 +132,6 @@ def report(harness):
                 peak = memory_of(process.pid)
             assert json.load(process.stdout)["messages"] == count
         seconds = time.monotonic() - start
-        measure = f"report, {count:,} {'JSON ' * as_json}lines, each from another client"
+        measure = f"report on {count:,} {'JSON ' * as_json}lines, each from another client"
         met = peak <= 100 and seconds < count / 10**5
-        yield measure, f"{seconds:.1f} s, {peak:.0f} MiB", "seconds a million, <= 100 MiB", met
+        yield measure, f"{seconds:.1f} s, {peak:.0f} MiB", "<= 10 s a million, <= 100 MiB", met

@@ -70,14 +70,18 @@ def cold(harness):
         "cold", contestants, lambda name, spec: network.check(name, spec, network.new_domain())
     )
     queries = network.queries
-    yield medians("A new domain, ms", times, ".0f")
+    yield medians("Milliseconds for a new domain", times, ".0f")
     yield at_least(
-        "  faster than pyspf-milter", ratio(times["pyspf-milter"], times["spfgate"]), 3.5
+        "pyspf-milter's time for a new domain against spfgate's",
+        ratio(times["pyspf-milter"], times["spfgate"]),
+        3.5,
     )
     no_more = max(queries["spfgate"]) <= min(queries["pyspf-milter"])
-    yield *medians("  queries", queries, ".0f")[:2], "no more", no_more
+    yield *medians("Queries for a new domain", queries, ".0f")[:2], "no more", no_more
     trips = [int(median(times[name]) / 20) for name in ("spfgate", "with HELO")]
-    yield "  round trips, and with HELO", "{}, {}".format(*trips), "3, 3", trips == [3, 3]
+    yield "Round trips for a new domain, without and with the HELO check", "{}, {}".format(
+        *trips
+    ), "3, 3", trips == [3, 3]
 
 
 def round_trips(times):
@@ -94,10 +98,12 @@ def returning(harness):
     network = Network(harness)
     contestants = {"spfgate": harness.spfgate().socket, "pyspf-milter": harness.pyspf()[0]}
     trips = round_trips(network.take_turns("returning", contestants, second_visit))
-    figures = medians("A domain whose answers have expired: round trips", trips, ".1f")[:2]
+    figures = medians("Round trips for a domain whose answers have expired", trips, ".1f")[:2]
     yield *figures, "1", median(trips["spfgate"]) < 2
     no_more = median(network.queries["spfgate"]) <= median(network.queries["first visit"])
-    yield *medians("  queries", network.queries, ".0f")[:2], "no more", no_more
+    yield *medians("Queries for a domain whose answers have expired", network.queries, ".0f")[
+        :2
+    ], "no more", no_more
 
 
 def lossy(harness):
@@ -110,10 +116,14 @@ def lossy(harness):
         for name in ["spfgate"] * 10 + ["pyspf-milter"]:
             times[name].append(network.check(name, contestants[name], network.new_domain()))
     trips = round_trips(times)
-    yield at_most("New domains, one reply in ten lost: mean round trips", mean(trips["spfgate"]), 9)
-    yield "  of pyspf-milter", f"{mean(trips['pyspf-milter']):.1f}", "", None
-    yield at_most("  mean queries", mean(network.queries["spfgate"]), 15)
-    yield "  temperrors", str(network.errors["spfgate"]), "0", network.errors["spfgate"] == 0
+    measure = "{} for a new domain, with one reply in ten lost"
+    yield at_most(measure.format("spfgate's mean round trips"), mean(trips["spfgate"]), 9)
+    other = f"{mean(trips['pyspf-milter']):.1f}"
+    yield measure.format("pyspf-milter's mean round trips"), other, "", None
+    yield at_most(measure.format("spfgate's mean queries"), mean(network.queries["spfgate"]), 15)
+    yield measure.format("spfgate's temperrors"), str(
+        network.errors["spfgate"]
+    ), "0", network.errors["spfgate"] == 0
 
 
 def distant(harness):
@@ -126,5 +136,7 @@ def distant(harness):
         "distant", {"spfgate": spec}, lambda *pair: network.check(*pair, network.new_domain())
     )
     yield at_most(
-        "Misses take 300 ms: queries for 12 questions", mean(network.queries["spfgate"]), 13
+        "Queries for 12 questions, if some answers take 300 ms",
+        mean(network.queries["spfgate"]),
+        13,
     )

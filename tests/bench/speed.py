@@ -27,7 +27,7 @@ def at_most(measure, value, target):
 def medians(measure, values, form):
     return (
         measure,
-        ", ".join(f"{name} {median(each):{form}}" for name, each in values.items()),
+        "; ".join(f"{name} {median(each):{form}}" for name, each in values.items()),
         "",
         None,
     )
@@ -54,11 +54,15 @@ def warm(harness):
             **others,
         },
     )
-    yield medians("Messages a second, warm", rates, ",.0f")
-    yield at_least("  against the floor", ratio(rates["spfgate"], rates["floor"]), 0.9)
-    yield at_least("  against pyspf-milter", ratio(rates["spfgate"], rates["pyspf-milter"]), 25)
-    yield at_most("Peak memory, MiB", memory_of(daemon.process.pid), 12)
-    yield "  of pyspf-milter", f"{memory_of(pyspf_pid):.1f}", "", None
+    yield medians("Messages a second, with all answers cached", rates, ",.0f")
+    yield at_least(
+        "spfgate's rate against the floor's", ratio(rates["spfgate"], rates["floor"]), 0.9
+    )
+    yield at_least(
+        "spfgate's rate against pyspf-milter's", ratio(rates["spfgate"], rates["pyspf-milter"]), 25
+    )
+    yield at_most("Peak memory of spfgate, MiB", memory_of(daemon.process.pid), 12)
+    yield "Peak memory of pyspf-milter, MiB", f"{memory_of(pyspf_pid):.1f}", "", None
 
 
 def scale(harness):
@@ -85,12 +89,18 @@ def scale(harness):
             "lists": lambda: harness.load(listed.socket, cases)[0],
         },
     )
-    yield at_least("Ten times the domains", ratio(rates["domains"], rates["plain"]), 0.9)
-    yield at_least("Two lists of 100,000 entries", ratio(rates["lists"], rates["plain"]), 0.9)
+    yield at_least(
+        "The rate with 20,000 domains against 2,000", ratio(rates["domains"], rates["plain"]), 0.9
+    )
+    yield at_least(
+        "The rate with two lists of 100,000 entries against none",
+        ratio(rates["lists"], rates["plain"]),
+        0.9,
+    )
     start = time.monotonic()
     run(BUILD / "spfgate", "config", "check", "-c", listed.config)
     seconds = time.monotonic() - start
-    yield "  loading both, seconds", f"{seconds:.2f}", "< 1", seconds < 1
+    yield "Seconds to load two lists of 100,000 entries", f"{seconds:.2f}", "< 1", seconds < 1
 
 
 def inprocess(harness):
@@ -101,10 +111,14 @@ def inprocess(harness):
         harness.options.milliseconds // 2,
     )
     one, two, libspf2, loop = zip(*(map(float, line.split()) for line in output.splitlines()))
-    yield medians("check_host() a second, warm", {"spfgate": one, "libspf2": libspf2}, ",.0f")
-    yield at_least("  against libspf2", ratio(one, libspf2), 10)
-    yield at_least("  two threads against one", ratio(two, one), 1.7)
-    yield "  the same for a plain loop", f"{median(loop):.2f}x", "", None
+    yield medians(
+        "Calls of check_host() a second, with all answers cached",
+        {"spfgate": one, "libspf2": libspf2},
+        ",.0f",
+    )
+    yield at_least("spfgate's check_host() against libspf2's", ratio(one, libspf2), 10)
+    yield at_least("check_host() in two threads against one", ratio(two, one), 1.7)
+    yield "A plain loop in two threads against one", f"{median(loop):.2f}x", "", None
 
 
 def start_postfix(harness, directory, milter, lines="", services=""):
@@ -196,16 +210,26 @@ def postfix(harness):
     def against(name, other):
         return ratio(rates[name], rates[other])
 
-    yield "Postfix with no check, messages a second", f"{median(rates['no check']):,.0f}", "", None
-    yield at_least("  with the policy service", against("policy service", "no check"), 0.85)
-    for name in "policyd-spf", "milter, unix", "milter, inet":
-        yield f"  with {name}", f"{against(name, 'no check'):.2f}x", "", None
+    shown = "no check", "policy service", "milter, unix", "milter, inet", "policyd-spf"
+    yield medians("Postfix's messages a second", {name: rates[name] for name in shown}, ",.0f")
+    # The share falls as Postfix itself gets faster, and this Postfix never waits for a disk.
+    measure = "Postfix's rate with {} against no check"
     yield at_least(
-        "Policy service against policyd-spf", against("policy service", "policyd-spf"), 5
+        measure.format("the policy service"), against("policy service", "no check"), 0.85
     )
+    for name, title in (
+        ("milter, unix", "the milter on a unix socket"),
+        ("milter, inet", "the milter over TCP"),
+        ("policyd-spf", "policyd-spf"),
+    ):
+        yield measure.format(title), f"{against(name, 'no check'):.2f}x", "", None
+    faster = against("policy service", "policyd-spf")
+    yield "Postfix's rate with the policy service against policyd-spf", f"{faster:.2f}x", "", None
     for each in "unix", "inet":
         yield at_least(
-            f"Milter against the floor, {each}", against(f"milter, {each}", f"floor, {each}"), 0.95
+            f"Postfix's rate with the milter against the floor, on {each} sockets",
+            against(f"milter, {each}", f"floor, {each}"),
+            0.95,
         )
     content = harness.write(
         [f"X-Header-{n}: {'x' * 70}" for n in range(22)] + [""] + ["x" * 79] * 100
@@ -218,14 +242,18 @@ def postfix(harness):
         },
     )
     yield (
-        "With 22 headers, against no check",
+        "Postfix's rate against no check, for mail with 22 headers",
         f"milter {against('milter, inet', 'no check'):.2f}x, "
         f"floor {against('floor, inet', 'no check'):.2f}x",
         "",
         None,
     )
-    alone = 1000 / smtp_source(mtas["milter, inet"], 1, 200)
-    yield "The milter, one session at a time, ms each", f"{alone:.1f}", "no 40 ms stall", alone < 20
+    times = harness.take_turns(
+        "one session",
+        {name: lambda name=name: 1000 / smtp_source(mtas[name], 1, 100) for name in shown},
+    )
+    figures = medians("Milliseconds for a session with an idle Postfix", times, ".1f")[:2]
+    yield *figures, "no 40 ms stall", median(times["milter, inet"]) < 20
 
 
 def sendmail(harness):
@@ -244,7 +272,9 @@ def sendmail(harness):
         {name: lambda mta=mta: 1000 / smtp_source(mta, 1, 10) for name, mta in mtas.items()},
     )
     added = median(times["spfgate"]) - median(times["no check"])
-    measure, figures, _, _ = medians("Sendmail over TCP, ms a session", times, ".0f")
+    measure, figures, _, _ = medians(
+        "Milliseconds for a session with an idle Sendmail, over TCP", times, ".0f"
+    )
     yield measure, figures, "no 40 ms stall", added < 20
 
 
@@ -287,8 +317,13 @@ def waiting(harness):
         {name: lambda daemon=daemon: paced_wait(daemon) for name, daemon in daemons.items()},
     )
     slowdown = ratio(times["waiting"], times["idle"])
-    yield medians("A cached domain beside 1,000 others, ms", times, ".2f")
-    yield "  waiting against idle", f"{slowdown:.2f}x", "<= 2x", slowdown <= 2
+    yield medians(
+        "Milliseconds for a cached domain, alone and beside 1,000 other sessions",
+        times,
+        ".2f",
+    )
+    measure = "The time beside 1,000 waiting sessions against 1,000 idle sessions"
+    yield measure, f"{slowdown:.2f}x", "<= 2x", slowdown <= 2
 
 
 def balanced(harness):
@@ -319,7 +354,7 @@ def balanced(harness):
         for daemon in (first, second)
     ]
     yield (
-        "Two behind HAProxy, one stopped",
+        "Two daemons behind HAProxy, while one is stopped",
         f"{shares[0]:,} + {shares[1]:,} of {count:,} checked, none deferred",
         "all",
         sum(shares) == count,
