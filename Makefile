@@ -105,7 +105,8 @@ DATA_FILES = man/spfgate.8:$(MANDIR)/man8/spfgate.8 \
 	$(foreach file,$(PROFILES),$(file):$(DATADIR)/spfgate/$(notdir $(file))) \
 	$(foreach file,$(wildcard $(addsuffix /*,$(addprefix contrib/,postfix sendmail logrotate prometheus haproxy))), \
 		$(file):$(DATADIR)/spfgate/$(file:contrib/%=%))
-RELOCATE = sed -e 's|/usr/local/sbin|$(SBINDIR)|g' -e 's|/usr/local/share|$(DATADIR)|g' \
+RELOCATE = sed -e 's| /usr/share/spfgate| $(DATADIR)/spfgate|g' \
+	-e 's|/usr/local/sbin|$(SBINDIR)|g' -e 's|/usr/local/share|$(DATADIR)|g' \
 	-e 's|/etc/spfgate|$(SYSCONFDIR)/spfgate|g'
 
 install: all

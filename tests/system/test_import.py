@@ -223,3 +223,8 @@ def test_a_fixed_client_address_leaves_bounces_their_own_action(tmp):
         json.loads(spfgate("check", "192.0.2.9", sender, *words).stdout)["action"]
         for sender in ("<>", "u@h.example")
     ] == ["accept", "reject"]
+
+
+def test_the_manuals_sed_command_finds_the_dry_run(tmp):
+    (tmp / "policyd-spf.conf").write_text("TestOnly = 1\n")
+    assert "\ndry_run = false;\n" in spfgate("config", "import", tmp / "policyd-spf.conf").stdout

@@ -102,7 +102,7 @@ def test_a_clone_installs_and_uninstalls(source, serve, tmp):
         "ExecStart=/opt/s/sbin/spfgate"
         in (stage / "opt/s/lib/systemd/system/spfgate.service").read_text()
     )
-    assert "opt/s/share/man/man5/spfgate.conf.5" in files_below(stage)
+    assert " /opt/s/share/spfgate/" in (stage / "opt/s/share/man/man5/spfgate.conf.5").read_text()
     assert run("git", "-C", tmp / "clone", "status", "--porcelain") == ""
 
     config.write_text("# mine\n")

@@ -209,7 +209,7 @@ def test_the_install_says_that_the_port_is_taken(machine):
 
 def test_the_monitoring_steps_work_as_printed(machine):
     steps = (ROOT / "man/spfgate-setup.7").read_text().partition(".Ss Monitoring")[2]
-    steps = steps.partition(".Ss Several machines")[0].replace("/usr/local/", "/usr/")
+    steps = steps.partition(".Ss Several machines")[0]
     install(machine)
     machine.run("mkdir -p /var/lib/prometheus/node-exporter /etc/logrotate.d")
     machine.run(f"cat >> {CONFIG}", input="\n".join(re.findall(r"(?m)^\w+ = .*", steps)))

@@ -127,6 +127,12 @@ bool import_convert(struct span text, struct strbuf *out, struct config_report *
         drop_unread_lines(&importer);
         import_spf_engine(&importer, is_milter);
     }
+    /* The line is always written, because the manual's steps change it with sed. */
+    if (importer.is_dry_run)
+        import_set(&importer, "TestOnly = 0", "dry_run = true;");
+    else
+        import_set(&importer, "While this is true, no mail is refused, tagged or held.",
+                   "dry_run = false;");
     for (size_t i = 0; i < importer.count; i++)
         if (!importer.options[i].taken)
             warn_of_omission(&importer, &importer.options[i]);

@@ -23,6 +23,7 @@ struct importer {
     struct foreign_option *options;
     size_t count;
     bool names_ignore_case;
+    bool is_dry_run;              /* The old program only adds its header. */
     struct config_report *report; /* The report's arena holds all generated text. */
     struct strbuf *out;
     struct strbuf rules;

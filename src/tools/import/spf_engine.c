@@ -476,8 +476,7 @@ static void import_replies(struct importer *importer)
 
 static void import_other_options(struct importer *importer)
 {
-    if (span_is(import_value(importer, "TestOnly", "1"), "0"))
-        import_set(importer, "TestOnly = 0", "dry_run = true;");
+    importer->is_dry_run = span_is(import_value(importer, "TestOnly", "1"), "0");
     import_set(importer,
                "spf-engine checks authenticated clients too. Remove this if the MTA kept them away "
                "from it, "

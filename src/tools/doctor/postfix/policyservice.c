@@ -363,7 +363,8 @@ static void report_other_checker(const struct smtpd *smtpd, struct restriction o
     const char *parameter = entry_of(other)->location.parameter;
     struct cure cure = {.advice = "Take it out, since spfgate does its job."};
     if (!is_replaced)
-        cure.advice = "Leave it until spfgate checks this mail. Then run doctor again.";
+        cure.advice = "Do nothing about this yet. First use the cure that makes spfgate check this "
+                      "mail, which may also replace this checker. Then run doctor again.";
     else if (smtpd->doctor->is_dry_run)
         cure.advice = "Leave it until the dry run ends, since spfgate refuses nothing yet. Then "
                       "run doctor again.";
