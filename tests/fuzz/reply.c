@@ -16,7 +16,8 @@ static void decode(struct span packet, enum dns_type type)
     if (reply.kind == REPLY_ALIAS) {
         char storage[DNS_QUERY_MAX + 1];
         struct strbuf wire = STRBUF_ON(storage);
-        REQUIRE(reply.next.cnames > 0 && dns_query_encode(&reply.next, 0, true, &wire));
+        dns_query_encode(&reply.next, 0, true, &wire);
+        REQUIRE(reply.next.cnames > 0 && !wire.overflow);
     }
     if (reply.kind != REPLY_ANSWER)
         return;
