@@ -11,10 +11,13 @@
 enum { OPTION_SOCKET, OPTION_DRY_RUN, OPTION_SET_GROUP, OPTION_ZONE, OPTION_CONFIG };
 
 static const struct option_spec daemon_options[COMMAND_MAX_OPTIONS] = {
-    [OPTION_SOCKET] = {"--socket", "SPEC", "listen there instead, as in inet:8893@127.0.0.1"},
-    [OPTION_DRY_RUN] = {"--dry-run", NULL, "add headers and log, but refuse, tag and hold nothing"},
-    [OPTION_SET_GROUP] = {"--set-group", NULL,
-                          "only give the running daemon's sockets to socket_group"},
+    [OPTION_SOCKET] = {.name = "--socket",
+                       .value = "SPEC",
+                       .help = "listen there instead, as in inet:8893@127.0.0.1"},
+    [OPTION_DRY_RUN] = {.name = "--dry-run",
+                        .help = "add headers and log, but refuse, tag and hold nothing"},
+    [OPTION_SET_GROUP] = {.name = "--set-group",
+                          .help = "only give the running daemon's sockets to socket_group"},
     [OPTION_ZONE] = COMMAND_ZONE_OPTION,
     [OPTION_CONFIG] = COMMAND_CONFIG_OPTION,
 };

@@ -24,11 +24,12 @@ struct option_spec {
 
 #define COMMAND_CONFIG_OPTION \
     { \
-        "--config", "FILE", "or -c; the default is " SPFGATE_CONFIG_FILE, .is_config = true \
+        .name = "--config", .value = "FILE", .help = "or -c; the default is " SPFGATE_CONFIG_FILE, \
+        .is_config = true \
     }
 #define COMMAND_ZONE_OPTION \
     { \
-        "--zone", "FILE", "answer from this zone file instead of DNS" \
+        .name = "--zone", .value = "FILE", .help = "answer from this zone file instead of DNS" \
     }
 
 /* A parsed command line. Its strings point into argv. */

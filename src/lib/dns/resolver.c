@@ -186,7 +186,8 @@ static struct dns_request *start_request(struct dns_resolver *resolver, const st
     request->question = (struct dns_question){ask->question->type, {request->name, name.len}};
     request->asked_at = ask->now;
     request->resend_within = ask->resend_within > 0 ? ask->resend_within : NEVER;
-    request->client = request->latest_client = ask->client;
+    request->client = ask->client;
+    request->latest_client = ask->client;
     resolver->stats.questions++;
     dns_shares_take(&resolver->questions_by_client, ask->client, 1);
     resolver->wakeup_due |= STAILQ_EMPTY(&resolver->untaken);

@@ -17,7 +17,8 @@ struct envelope envelope_parse(struct arena *arena, const struct envelope_text *
 void envelope_set_client(struct envelope *envelope, const struct ip *seen)
 {
     envelope->client = ip_before_nat64(seen);
-    envelope->nat64_address = ip_equal(seen, &envelope->client) ? (struct ip){IP_NONE} : *seen;
+    envelope->nat64_address =
+        ip_equal(seen, &envelope->client) ? (struct ip){.family = IP_NONE} : *seen;
 }
 
 bool envelope_client_is_in(const struct envelope *envelope, const struct list *networks)
