@@ -30,23 +30,27 @@ b.example. TXT "v=spf1 include:1.b.example include:2.b.example include:3.b.examp
 """
 
 
-def output_of(command, tmp):
+MOVED = PROVIDERS.replace("113.96/27", "113.128/27")
+GROWN = PROVIDERS.replace("100.192/27", "100.192/27 include:b.example")
+
+
+def output_of(command, providers_later, tmp):
     """What the command prints for a reader, who has DNS in the place of the zone file."""
     options = ["--zone", str(tmp / "zone"), "--config", os.devnull]
     (tmp / "zone").write_text(f'{PROVIDERS}example.com. TXT "{SOURCE}"\n')
     if "--compare" in command:
         published = spfgate("flatten", "example.com", "--minimal", *options).stdout
-        (tmp / "zone").write_text(PROVIDERS.replace("113.96/27", "113.128/27") + published)
+        (tmp / "zone").write_text(providers_later + published)
     done = spfgate(*shlex.split(command.replace("$source", SOURCE))[2:], *options)
     printed = (done.stdout + done.stderr).replace(" " + shlex.join(options), "")
     return printed.replace(os.path.realpath(ASAN), "/usr/local/sbin/spfgate")
 
 
 def test_the_samples_are_real(tmp):
-    assert [sample.split()[2] for sample in SAMPLES] == ["audit", "flatten", "flatten"]
-    for sample in SAMPLES:
+    assert [sample.split()[2] for sample in SAMPLES] == ["audit"] + ["flatten"] * 3
+    for sample, providers_later in zip(SAMPLES, [None, None, MOVED, GROWN]):
         command, _, output = sample.partition("\n")
-        assert output_of(command, tmp) == output
+        assert output_of(command, providers_later, tmp) == output
 
 
 def test_each_code_has_one_entry_and_each_entry_is_a_code():

@@ -143,8 +143,7 @@ REFUSALS = [
     ),
     (
         firm([1] * 101),
-        "include:p100.example in firm.example is lookup 101, "
-        "and spfgate follows only the first 100",
+        "over 100 terms need DNS, which is more than spfgate follows",
     ),
     (
         txt("firm.example", f"v=spf1 {SENDER_TERMS}"),
@@ -202,7 +201,83 @@ def test_compare_shows_a_kept_provider_that_has_grown(tool):
         "--record",
         including(3),
     )
-    assert done.returncode == 1 and "include:p1.example takes 7 lookups." in done.stderr
+    assert (done.returncode, done.stdout) == (1, "")
+    assert done.stderr.splitlines()[:3] == [
+        "The published policy now gives permerror: it needs 11 of 10 lookups.",
+        "include:p0.example takes 4 lookups; include:p1.example takes 7 lookups.",
+        "This command prints new records:",
+    ]
+
+
+@pytest.mark.parametrize(
+    "published, cause",
+    [
+        ("", "firm.example has no SPF record"),
+        (txt("firm.example", "v=spf1 include:gone.example"), "gone.example has no SPF record"),
+        (txt("firm.example", "v=spf1 a:1.example a:2.example a:3.example"), "2 void lookups"),
+    ],
+)
+def test_compare_names_an_error_in_the_place_of_ranges(tool, published, cause):
+    done = tool(providers([1]) + published, "flatten", "--compare", "--record", including(1))
+    assert (done.returncode, done.stdout) == (1, "") and cause in done.stderr.splitlines()[0]
+
+
+def test_minimal_leaves_the_most_room_if_every_choice_draws_a_warning(tool):
+    zone = provider(0, 2, 1) + provider(1, 3, 3) + "".join(provider(n, 1, 1) for n in range(2, 8))
+    done = tool(zone + txt("firm.example", including(8)), "flatten", "--minimal")
+    assert replaced(done) == ["include:p1.example"] and "8 after" in done.stderr
+
+
+@pytest.mark.parametrize("words", [[], ["--minimal"]], ids=["plain", "minimal"])
+@pytest.mark.parametrize("term", ["ptr", "ip4:10.0.0.0/24", "ip4:32.0.0.0/8"])
+def test_a_providers_fault_is_not_copied(tool, term, words):
+    zone = providers([4, 5]) + txt("q.example", f"v=spf1 {term} include:p1.example -all")
+    done = tool(zone, "flatten", *words, "--record", including(1, " include:q.example mx:%{h}"))
+    findings = json.loads(tool(zone + done.stdout, "audit", "--json").stdout)["findings"]
+    assert "include:q.example" in done.stdout
+    assert {finding["code"] for finding in findings if not finding["provider"]} <= {"many-lookups"}
+
+
+def test_a_providers_ptr_is_copied_if_the_limit_demands_it(tool):
+    zone = providers([9]) + txt("q.example", "v=spf1 ptr include:p0.example -all")
+    done = tool(zone, "flatten", "--record", "v=spf1 include:q.example -all")
+    assert "Copied as it is: ptr:q.example, from q.example\n" in done.stderr
+    assert "Left as it is" not in done.stderr
+
+
+def test_a_repeat_is_named_exactly_and_once(tool):
+    zone = providers([6]) + txt("firm.example", including(1, " include:p0.example"))
+    advice = cure(tool, zone, "too-many-lookups")
+    assert "earlier: include:p0.example (copy 2)." in advice and advice.count("p0.example") == 1
+    assert "Removed: a repeat of include:p0.example" in tool(zone, "flatten", "--minimal").stderr
+
+
+def test_the_cure_and_the_notes_agree_on_a_redirect(tool):
+    zone = providers([5, 6]) + txt("s.firm.example", including(2))
+    advice = cure(tool, zone, "too-many-lookups", "--record", "v=spf1 redirect=s.firm.example")
+    assert "s.firm.example by its terms, and include:p0.example by what it lists." in advice
+
+
+def test_long_runs_of_own_networks_are_folded_around_a_finding(tool):
+    terms = [f"ip4:64.0.0.{n}" for n in range(12)]
+    terms[5] = "ip4:10.0.0.1"
+    words = "", "audit", "--record", f"v=spf1 {' '.join(terms)} -all"
+    rows = re.findall(r"[|`]- (\d+ networks|\S+)", tool(*words).stdout)
+    assert rows == ["5 networks", "ip4:10.0.0.1", "6 networks", "-all"]
+    assert tool(*words, "--full").stdout.count("- ip4:") == 12
+
+
+@pytest.mark.parametrize("ttl, domain, others", [(47, "firm.example", 4), (3600, "p0.example", 3)])
+def test_a_short_ttl_is_reported_once(tool, ttl, domain, others):
+    zone = f"$TTL 47\n{providers([2, 2])}$TTL {ttl}\n" + txt("firm.example", including(2))
+    (finding,) = json.loads(tool(zone, "audit", "--json").stdout)["findings"]
+    assert finding["domain"] == domain and f"in {others} other records" in finding["message"]
+
+
+@pytest.mark.parametrize("name, is_foreign", [("gone.firm.example", False), ("gone.example", True)])
+def test_a_missing_name_gets_one_warning(tool, name, is_foreign):
+    done = tool("", "audit", "--json", "--record", f"v=spf1 a:{name} -all")
+    assert codes(done) == ["dangling-name"] and ("register" in done.stdout) == is_foreign
 
 
 def test_the_audit_of_many_providers_fits_a_screen(tool):
@@ -237,11 +312,20 @@ def test_a_cure_names_ptr_only_if_the_record_has_it(tool, count, code, more):
     assert ("ptr" in advice.split("\n")[0]) == bool(more)
 
 
-@pytest.mark.parametrize("term, is_variable", [("a:", False), ("exists:%{i}.", True)])
-def test_the_cure_for_void_lookups_fits_the_terms(tool, term, is_variable):
-    record = "v=spf1 " + " ".join(f"{term}{n}.example" for n in range(3))
-    advice = cure(tool, "", "too-many-void-lookups", "--record", record)
-    assert ("Put last" in advice, "Remove" in advice) == (is_variable, not is_variable)
+@pytest.mark.parametrize(
+    "term, more, expected",
+    [
+        ("a:gone", "", "Remove"),
+        ("a:v4-", "", "Where"),
+        ("exists:%{i}.", " ip4:64.0.0.1 -all", "Put last"),
+        ("exists:%{i}.", " -all", "Use at most 2"),
+    ],
+)
+def test_the_cure_for_void_lookups_fits_the_terms(tool, term, more, expected):
+    zone = "".join(f"v4-{n}.example. A 64.0.1.{n}\n" for n in range(3))
+    record = "v=spf1 " + " ".join(f"{term}{n}.example" for n in range(3)) + more
+    advice = cure(tool, zone, "too-many-void-lookups", "--record", record)
+    assert re.findall("Remove|Where|Put last|Use at most 2", advice) == [expected]
 
 
 def test_a_list_of_audits_shows_names_of_any_length(tmp):
@@ -331,3 +415,14 @@ def test_the_cron_line_has_the_source_and_the_same_flags(tmp, paste):
         *(os.path.realpath(ASAN), "flatten", "firm.example", "--compare", "--record", including(4)),
         *(*flags, os.path.realpath(tmp / "zone"), "--config", os.devnull),
     ]
+
+
+@pytest.mark.parametrize("lookups, code", [(4, "many-lookups"), (6, "too-many-lookups")])
+@pytest.mark.parametrize(
+    "before, is_needless",
+    [("", True), ("-ip4:64.0.0.0/25 ", False), ("?", False), ("-exists:%{l}.x.example ", False)],
+)
+def test_an_include_behind_an_exclusion_is_no_repeat(tool, lookups, code, before, is_needless):
+    zone = providers([lookups]) + txt("q.example", f"v=spf1 {before}include:p0.example -all")
+    advice = cure(tool, zone, code, "--record", "v=spf1 include:q.example include:p0.example -all")
+    assert ("already included earlier: include:p0.example" in advice) == is_needless

@@ -44,6 +44,7 @@ static const struct {
     {"engine", engine_tests},
     {"proof", proof_tests},
     {"flatten", flatten_tests},
+    {"cures", cures_tests},
     {"replay", replay_tests},
     {"sources", sources_tests},
 };

@@ -39,7 +39,7 @@ extern const struct unit_test text_tests[], address_tests[], message_tests[], ca
     decision_tests[], dmarc_tests[], received_tests[], logline_tests[], policies_tests[],
     sequence_tests[], edits_tests[], relay_tests[], dialogue_tests[], conditions_tests[],
     checks_tests[], authres_tests[], dkim_tests[], headers_tests[], reply_tests[], engine_tests[],
-    proof_tests[], flatten_tests[], replay_tests[], sources_tests[];
+    proof_tests[], flatten_tests[], cures_tests[], replay_tests[], sources_tests[];
 
 /* `text` repeated, in memory that lasts until the test ends. */
 const char *repeated(const char *before, const char *text, size_t count, const char *after);

@@ -4,6 +4,7 @@
 #include "lib/spf/fault.h"
 #include "lib/spf/ptr.h"
 #include "lib/util/escape.h"
+#include "tools/common/terminal.h"
 #include "tools/domain/flatrecords.h"
 #include "tools/domain/lookupcure.h"
 #include "tools/domain/results.h"
@@ -69,24 +70,71 @@ static void audit_publication(const struct location *location)
                 "Delete TXT records that are no longer needed, or move terms into an include."),
             "The TXT answer has %zu bytes; over %d it may not fit a UDP packet.", size,
             SPF_LARGE_ANSWER);
-    if (node->ttl < SHORT_TTL)
-        audit_report(
-            location,
-            A_WARNING("short-ttl",
-                      "Publish it with a TTL of an hour or so, if the zone does not already."),
-            "The TTL is only %u seconds, though a resolver's cache may have counted it down.",
-            (unsigned)node->ttl);
 }
 
-static const char *cure_for_voids(const struct auditor *auditor)
+/* A resolver's cache can shorten every TTL, so one finding stands for all records. */
+static void audit_ttls(struct auditor *auditor)
 {
-    const char *for_names =
-        "Remove terms whose names have no such record, or list their addresses with ip4 and ip6.";
-    const char *for_variables = "Put last the terms that look up the sender or the client, and the "
-                                "includes that have such terms.";
-    if (auditor->has_empty_name && auditor->has_variable_void)
-        return arena_printf(&auditor->survey->arena, "%s %s", for_names, for_variables);
-    return auditor->has_empty_name ? for_names : for_variables;
+    const struct spf_node *first = NULL;
+    size_t count = 0;
+    for (const struct spf_node *node = auditor->survey->newest_node; node != NULL;
+         node = node->older_node) {
+        if (node->state != NODE_FOUND || node->is_repeat || node->ttl >= SHORT_TTL)
+            continue;
+        count++;
+        if (first == NULL || node->is_own || !first->is_own)
+            first = node;
+    }
+    if (first == NULL)
+        return;
+    audit_report(
+        &(struct location){auditor, first, NULL},
+        A_WARNING("short-ttl",
+                  "Publish it with a TTL of an hour or so, if the zone does not already."),
+        "The TTL is only %u seconds, though a resolver's cache may have counted it down.%s",
+        (unsigned)first->ttl,
+        count > 1 ? arena_printf(&auditor->survey->arena, " It is also under %d seconds in %s.",
+                                 SHORT_TTL, COUNTED(count - 1, "other record"))
+                  : "");
+}
+
+/* Whether a term of the domain's own lists addresses, and is evaluated after the term `after`. */
+static bool has_later_addresses(const struct spf_node *node, const struct spf_branch *after,
+                                bool *is_later)
+{
+    for (const struct spf_branch *branch = node->branches; branch < node->branches + node->count;
+         branch++) {
+        if (*is_later && node->is_own && branch->term->kind != TERM_ALL &&
+            branch->addresses.count > 0)
+            return true;
+        *is_later |= branch == after;
+        if (branch->child != NULL && has_later_addresses(branch->child, after, is_later))
+            return true;
+    }
+    return false;
+}
+
+static const char *cure_for_voids(const struct location *location)
+{
+    const struct auditor *auditor = location->auditor;
+    char storage[512];
+    struct strbuf cure = STRBUF_ON(storage);
+    if (auditor->has_empty_name)
+        strbuf_adds(&cure, " Remove the terms that match nobody.");
+    if (auditor->has_single_family)
+        strbuf_adds(&cure, " Where the name in an a term has only IPv4 or only IPv6 addresses, "
+                           "list them with ip4 or ip6 instead.");
+    if (auditor->has_variable_void &&
+        has_later_addresses(auditor->survey->root, location->branch, &(bool){false}))
+        strbuf_adds(&cure, " Put last the terms that look up the sender or the client, and the "
+                           "includes that have such terms. Move none past a term with another "
+                           "qualifier.");
+    if (cure.len == 0)
+        strbuf_addf(&cure,
+                    " Use at most %d terms that look up the sender or the client, counting those "
+                    "in includes. List the hosts of the others with ip4 and ip6.",
+                    SPF_MAX_VOIDS);
+    return arena_copy(&auditor->survey->arena, span_skip(strbuf_span(&cure), 1)).ptr;
 }
 
 static void audit_limits(const struct location *location)
@@ -108,14 +156,16 @@ static void audit_limits(const struct location *location)
         if (!branch->void_for[family])
             continue;
         auditor->audit.voids[family]++;
-        auditor->has_empty_name |= branch->state != BRANCH_VARIABLE;
+        auditor->has_single_family |= branch->void_for[IP_V4] != branch->void_for[IP_V6];
+        auditor->has_empty_name |=
+            branch->state != BRANCH_VARIABLE && branch->void_for[IP_V4] && branch->void_for[IP_V6];
         auditor->has_variable_void |= branch->state == BRANCH_VARIABLE;
         breaks_for[family] = auditor->audit.voids[family] == SPF_MAX_VOIDS + 1;
     }
     if (breaks_for[IP_V4] || breaks_for[IP_V6])
         audit_report(location,
                      &(struct fault_type){SEVERITY_ERROR, "too-many-void-lookups",
-                                          cure_for_voids(auditor), true},
+                                          cure_for_voids(location), true},
                      "For %s%s%s%s clients this is void lookup %d: one that finds no record. Only "
                      "%d are allowed.",
                      branch->state == BRANCH_VARIABLE ? "most " : "",
@@ -273,6 +323,7 @@ struct spf_audit spf_audit(struct spf_survey *survey, const char *flatten_comman
                               "-all\" if the domain sends no mail."),
                      "There is no SPF record.");
     audit_node(&auditor, root, true);
+    audit_ttls(&auditor);
     if (survey->has_long_string && root->state == NODE_FOUND)
         report_long_string(&top);
     find_who_passes(&auditor);

@@ -15,7 +15,8 @@ struct auditor {
     struct spf_survey *survey;
     const char *flatten_command;
     bool over_limit;
-    bool has_empty_name;    /* A term so far has a fixed name, and its lookup is void. */
+    bool has_empty_name;    /* A term so far has a fixed name, and is void for all clients. */
+    bool has_single_family; /* A term so far is void only for IPv4 or only for IPv6. */
     bool has_variable_void; /* A term so far is void for most senders or clients. */
 };
 

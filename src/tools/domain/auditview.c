@@ -7,8 +7,11 @@
 #include <math.h>
 
 enum { COST_COLUMN = 42, ADDRESS_COLUMN = 53, LISTED_RANGES = 4, LISTED_TERMS = 12 };
+/* The fewest networks in a row that are folded. */
+enum { FOLDED_PROVIDER_RUN = 2, FOLDED_OWN_RUN = 4 };
 
 struct tree {
+    const struct spf_audit *audit;
     struct strbuf margin;
     bool is_full;
     bool has_folded;
@@ -124,13 +127,27 @@ static bool is_passing_network(const struct spf_branch *branch)
            (branch->term->kind == TERM_IP4 || branch->term->kind == TERM_IP6);
 }
 
-/* Returns the length of the run of networks that pass, starting at the term with index `first`. */
-static size_t count_networks(const struct spf_node *node, size_t first)
+static bool has_finding(const struct spf_audit *audit, const struct spf_branch *branch)
 {
+    for (size_t i = 0; i < audit->count; i++)
+        if (audit->findings[i].term.ptr == branch->text.ptr)
+            return true;
+    return false;
+}
+
+/*
+ * Returns the length of the run of networks that pass, starting at the term with index `first`.
+ * Returns 0 if the run is not to be folded. A finding ends a run in the domain's own records.
+ */
+static size_t count_folded_networks(const struct tree *tree, const struct spf_node *node,
+                                    size_t first)
+{
+    const size_t shortest = node->is_own ? FOLDED_OWN_RUN : FOLDED_PROVIDER_RUN;
     size_t end = first;
-    while (end < node->count && is_passing_network(&node->branches[end]))
+    while (!tree->is_full && end < node->count && is_passing_network(&node->branches[end]) &&
+           !(node->is_own && has_finding(tree->audit, &node->branches[end])))
         end++;
-    return end - first;
+    return end - first >= shortest ? end - first : 0;
 }
 
 /* Counts the terms apart from a final -all, ~all or ?all. An include ignores such an ending. */
@@ -190,10 +207,10 @@ static void print_node(struct tree *tree, const struct spf_node *node, bool is_i
     const size_t count = folds && is_included ? count_without_ending(node) : node->count;
     tree->has_folded |= count < node->count;
     for (size_t i = 0; i < count;) {
-        const size_t networks = folds ? count_networks(node, i) : 0;
-        const size_t next = networks > 1 ? i + networks : i + 1;
+        const size_t networks = count_folded_networks(tree, node, i);
+        const size_t next = networks > 0 ? i + networks : i + 1;
         terminal_branch(&tree->margin, next == count);
-        if (networks > 1) {
+        if (networks > 0) {
             terminal_line(FAINT, 0, "%s", COUNTED(networks, "network"));
             tree->has_folded = true;
         } else {
@@ -281,7 +298,7 @@ void auditview_print_findings(const struct finding *findings, size_t count)
 void auditview_print(const struct spf_survey *survey, const struct spf_audit *audit, bool is_full)
 {
     char storage[TREE_MAX_INDENT + 1];
-    struct tree tree = {.margin = STRBUF_ON(storage), .is_full = is_full};
+    struct tree tree = {.audit = audit, .margin = STRBUF_ON(storage), .is_full = is_full};
     const struct spf_node *root = survey->root;
     const size_t warnings = audit->count - audit->errors;
     terminal_line(BOLD, 0, "%s", SHOWN(root->domain));
@@ -289,7 +306,7 @@ void auditview_print(const struct spf_survey *survey, const struct spf_audit *au
         print_records(root);
         print_node(&tree, root, false);
         if (tree.has_folded)
-            terminal_line(FAINT, 0, "Providers' records are folded; --full shows every term.");
+            terminal_line(FAINT, 0, "Networks are folded; --full shows every term.");
         terminal_end_line();
         print_summary(survey, audit);
     }

@@ -14,7 +14,8 @@
  * records.
  */
 void auditview_print_findings(const struct finding *findings, size_t count);
-/* Unless `is_full` is set, the networks in providers' records are only counted. */
+/* Unless `is_full` is set, providers' networks and long runs of the domain's own are only counted.
+ */
 void auditview_print(const struct spf_survey *survey, const struct spf_audit *audit, bool is_full);
 /* Returns a new reference. */
 json_t *auditview_json(const struct spf_survey *survey, const struct spf_audit *audit);

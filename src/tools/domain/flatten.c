@@ -174,8 +174,13 @@ static void keep_term(struct flattener *flattener, enum spf_result qualifier,
     term.at_domain = keeps_spelling ? branch->text : term.anywhere;
     end_run(flattener);
     append_term(flattener, term);
-    arena_append_copy(flattener->arena, &flattener->flat->left, &flattener->flat->left_count,
-                      term.at_domain);
+    if (node->is_own)
+        arena_append_copy(flattener->arena, &flattener->flat->left, &flattener->flat->left_count,
+                          term.at_domain);
+    else
+        arena_append_copy(
+            flattener->arena, &flattener->flat->copied, &flattener->flat->copied_count,
+            arena_join(flattener->arena, term.at_domain, SPAN(", from "), node->domain));
     count_lookups(flattener, branch);
     if (branch->child != NULL && !branch->child->may_pass_fewer)
         ipset_merge(&flattener->matched, flattener->arena, &branch->addresses, NULL);
@@ -196,16 +201,39 @@ static void note_replaced(struct flattener *flattener, const struct spf_branch *
 static void note_removed(struct flattener *flattener, const struct spf_branch *branch)
 {
     arena_append_copy(flattener->arena, &flattener->flat->removed, &flattener->flat->removed_count,
-                      branch->text);
+                      arena_join(flattener->arena,
+                                 span_of(branch->position > 0 ? "a repeat of " : ""), branch->text,
+                                 SPAN("")));
+}
+
+static bool has_private_address(const struct ipset *set)
+{
+    for (size_t i = 0; i < set->count; i++)
+        if (ip_is_private(&set->ranges[i].first))
+            return true;
+    return false;
 }
 
 bool spf_has_private_host(const struct spf_branch *branch)
 {
-    if (branch->term->kind != TERM_A && branch->term->kind != TERM_MX)
-        return false;
-    for (size_t i = 0; i < branch->addresses.count; i++)
-        if (ip_is_private(&branch->addresses.ranges[i].first))
+    return (branch->term->kind == TERM_A || branch->term->kind == TERM_MX) &&
+           has_private_address(&branch->addresses);
+}
+
+bool spf_has_term_unfit_to_copy(const struct spf_node *node)
+{
+    for (size_t i = 0; i < node->count && !node->is_own; i++) {
+        const struct spf_branch *branch = &node->branches[i];
+        const enum spf_term_kind kind = branch->term->kind;
+        if (branch->state == BRANCH_IGNORED || branch->child != NULL)
+            continue;
+        if (kind == TERM_PTR)
             return true;
+        if (branch->term->qualifier == SPF_PASS &&
+            (spf_has_wide_network(&branch->addresses) ||
+             ((kind == TERM_IP4 || kind == TERM_IP6) && has_private_address(&branch->addresses))))
+            return true;
+    }
     return false;
 }
 

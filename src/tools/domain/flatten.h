@@ -34,8 +34,10 @@ struct spf_flat {
     struct spf_flat_records records;
     unsigned lookups;
     unsigned voids[IP_V6 + 1]; /* Void lookups, by the client's enum ip_family. */
-    struct span *left;         /* The terms that still need DNS. */
+    struct span *left;         /* The domain's own terms that still need DNS. */
     size_t left_count;
+    struct span *copied; /* Providers' terms that still need DNS, each with its record's name. */
+    size_t copied_count;
     struct span *removed; /* The domain's own terms that matched nobody after the earlier terms. */
     size_t removed_count;
     /* The terms with CHOICE_REPLACE that were replaced, in the order of evaluation. */
@@ -55,6 +57,11 @@ const char *spf_flatten(const struct spf_survey *survey, const struct spf_flatte
 bool spf_must_stay(const struct spf_flatten_rules *rules, const struct spf_branch *branch);
 /* Whether the term is an a or mx term with a private address. */
 bool spf_has_private_host(const struct spf_branch *branch);
+/*
+ * Whether the record is a provider's, and has a term that an audit would warn the domain's owner of
+ * once it is copied. The records below it are not read.
+ */
+bool spf_has_term_unfit_to_copy(const struct spf_node *node);
 
 /* Whether the flat policy is within the limits on lookups and on void lookups. */
 static inline bool spf_flat_is_within_limits(const struct spf_flat *flat)

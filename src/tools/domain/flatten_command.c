@@ -31,23 +31,29 @@ static bool is_out_of_memory(const struct task *task)
     return task->source.arena.failed || task->other.arena.failed;
 }
 
-/* Says why the published policy differs as a whole, if it does, and how to replace it. */
-static void advise_on_changes(struct task *task, const struct spf_changes *changes,
-                              const char *command)
+/* Whether the published policy is missing, or gives permerror to some addresses. */
+static bool is_broken(const struct spf_changes *changes)
 {
-    bool has_permerror = false;
     for (size_t i = 0; i < changes->count; i++)
-        has_permerror |= changes->items[i].difference.in_flat == SPF_PERMERROR;
-    const char *error = spf_source_error(&task->other);
-    (void)fflush(stdout);
+        if (changes->items[i].difference.in_flat == SPF_PERMERROR ||
+            changes->items[i].difference.in_flat == SPF_NONE)
+            return true;
+    return false;
+}
+
+/* The ranges of a broken policy would only bury the cause, so they are left out. */
+static void print_changes(struct spf_survey *published, const struct spf_changes *changes)
+{
+    const char *error = spf_source_error(published);
     if (error != NULL)
         command_fail(1, "in the published policy, %s", error);
-    else if (has_permerror && task->other.root->lookups > SPF_MAX_LOOKUPS)
-        flattenview_print_costs(&task->other);
-    else if (has_permerror)
+    if (!is_broken(changes))
+        for (size_t i = 0; i < changes->count; i++)
+            flattenview_print_change(&changes->items[i]);
+    else if (error == NULL && published->root->lookups > SPF_MAX_LOOKUPS)
+        flattenview_print_costs(published);
+    else if (error == NULL)
         command_fail(1, "the published policy makes more than %d void lookups", SPF_MAX_VOIDS);
-    (void)fputs("This command prints new records:\n", stderr);
-    commandline_print(command);
 }
 
 static int compare_with_published(struct task *task)
@@ -64,11 +70,12 @@ static int compare_with_published(struct task *task)
         return command_fail(EX_OSERR, "out of memory");
     if (changes.count == 0 && !differs_by_sender)
         return EX_OK;
-    for (size_t i = 0; i < changes.count; i++)
-        flattenview_print_change(&changes.items[i]);
+    print_changes(&task->other, &changes);
     if (differs_by_sender)
         puts("The terms that depend on the sender differ.");
-    advise_on_changes(task, &changes, command);
+    (void)fflush(stdout);
+    (void)fputs("This command prints new records:\n", stderr);
+    commandline_print(command);
     return 1;
 }
 

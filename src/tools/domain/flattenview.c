@@ -63,6 +63,8 @@ static void print_terms(const struct spf_plan *plan)
         note("Removed: %s, since earlier terms match the same clients", SHOWN(flat->removed[i]));
     for (size_t i = 0; i < flat->left_count; i++)
         note("Left as it is: %s", SHOWN(flat->left[i]));
+    for (size_t i = 0; i < flat->copied_count; i++)
+        note("Copied as it is: %s", SHOWN(flat->copied[i]));
 }
 
 static void print_warnings(const struct spf_survey *source, const struct spf_flat *flat)
@@ -96,7 +98,7 @@ void flattenview_print_notes(const struct spf_survey *source, const struct spf_p
     note("Copied addresses go stale. This command holds the source record, and reports\n"
          "any change. %s",
          span_of(compare_command).len <= MAX_CRON_COMMAND
-             ? "Have cron run it daily:"
+             ? "To run it daily, put \"0 6 * * *\" before it in your crontab:"
              : "It is too long for a crontab, so have cron run it from a script:");
     commandline_print(compare_command);
 }
@@ -105,6 +107,8 @@ void flattenview_print_staying(const struct spf_flat *flat)
 {
     for (size_t i = 0; i < flat->left_count; i++)
         note("Must stay: %s", SHOWN(flat->left[i]));
+    for (size_t i = 0; i < flat->copied_count; i++)
+        note("Must stay: %s", SHOWN(flat->copied[i]));
 }
 
 void flattenview_print_change(const struct spf_change *change)
@@ -123,20 +127,24 @@ void flattenview_print_change(const struct spf_change *change)
     putchar('\n');
 }
 
-static void print_costs_in(const struct spf_node *node)
+/* An include that takes one lookup cannot have grown. Returns the number of includes so far. */
+static size_t print_costs_in(const struct spf_node *node, size_t count)
 {
     for (const struct spf_branch *branch = node->branches; branch < node->branches + node->count;
          branch++) {
         if (branch->child != NULL && branch->child->is_own)
-            print_costs_in(branch->child);
-        else if (branch->child != NULL)
-            note("%s takes %s.", SHOWN(branch->text), COUNTED(branch->lookups, "lookup"));
+            count = print_costs_in(branch->child, count);
+        else if (branch->child != NULL && branch->lookups > 1)
+            (void)fprintf(stderr, "%s%s takes %u lookups", count++ > 0 ? "; " : "",
+                          SHOWN(branch->text), branch->lookups);
     }
+    return count;
 }
 
 void flattenview_print_costs(const struct spf_survey *published)
 {
-    note("The published policy now needs %s%u lookups, and only %d are allowed.",
+    note("The published policy now gives permerror: it needs %s%u of %d lookups.",
          published->capped ? "at least " : "", published->root->lookups, SPF_MAX_LOOKUPS);
-    print_costs_in(published->root);
+    if (print_costs_in(published->root, 0) > 0)
+        note(".");
 }

@@ -17,7 +17,7 @@ void flattenview_print_notes(const struct spf_survey *source, const struct spf_p
 /* Names the terms that had to stay in a plan that has an obstacle. */
 void flattenview_print_staying(const struct spf_flat *flat);
 void flattenview_print_change(const struct spf_change *change);
-/* Says that the published policy has too many lookups, and what each of its includes takes. */
+/* Says that the published policy has too many lookups, and which includes take several. */
 void flattenview_print_costs(const struct spf_survey *published);
 
 #endif

@@ -1,7 +1,9 @@
 #include "tools/domain/lookupcure.h"
 
 #include "lib/util/escape.h"
+#include "tools/domain/minimal.h"
 #include "tools/domain/plan.h"
+#include "tools/domain/proof.h"
 
 enum { NAMED_TERMS = 6 };
 
@@ -13,6 +15,7 @@ struct names {
 
 /* What the domain's own records spend their lookups on. */
 struct spending {
+    struct spf_survey *survey;
     bool has_includes;
     struct names repeats;
     struct names empty_terms;
@@ -54,8 +57,37 @@ static bool may_match(const struct spf_branch *branch)
     return false;
 }
 
+/* Names a term so that the owner cannot take it for another term with the same text. */
+static struct span exact_name(struct spf_survey *survey, const struct spf_node *node,
+                              const struct spf_branch *branch)
+{
+    struct span name = branch->text;
+    unsigned copy = 1;
+    for (const struct spf_branch *other = node->branches; other < branch; other++)
+        if (span_equal(other->text, branch->text))
+            copy++;
+    if (copy > 1)
+        name = arena_join(&survey->arena, name,
+                          span_of(arena_printf(&survey->arena, " (copy %u)", copy)), SPAN(""));
+    return node == survey->root ? name
+                                : arena_join(&survey->arena, name, SPAN(" in "), node->domain);
+}
+
+/*
+ * An earlier include of the same record may not pass all its clients, because of an exclusion or a
+ * qualifier on the way. An incomplete survey cannot rule that out.
+ */
+static bool is_needless_repeat(struct spf_survey *survey, const struct spf_node *node,
+                               const struct spf_branch *branch)
+{
+    return branch->term->kind == TERM_INCLUDE && branch->child != NULL &&
+           branch->child->is_repeat && survey->failure_count == 0 && !survey->capped &&
+           spf_proof_is_needless(survey, node, branch);
+}
+
 static void read_spending(struct spending *spending, const struct spf_node *node)
 {
+    struct spf_survey *survey = spending->survey;
     for (const struct spf_branch *branch = node->branches; branch < node->branches + node->count;
          branch++) {
         const enum spf_term_kind kind = branch->term->kind;
@@ -64,13 +96,14 @@ static void read_spending(struct spending *spending, const struct spf_node *node
         spending->has_includes |= kind == TERM_INCLUDE;
         if (kind == TERM_PTR)
             add_name(&spending->ptr_terms, branch->text);
-        else if (kind != TERM_REDIRECT && !may_match(branch))
-            add_name(&spending->empty_terms, branch->text);
-        else if (kind == TERM_INCLUDE && branch->child != NULL && branch->child->is_repeat)
-            add_name(&spending->repeats, branch->text);
+        else if (kind != TERM_REDIRECT && !may_match(branch) &&
+                 spf_proof_is_needless(survey, node, branch))
+            add_name(&spending->empty_terms, exact_name(survey, node, branch));
+        else if (is_needless_repeat(survey, node, branch))
+            add_name(&spending->repeats, exact_name(survey, node, branch));
         else if ((kind == TERM_A || kind == TERM_MX) && branch->state == BRANCH_KNOWN)
             add_name(&spending->hosts, branch->text);
-        else if (branch->child != NULL && branch->child->is_own)
+        else if (branch->child != NULL && branch->child->is_own && !branch->child->is_repeat)
             read_spending(spending, branch->child);
     }
 }
@@ -83,41 +116,52 @@ static const char *removals(struct arena *arena, const struct spending *spending
         " that is no longer used.",
         sentence(arena, " Remove what is already included earlier: ", &spending->repeats, "."),
         sentence(arena, " Remove what matches nobody: ", &spending->empty_terms, "."),
-        sentence(arena, " Replace ", &spending->ptr_terms, " by ip4 and ip6."));
+        sentence(arena, " Replace ", &spending->ptr_terms,
+                 " by ip4 and ip6 terms for the same hosts."));
 }
 
 const char *spf_cure_for_many_lookups(struct spf_survey *survey)
 {
     struct arena *arena = &survey->arena;
-    struct spending spending = {0};
+    struct spending spending = {.survey = survey};
     read_spending(&spending, survey->root);
     return arena_printf(arena, "%s%s", removals(arena, &spending),
                         sentence(arena, " You can also replace ", &spending.hosts,
                                  " by ip4 and ip6, if those addresses do not change."));
 }
 
+/* Uses the same words as the notes of flatten. */
+static const char *replacements(struct arena *arena, const struct spf_flat *flat)
+{
+    struct names by_terms = {0};
+    struct names by_addresses = {0};
+    for (size_t i = 0; i < flat->replaced_count; i++)
+        add_name(spf_is_replaced_by_terms(flat->replaced[i]) ? &by_terms : &by_addresses,
+                 flat->replaced[i]->text);
+    return arena_printf(
+        arena, "%s%s",
+        sentence(arena, "", &by_terms, by_terms.count == 1 ? " by its terms" : " by their terms"),
+        sentence(arena, by_terms.count > 0 ? ", and " : "", &by_addresses,
+                 by_addresses.count == 1 ? " by what it lists" : " by what they list"));
+}
+
 const char *spf_cure_for_too_many_lookups(struct spf_survey *survey, const char *flatten_command)
 {
     struct arena *arena = &survey->arena;
     const struct spf_plan plan = spf_plan(survey, &(struct spf_plan_request){.is_minimal = true});
-    struct spending spending = {0};
-    struct names replaced = {0};
-    struct names removed = {0};
+    struct spending spending = {.survey = survey};
     read_spending(&spending, survey->root);
     if (plan.obstacle != NULL)
         return arena_printf(arena, "%s Flattening cannot help as long as %s.",
                             removals(arena, &spending), plan.obstacle);
-    for (size_t i = 0; i < plan.flat.replaced_count; i++)
-        add_name(&replaced, plan.flat.replaced[i]->text);
-    for (size_t i = 0; i < plan.flat.removed_count; i++)
-        add_name(&removed, plan.flat.removed[i]);
-    const char *change = replaced.count > 0 ? sentence(arena, "replace ", &replaced,
-                                                       replaced.count == 1 ? " by what it lists"
-                                                                           : " by what they list")
-                                            : sentence(arena, "remove the repeated ", &removed, "");
+    if (plan.flat.replaced_count == 0)
+        return arena_printf(arena,
+                            "%s Without its repeated terms, the policy is within the limit. This "
+                            "command prints the new records:\n%s",
+                            removals(arena, &spending), flatten_command);
     return arena_printf(arena,
-                        "%s If that is not enough, the smallest change%s is to %s. This command "
-                        "prints the new records:\n%s",
-                        removals(arena, &spending), plan.is_smallest ? "" : " found", change,
-                        flatten_command);
+                        "%s If that is not enough, the smallest change%s is to replace %s. This "
+                        "command prints the new records:\n%s",
+                        removals(arena, &spending), plan.is_smallest ? "" : " found",
+                        replacements(arena, &plan.flat), flatten_command);
 }

@@ -19,7 +19,8 @@ struct candidate {
 
 /* What makes one choice better than another of the same size. Less is better. */
 struct score {
-    bool has_many_lookups;
+    size_t unfit_records;    /* Copied records with a term that an audit warns of. */
+    unsigned excess_lookups; /* The lookups that must go before an audit stops warning. */
     size_t providers;
     size_t bytes;
 };
@@ -106,12 +107,31 @@ static int most_promising_first(const void *left, const void *right)
     return a->branch->position > b->branch->position ? -1 : 1;
 }
 
+static size_t count_unfit_records(const struct spf_branch *branch)
+{
+    if (branch->child == NULL)
+        return 0;
+    size_t count = spf_has_term_unfit_to_copy(branch->child) ? 1 : 0;
+    for (size_t i = 0; i < branch->child->count; i++)
+        count += count_unfit_records(&branch->child->branches[i]);
+    return count;
+}
+
 static struct score score_of(const struct spf_flat *flat)
 {
-    struct score score = {.has_many_lookups = flat->lookups >= SPF_MANY_LOOKUPS};
-    for (size_t i = 0; i < flat->replaced_count; i++)
-        if (flat->replaced[i]->child != NULL && !flat->replaced[i]->child->is_own)
-            score.providers++;
+    struct score score = {0};
+    if (flat->lookups >= SPF_MANY_LOOKUPS)
+        score.excess_lookups = flat->lookups - SPF_MANY_LOOKUPS + 1;
+    for (size_t i = 0; i < flat->replaced_count; i++) {
+        const struct spf_branch *branch = flat->replaced[i];
+        if (branch->child == NULL || branch->child->is_own)
+            continue;
+        score.providers++;
+        if (!spf_is_replaced_by_terms(branch))
+            score.unfit_records += count_unfit_records(branch);
+        else if (spf_has_term_unfit_to_copy(branch->child))
+            score.unfit_records++;
+    }
     for (size_t i = 0; i < flat->records.count; i++)
         score.bytes += flat->records.items[i].text.len;
     return score;
@@ -119,8 +139,10 @@ static struct score score_of(const struct spf_flat *flat)
 
 static bool is_better(const struct score *a, const struct score *b)
 {
-    if (a->has_many_lookups != b->has_many_lookups)
-        return b->has_many_lookups;
+    if (a->unfit_records != b->unfit_records)
+        return a->unfit_records < b->unfit_records;
+    if (a->excess_lookups != b->excess_lookups)
+        return a->excess_lookups < b->excess_lookups;
     if (a->providers != b->providers)
         return a->providers < b->providers;
     return a->bytes < b->bytes;

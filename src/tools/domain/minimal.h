@@ -4,9 +4,9 @@
  * record of the domain is replaced by that record's terms, and so is a redirect. Each of those
  * terms may then stay or be replaced in its turn.
  *
- * Among choices of the same size, the search prefers these, in this order: a choice that leaves
- * fewer than SPF_MANY_LOOKUPS lookups, one that copies the addresses of fewer providers, and one
- * that gives shorter records.
+ * Among choices of the same size, the search prefers these, in this order: a choice that copies no
+ * term that an audit warns of, one that leaves fewer than SPF_MANY_LOOKUPS lookups or comes closest
+ * to that, one that copies the addresses of fewer providers, and one that gives shorter records.
  *
  * The work is bounded. If memory runs out, the survey's arena records it. Only one thread at a time
  * may use a survey.

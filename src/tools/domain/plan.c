@@ -20,8 +20,8 @@ static const char *error_in_term(struct arena *arena, const struct spf_node *nod
     else if (branch->state == BRANCH_DNS_FAILURE)
         error = "could not be looked up";
     else if (branch->state == BRANCH_PAST_CAP)
-        error = arena_printf(arena, "is lookup %u, and spfgate follows only the first %d",
-                             branch->position, SPF_SURVEY_CAP);
+        return arena_printf(arena, "over %d terms need DNS, which is more than spfgate follows",
+                            SPF_SURVEY_CAP);
     else if (branch->mx_hosts > SPF_MAX_HOSTS)
         error = arena_printf(arena, "has %u MX hosts, and only %d are allowed", branch->mx_hosts,
                              SPF_MAX_HOSTS);
@@ -117,6 +117,22 @@ static struct spf_plan plan_with_room_if_possible(struct spf_survey *survey,
     return plan_by(survey, rules);
 }
 
+/* Keeps each include of a record that is unfit to copy. Returns whether there is one. */
+static bool keep_unfit_records(const struct spf_survey *survey, struct spf_flatten_rules *rules)
+{
+    bool found = false;
+    for (const struct spf_node *node = survey->newest_node; node != NULL; node = node->older_node) {
+        for (size_t i = 0; i < node->count; i++) {
+            const struct spf_branch *branch = &node->branches[i];
+            if (branch->child != NULL && spf_has_term_unfit_to_copy(branch->child)) {
+                rules->choices[branch->position] = CHOICE_KEEP;
+                found = true;
+            }
+        }
+    }
+    return found;
+}
+
 struct spf_plan spf_plan(struct spf_survey *survey, const struct spf_plan_request *request)
 {
     struct spf_plan plan = {.obstacle = spf_source_error(survey)};
@@ -132,6 +148,12 @@ struct spf_plan spf_plan(struct spf_survey *survey, const struct spf_plan_reques
                                       .is_minimal = request->is_minimal,
                                       .other_txt_size = survey->other_txt_size,
                                       .listings = spf_listings(survey)};
+    struct spf_flatten_rules careful = rules;
+    if (!request->is_minimal && keep_unfit_records(survey, &careful)) {
+        plan = plan_with_room_if_possible(survey, careful);
+        if (plan.obstacle == NULL)
+            return plan;
+    }
     plan = plan_with_room_if_possible(survey, rules);
     if (plan.obstacle == NULL || !rules.keeps_private_hosts)
         return plan;

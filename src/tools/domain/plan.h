@@ -1,7 +1,8 @@
 /*
  * Decides how a surveyed policy is flattened, or names the reason why it cannot be. Where the
  * limits allow, the plan leaves room for the domain's other TXT records, and keeps a and mx terms
- * that have private addresses. Otherwise audit would find new faults in the flat policy.
+ * that have private addresses. It also avoids copying a provider's term that an audit warns of.
+ * Otherwise audit would find new faults in the flat policy.
  *
  * It asks no DNS questions. A plan is stored in the survey's arena, which also records whether
  * memory ran out. Only one thread at a time may use a survey.

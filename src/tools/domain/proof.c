@@ -96,3 +96,28 @@ bool spf_proof_differs_by_sender(struct spf_survey *source, struct spf_survey *f
             return true;
     return false;
 }
+
+static void find_all_matches(struct spf_survey *survey)
+{
+    struct sender_terms terms = {0};
+    add_sender_terms(&terms, survey);
+    for (size_t i = 0; i < terms.count; i++)
+        spf_results(survey, READ_AS_MEANT, terms.scenarios[i]);
+    for (unsigned scenario = 0; scenario <= SPF_MIXED_SCENARIOS; scenario++)
+        if (!is_repeated(&terms, scenario))
+            spf_results(survey, READ_AS_MEANT, scenario);
+    survey->has_all_matches = true;
+}
+
+bool spf_proof_is_needless(struct spf_survey *survey, const struct spf_node *node,
+                           const struct spf_branch *branch)
+{
+    const size_t at = (size_t)(branch - node->branches);
+    if (!survey->has_all_matches)
+        find_all_matches(survey);
+    for (const struct spf_node *use = survey->newest_node; use != NULL; use = use->older_node)
+        if (span_equal(use->domain, node->domain) && at < use->count &&
+            use->branches[at].has_matched)
+            return false;
+    return true;
+}

@@ -83,8 +83,8 @@ static bool needs_no_dns(const struct spf_branch *branch)
  * Looks at the run of terms that need no DNS, starting at `first`. Returns the first term of the
  * run that matches, or NULL.
  */
-static const struct spf_branch *match_run(struct sweep *sweep, struct spf_branch *first,
-                                          const struct spf_branch *end)
+static struct spf_branch *match_run(struct sweep *sweep, struct spf_branch *first,
+                                    const struct spf_branch *end)
 {
     if (first->run.end == NULL || ip_compare(&sweep->address, &first->run.until) > 0) {
         first->run.until = sweep->end;
@@ -142,8 +142,9 @@ static enum spf_result match_by_dns(struct sweep *sweep, const struct spf_node *
 }
 
 /* Notes that the term has matched. A term of the domain's own stands for all of a provider's. */
-static void note_match(struct sweep *sweep, const struct spf_branch *branch)
+static void note_match(struct sweep *sweep, struct spf_branch *branch)
 {
+    branch->has_matched = true;
     if (branch->term->kind == TERM_ALL && branch->term->qualifier != SPF_PASS)
         sweep->listed_by = NULL;
     else if (branch->child == NULL || (!branch->child->is_own && sweep->listed_by != NULL))
@@ -158,7 +159,7 @@ static enum spf_result evaluate(struct sweep *sweep, const struct spf_node *node
         return SPF_PERMERROR;
     for (struct spf_branch *branch = node->branches; branch < end; branch++) {
         if (needs_no_dns(branch)) {
-            const struct spf_branch *match = match_run(sweep, branch, end);
+            struct spf_branch *match = match_run(sweep, branch, end);
             /* An all in a record with a mistake is probably part of the mistake, as in "- all". */
             if (match != NULL && match->term->kind == TERM_ALL && node->record->invalid != NULL)
                 return SPF_NEUTRAL;

@@ -46,6 +46,7 @@ struct spf_branch {
     bool void_for[IP_V6 + 1]; /* Whether the lookup is void, by the client's enum ip_family. */
     struct ipset addresses;   /* The addresses that the term matches. */
     bool partial;             /* The term may match other addresses too. */
+    bool has_matched;         /* The term has matched in some evaluation that results.c made. */
 
     /*
      * A cache for results.c, about the run of terms that starts here and needs no DNS. `match` is
@@ -106,6 +107,7 @@ struct spf_survey {
     size_t other_txt_size;
     struct spf_dns_failure *failures;
     size_t failure_count;
+    bool has_all_matches; /* proof.c has evaluated every scenario, so `has_matched` is final. */
 
     struct spf_node *newest_node;
 };

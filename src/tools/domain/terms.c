@@ -2,8 +2,7 @@
 
 #include "lib/spf/fault.h"
 #include "lib/util/escape.h"
-
-#define DANGLING_CURE "Correct the name, or remove the term; if it is an alias, mend its CNAME."
+#include "tools/domain/proof.h"
 
 static bool is_literal(const struct spf_term *term)
 {
@@ -13,6 +12,20 @@ static bool is_literal(const struct spf_term *term)
 static bool is_foreign(const struct location *location, struct span name)
 {
     return !span_equal(dns_name_registered(name), dns_name_registered(location->node->domain));
+}
+
+static bool is_needless(const struct location *location)
+{
+    return spf_proof_is_needless(location->auditor->survey, location->node, location->branch);
+}
+
+static void report_dangling(const struct location *location, struct span name, const char *cure)
+{
+    audit_report(location, A_WARNING("dangling-name", cure),
+                 "%s does not exist, or is an alias of a name that does not.%s", SHOWN(name),
+                 is_foreign(location, name)
+                     ? " Whoever can register that name can send as the domain."
+                     : "");
 }
 
 static void audit_dead_names(const struct location *location)
@@ -29,11 +42,13 @@ static void audit_dead_names(const struct location *location)
                                      : "Give that host an address, or remove its MX record."),
             "The MX host %s %s, so it matches nobody.", SHOWN(branch->dead_host),
             is_address ? "is an address, not a name" : "has no address");
-    if (branch->is_dangling || (by_host && !is_address))
-        audit_report(location, A_WARNING("dangling-name", DANGLING_CURE),
-                     "%s does not exist, or is an alias of a name that does not. Whoever can "
-                     "register that name can send as the domain.",
-                     SHOWN(branch->is_dangling ? branch->target : branch->dead_host));
+    if (branch->is_dangling)
+        report_dangling(location, branch->target,
+                        "Correct the name, or remove the term; if it is an alias, mend its CNAME.");
+    else if (by_host && !is_address) /* The term must stay for the other MX hosts. */
+        report_dangling(
+            location, branch->dead_host,
+            "Correct or delete that MX record; if the host is an alias, mend its CNAME.");
 }
 
 static void audit_target(const struct location *location)
@@ -57,7 +72,9 @@ static void audit_target(const struct location *location)
     if (branch->state == BRANCH_TOO_LONG)
         audit_report(location, AN_ERROR("invalid-name", "Shorten it."),
                      "At over %d bytes, this is far too long for a name.", SPF_MAX_DOMAIN_SPEC);
-    if (branch->state == BRANCH_KNOWN && branch->void_for[IP_V4] && branch->void_for[IP_V6])
+    /* A name that does not exist is reported as dangling-name. */
+    if (branch->state == BRANCH_KNOWN && branch->void_for[IP_V4] && branch->void_for[IP_V6] &&
+        !branch->is_dangling)
         audit_report(location, A_WARNING("void-term", "Correct the name, or remove the term."),
                      "The name has no such record, so this matches nobody.");
     if (branch->term->kind == TERM_PTR || (branch->term->uses & USES_CLIENT_NAME) != 0)
@@ -105,8 +122,10 @@ static void audit_redundancy(const struct location *location, const struct earli
         const struct span a = spf_without_qualifier(other->text);
         const struct span b = spf_without_qualifier(branch->text);
         /* The case of a macro letter matters. */
-        if (branch->term->uses != 0 ? span_equal(a, b) : span_equal_nocase(a, b)) {
-            audit_report(location, A_WARNING("duplicate", "Remove it."),
+        if ((branch->term->uses != 0 ? span_equal(a, b) : span_equal_nocase(a, b)) &&
+            is_needless(location)) {
+            audit_report(location,
+                         A_WARNING("duplicate", "Remove this later copy, and keep the first."),
                          "This is a duplicate of an earlier term.");
             return;
         }
@@ -115,7 +134,8 @@ static void audit_redundancy(const struct location *location, const struct earli
      * A provider's addresses may change, so only the record's own addresses make a term that passes
      * redundant.
      */
-    if (is_literal(branch->term) && ipset_covers(&earlier->listed, &branch->addresses))
+    if (is_literal(branch->term) && ipset_covers(&earlier->listed, &branch->addresses) &&
+        is_needless(location))
         audit_report(
             location,
             A_WARNING("shadowed", "Remove it, or move it forward if its qualifier is to apply."),
@@ -169,9 +189,11 @@ void audit_ignored_term(const struct location *location)
     else if (location->node->record->invalid != NULL)
         return; /* An earlier all may be part of the syntax error. */
     else if (branch->term->kind == TERM_REDIRECT)
-        audit_report(location,
-                     A_WARNING("redirect-with-all", "Remove one of the two, or use include."),
-                     "A redirect is ignored in a record that has all.");
+        audit_report(
+            location,
+            A_WARNING("redirect-with-all",
+                      "Remove the redirect. If its hosts are to pass, include it before all."),
+            "A redirect is ignored in a record that has all.");
     else if (spf_term_is_mechanism(branch->term))
         audit_report(location, A_WARNING("after-all", "Move it before all, or remove it."),
                      "Terms after all are never evaluated.");
