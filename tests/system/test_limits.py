@@ -115,6 +115,9 @@ def test_running_out_of_threads_strands_no_connection(prepare, dns, using, limit
         crowd = [stack.enter_context(daemon.session(f"2001:db8::{n}:1")) for n in range(600)]
         for number, milter in enumerate(crowd):
             milter.begin_mail(f"<u@d{number}.pass.example>" if number % 2 else "<u@pass.example>")
+            # In the burst no thread may be free, so one check starts to wait before the burst.
+            if number == 1:
+                wait_for(lambda: "d1.pass.example" in str(dns.asked()), "the first question")
         replies = [milter.verdict() for milter in crowd]
     assert set(replies[::2]) == {None}
     assert {reply[:10] for reply in replies[1::2]} == {"550 5.7.23", "451 4.7.24"}

@@ -72,6 +72,7 @@ def test_the_keys_of_check(busy_daemon):
 
 def test_the_keys_of_report_and_replay(busy_daemon):
     words = ROOT / "tests/compat/1.1.1/week.log", ROOT / "tests/demo/week.log", busy_daemon.stderr
+    busy_daemon.configure(relay={"networks": []})
     for command in "report", "replay":
         assert_keys_are_listed(command, [busy_daemon.command(command, *words, "--json").stdout])
 

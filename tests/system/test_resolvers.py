@@ -85,6 +85,7 @@ def test_a_busy_dnsmasq_is_asked_again(serve, dns, using, resolver):
     milters = [using(daemon.session()) for _ in range(8)]
     for number, milter in enumerate(milters):
         milter.begin_mail(f"<u@d{number}.pass.example>")
+    wait_for(lambda: len(set(dns.asked())) >= 5, "dnsmasq to pass on its five questions")
     # Each refused question has been sent at least twice.
     wait_for(lambda: daemon.status()["dns"]["servers"][0]["queries"] >= 8 + 3)
     assert len(set(dns.asked())) == 5
