@@ -8,14 +8,15 @@
 
 #include "lib/util/span.h"
 
-#define CONFIG_MIGRATION_CAUSE "unknown setting, an option of another milter"
+#define CONFIG_MIGRATION_CAUSE "unknown setting, an option of another SPF checker"
 
 /*
  * Returns why an option has no equal here, or NULL if it has one. `config import` leaves such an
  * option out, and gives this reason. It is also the option's advice.
  */
 const char *config_migration_why_left_out(struct span name);
-/* Returns what to write instead of another milter's option, or NULL if `name` is no such option. */
+/* Returns what to write instead of another SPF checker's option, or NULL if `name` is no such
+ * option. */
 const char *config_migration_advice(struct span name);
 
 #endif
