@@ -74,10 +74,9 @@ def run_for_postfix(line, postfix: Postfix):
 def paste(found, daemon, postfix=None):
     """No systemd runs here, so this function restarts the daemon in its place."""
     for line in lines_of(found):
-        if line.endswith((";", "}")):
-            if line.startswith("{"):
-                rules = [*daemon.base.get("rules", []), settings_of(line.strip("{}"))]
-                daemon.base["rules"] = rules
+        if line.endswith((";", "},")):
+            if rule := re.fullmatch(r"(?:rules = \( )?{(.*)}(?:,| \);)", line):
+                daemon.base["rules"] = [settings_of(rule[1]), *daemon.base.get("rules", [])]
             else:
                 daemon.base = merged(daemon.base, settings_of(line))
             daemon.configure()

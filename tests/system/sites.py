@@ -30,6 +30,8 @@ class Site:
     # Which of amavis, greylist, opendkim and opendmarc see outside mail.
     filters: tuple = ()
     relayers: tuple = ()
+    # Outside clients whose mail for the site is accepted though it fails SPF.
+    forwarders: tuple = ()
     # Text that Postfix's files must still have after the cures.
     keeps: tuple = ()
 
@@ -198,6 +200,25 @@ SITES = {
         f"smtpd_recipient_restrictions = {OWN},\n"
         "  check_recipient_access inline:{example.org=spf}\n",
         UNFILTERED + policyd_spf("policy-spf"),
+    ),
+    "a-forwarder-skips-policyd-spf": Site(
+        [["socket-mismatch", "other-checker"]] * 2,
+        f"smtpd_recipient_restrictions = {OWN}, reject_unauth_destination,\n"
+        "  check_client_access texthash:@DIR@/partners, check_policy_service unix:private/spf\n",
+        policyd_spf("spf"),
+        forwarders=(PARTNER,),
+    ),
+    "a-map-accepts-and-the-rest-is-refused": Site(
+        [ABSENT],
+        f"smtpd_recipient_restrictions = {OWN}, reject_unauth_destination,\n"
+        f"  check_recipient_access inline:{{example.org=OK}}, {POLICY}, reject\n",
+        submission(),
+        AS_POLICY_SERVICE,
+    ),
+    "milter-maps-with-another-milter": Site(
+        [ABSENT, ABSENT],
+        f"smtpd_milter_maps = cidr:{{{{127.0.0.0/8 DISABLE}},{{0.0.0.0/0 {DKIM}}}}}\n",
+        filters=("opendkim",),
     ),
     "a-map-lets-a-host-relay": Site(
         [ABSENT], WITH_PARTNER, submission(), AS_POLICY_SERVICE, relayers=(PARTNER,)

@@ -21,6 +21,16 @@ WITH_RULE = {**SERVICE, "rules": [{"recipient": "postmaster@", "policy": "accept
 PERMITTING = "smtpd_restriction_classes = all\nall = permit_auth_destination, permit\n"
 US = "check_policy_service inet:127.0.0.1:8895"
 UNDELAYED = "smtpd_delay_reject = no\n"
+OWN = "permit_mynetworks, permit_sasl_authenticated"
+ACCEPTING = "check_recipient_access inline:{example.org=OK}"
+OLD_CHECKER = "old unix - n n - 0 spawn user=nobody argv=/usr/bin/policyd-spf\n"
+
+
+def for_recipients(restrictions):
+    return (
+        "smtpd_milters =\nsmtpd_helo_restrictions = reject_non_fqdn_sender\n"
+        f"smtpd_recipient_restrictions = {OWN}, {restrictions}\n"
+    )
 
 
 def asking_in(stage):
@@ -70,6 +80,10 @@ def smtpd(name, option):
             SERVICE,
             ["unchecked-when-down"],
         ),
+        (for_recipients(f"{ACCEPTING}, {US}, reject"), "", SERVICE, ["socket-mismatch"]),
+        (for_recipients(f"{ACCEPTING}, {US}, defer"), "", SERVICE, ["socket-mismatch"]),
+        (for_recipients(f"{US}, {ACCEPTING}, reject"), "", SERVICE, []),
+        (for_recipients(f"{US}, reject"), "", on_pass("permit_auth_destination"), []),
         (asking_in("client"), "", WITH_RULE, []),
         (asking_in("helo") + UNDELAYED, "", SERVICE, ["policy-stage"]),
         (asking_in("sender") + UNDELAYED, "", SERVICE, []),
@@ -148,13 +162,105 @@ def test_postfix_and_that_each_cure_works(serve, tmp, lines, services, settings,
             "permit_auth_destination, reject",
             SERVICE,
             "socket-mismatch",
-            "by hand",
+            "in smtpd_relay_restrictions, before permit_auth_destination. Your own mail",
+        ),
+        (
+            for_recipients("check_client_access hash:/etc/clients, reject")
+            + "smtpd_relay_restrictions =",
+            SERVICE,
+            "socket-mismatch",
+            "accepts mail only from listed clients",
         ),
     ],
 )
 def test_where_no_command_is_safe_none_is_printed(serve, tmp, lines, settings, code, words):
     (found,) = findings(serve(socket=SOCKET, **settings), *postfix_files(tmp, lines))
     assert found["code"] == code and words in found["cure"] and not lines_of([found])
+
+
+@pytest.mark.parametrize(
+    "table, severity, words",
+    [
+        ("cidr:{{127.0.0.0/8 DISABLE}, {10.0.0.0/8 DISABLE}, {192.0.2.0/24 DISABLE}}", None, ""),
+        (f"cidr:{{ {{ 0.0.0.0/0 {OURS} }} }}, inline:{{203.0.113.9=DISABLE}}", None, ""),
+        (f"cidr:{{{{127.0.0.0/8 DISABLE}},{{0.0.0.0/0 {OTHER}}}}}", "error", "turn that list off"),
+        (f"cidr:{{{{203.0.113.0/24 {OTHER}}}}}", "warning", "clients in 203.0.113.0/24"),
+        ("inline:{ {203.0.113.9 = DISABLE} }", "warning", "clients in 203.0.113.9"),
+        ("cidr:@DIR@/table", "warning", "clients in 2001:db8::/32"),
+        ("cidr:{{!10.0.0.0/8 DISABLE}}", "warning", "cannot tell"),
+        ("regexp:@DIR@/table", "warning", "cannot tell"),
+        ("cidr:@DIR@/absent", "warning", "cannot tell"),
+    ],
+)
+def test_milter_maps_are_judged_for_public_clients(serve, tmp, table, severity, words):
+    (tmp / "table").write_text(f"# Lists\n0.0.0.0/0 {OTHER},\n  {OURS}\n2001:db8::/32 DISABLE\n")
+    daemon = serve(socket=SOCKET, trusted_networks=["127.0.0.0/8", "::1", "192.0.2.0/24"])
+    maps = f"smtpd_milter_maps = {table.replace('@DIR@', str(tmp))}\n"
+    found = findings(daemon, *postfix_files(tmp, maps))
+    assert [(each["severity"], words in each["message"]) for each in found] == (
+        [(severity, True)] if severity else []
+    )
+    if severity and "/table" not in table:
+        (absent,) = findings(daemon, *postfix_files(tmp / "absent", maps + "smtpd_milters ="))
+        assert absent["cure"].startswith("Use the policy service")
+
+
+@pytest.mark.parametrize("exemption", ["inline:{203.0.113.9=OK}", "permit_dnswl_client"])
+@pytest.mark.parametrize("milters", ["", OURS])
+def test_the_exemptions_from_an_old_checker_are_named(serve, tmp, exemption, milters):
+    lines = for_recipients(f"{exemption}, check_policy_service unix:private/old")
+    words = postfix_files(tmp, f"{lines}smtpd_milters = {milters}", OLD_CHECKER)
+    found = findings(serve(socket=SOCKET), *words)
+    assert exemption in found[0]["cure"] and "smtpd_milters=" not in str(lines_of(found))
+
+
+def test_a_port_with_its_own_logins_is_left_alone(serve, tmp):
+    users = smtpd("10025", "smtpd_sasl_auth_enable=yes")
+    words = postfix_files(tmp, "smtpd_milters =", smtpd("smtp", "biff=no") + users)
+    report = examine(serve(socket=SOCKET), *words)
+    lines = lines_of(report["findings"])
+    assert lines and all(" -P " in line and "10025/" not in line for line in lines)
+    assert "10025/inet turns on logins" in str(report["notes"])
+
+
+@pytest.mark.parametrize(
+    "lines, settings, is_noted",
+    [("", {}, True), (asking_in("sender"), SERVICE, True), (ASKING, SERVICE, False)],
+)
+def test_submission_that_asks_spfgate_gets_a_note(serve, tmp, lines, settings, is_noted):
+    words = postfix_files(tmp, lines, smtpd("submission", "smtpd_sasl_auth_enable=yes"))
+    report = examine(serve(socket=SOCKET, **settings), *words)
+    assert not report["findings"]
+    assert ("submission/inet asks spfgate" in str(report["notes"])) == is_noted
+
+
+@pytest.mark.parametrize(
+    "rules", ["", 'rules = (\n  { name = "mynetworks"; client = "192.0.2.1"; skip = true; }\n);\n']
+)
+def test_the_rules_for_mynetworks_can_be_pasted_as_text(serve, tmp, rules):
+    daemon = serve(socket=SOCKET)
+    services = smtpd("smtp", "mynetworks=10.0.0.0/8") + smtpd("2525", "mynetworks=172.16.0.0/12")
+    words = postfix_files(tmp, "", services)
+    text = daemon.config.read_text() + rules
+    daemon.config.write_text(text)
+    found = findings(daemon, *words)
+    assert codes_of(found) == ["mynetworks"] * 2
+    for each in found:
+        line = lines_of([each])[0]
+        if 'just after "rules = ("' in each["cure"]:
+            text = text.replace("rules = (", f"rules = (\n{line}\n")
+        else:
+            text += line + "\n"
+    daemon.config.write_text(text)
+    assert codes(daemon, *words) == []
+
+
+def test_a_new_parameter_is_explained(serve, tmp):
+    lines = f"smtpd_milters = {{ {OTHER}, default_action=accept }}"
+    services = smtpd("smtp", "biff=no") + smtpd("submission", "biff=no")
+    (found,) = findings(serve(socket=SOCKET), *postfix_files(tmp, lines, services))
+    name = re.search(r"new parameter (\w+)", found["cure"])[1]
+    assert any(f"-e '{name}=" in line for line in lines_of([found]))
 
 
 def test_a_rule_for_logins_does_not_exempt_mynetworks(serve, tmp):
@@ -311,13 +417,19 @@ def test_it_finds_postfix_by_itself(serve, tmp, monkeypatch):
         ),
         ("permit_mynetworks, permit, US", "recipient", "permit_mynetworks, US, permit"),
         ("OWN, warn_if_reject reject, mine", "recipient", "OWN, warn_if_reject reject, US, mine"),
+        ("OWN, a:b, c:d, reject", "recipient", "OWN, US, a:b, c:d, reject"),
+        (
+            "OWN, permit_dnswl_client a, US, reject",
+            "recipient",
+            "OWN, US, permit_dnswl_client a, reject",
+        ),
         # A permit for the site's own mail would let that mail relay here.
         ("permit_auth_destination, reject", "sender", "OWN, US"),
     ],
 )
 def test_the_policy_service_is_put_where_mail_gets_to_it(serve, tmp, before, stage, after):
     def spelled(text):
-        return text.replace("US", US).replace("OWN", "permit_mynetworks, permit_sasl_authenticated")
+        return text.replace("US", US).replace("OWN", OWN)
 
     lines = "smtpd_milters =\nsmtpd_restriction_classes = mine\nmine = permit_auth_destination\n"
     lines += "smtpd_helo_restrictions = reject_non_fqdn_sender\n"

@@ -145,6 +145,15 @@ def test_a_dry_run_that_only_the_daemon_knows_of(serve, files):
     assert found["code"] == "dry-run" and "--dry-run" in found["cure"]
 
 
+def test_a_dry_run_that_only_the_file_knows_of(serve, files):
+    daemon = serve(socket=SOCKET)
+    daemon.configure(dry_run=True)
+    (found,) = findings(daemon, *files)
+    assert "has not reloaded" in found["message"] and "no mail" not in found["message"]
+    paste([found], daemon)
+    assert "no mail is refused" in findings(daemon, *files)[0]["message"]
+
+
 @pytest.mark.parametrize("name, has_command", [("node-exporter", True), ("etc", False)])
 def test_a_metrics_file_that_cannot_be_written(prepare, using, tmp, files, name, has_command):
     (tmp / name).mkdir()
@@ -155,6 +164,7 @@ def test_a_metrics_file_that_cannot_be_written(prepare, using, tmp, files, name,
     found = findings(daemon, *files)
     assert codes_of(found) == ["metrics-file"] and bool(lines_of(found)) == has_command
     if has_command:
+        assert " -g spfgate " in lines_of(found)[0]
         paste(found, daemon)
         wait_for(metrics.exists, "the metrics")
         assert codes(daemon, *files) == []

@@ -135,6 +135,8 @@ def relayers(postfix, sender):
 def check_outside_mail(postfix, site):
     for client in STRANGER, GATEWAY:
         assert postfix.send(client, FAILING).reply.startswith("550 5.7.23")
+    for client in site.forwarders:
+        delivered(postfix.send(client, FAILING))
     assert postfix.send(STRANGER, "<ceo>").reply.startswith("5")
     good = delivered(postfix.send(SENDER, "<u@pass.example>", message=letter("pass.example")))
     assert max(good.lower().count("received-spf:"), good.count("spf=pass")) == 1, good

@@ -34,8 +34,8 @@ struct doctor {
     struct listeners listeners;
     enum socket_state milter;
     enum socket_state policy;
-    json_t *status; /* The daemon's status, or NULL if the control socket did not give it. */
-    bool is_dry_run;
+    json_t *status;  /* The daemon's status, or NULL if the control socket did not give it. */
+    bool is_dry_run; /* It is on in the daemon, or will be after the next reload. */
 
     struct arena arena; /* The memory for the findings and their text. */
     struct finding *findings;

@@ -4,6 +4,7 @@
 #include "tools/common/shell.h"
 
 #include <errno.h>
+#include <grp.h>
 #include <limits.h>
 #include <stdlib.h>
 #include <sys/stat.h>
@@ -16,6 +17,14 @@ static void examine_dry_run(struct doctor *doctor)
 {
     if (!doctor->is_dry_run)
         return;
+    if (json_is_false(json_object_get(doctor->status, "dry_run"))) {
+        doctor_report(doctor, SEVERITY_WARNING, "dry-run",
+                      "spfgate.conf sets dry_run, but the daemon has not reloaded that file, and "
+                      "still enforces your policy.",
+                      doctor_with_reload(doctor, "Reload to start the dry run. To go on enforcing, "
+                                                 "set dry_run to false instead."));
+        return;
+    }
     const char *cure =
         doctor->config->dry_run
             ? "When spfgate report shows that no wanted mail would be lost, change this line in "
@@ -53,6 +62,16 @@ static void examine_clients(struct doctor *doctor)
             "private_clients = \"defer\";"));
 }
 
+static const char *group_word(struct doctor *doctor, gid_t gid)
+{
+    char storage[4096];
+    struct group group;
+    struct group *found = NULL;
+    if (getgrgid_r(gid, &group, storage, sizeof storage, &found) != 0 || found == NULL)
+        return DOCTOR_TEXT(doctor, "%lu", (unsigned long)gid);
+    return shell_word(&doctor->arena, arena_copy(&doctor->arena, span_of(group.gr_name)));
+}
+
 /*
  * Only a collector's own directory is opened to the daemon's group, and only if no other group
  * writes there. The sticky bit protects the other files in it.
@@ -72,8 +91,8 @@ static const char *cure_of_metrics(struct doctor *doctor)
                "systemd, spfgate config check names the drop-in that the directory may need.";
     return DOCTOR_TEXT(doctor,
                        "Let the daemon's group add files there, and restart spfgate.\n"
-                       "install -d -g %lu -m 1775 -- %s\n" DOCTOR_RESTART,
-                       (unsigned long)control.st_gid, shell_word(&doctor->arena, path));
+                       "install -d -g %s -m 1775 -- %s\n" DOCTOR_RESTART,
+                       group_word(doctor, control.st_gid), shell_word(&doctor->arena, path));
 }
 
 static void examine_metrics(struct doctor *doctor)

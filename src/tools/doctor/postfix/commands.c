@@ -132,6 +132,7 @@ static void change_service(const struct postfix *postfix, struct commands *comma
         const char *variable = variable_for(postfix, change);
         add_line(postfix, commands, "-e", DOCTOR_TEXT(doctor, "%s=%s", variable, change->value));
         value = DOCTOR_TEXT(doctor, "$%s", variable);
+        commands->variable = variable;
     }
     add_line(
         postfix, commands, "-P",

@@ -22,8 +22,9 @@ struct changes {
 };
 
 struct commands {
-    const char *lines;   /* Each line begins with a line feed. */
-    bool copies_setting; /* A service gets its own copy of a setting in main.cf. */
+    const char *lines;    /* Each line begins with a line feed. */
+    bool copies_setting;  /* A service gets its own copy of a setting in main.cf. */
+    const char *variable; /* A parameter that the commands add to main.cf, or NULL. */
 };
 
 /* A second change for the same service and parameter is ignored. */

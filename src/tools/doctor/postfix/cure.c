@@ -231,6 +231,11 @@ static const char *text_of(struct postfix *postfix, const struct pending_finding
                            "service therefore gets a copy, which later edits of the original do "
                            "not reach.",
                            text);
+    if (commands.variable != NULL)
+        text = DOCTOR_TEXT(doctor,
+                           "%s postconf cannot write blanks into master.cf, so the service's list "
+                           "goes into the new parameter %s of main.cf.",
+                           text, commands.variable);
     if (pending->first_lines != NULL)
         text = DOCTOR_TEXT(doctor, "%s\n%s", text, pending->first_lines);
     text = DOCTOR_TEXT(doctor, "%s%s", text, commands.lines);

@@ -1,16 +1,13 @@
 #include "tools/doctor/postfix/milter.h"
 
 #include "lib/util/escape.h"
-#include "lib/util/textfile.h"
 #include "tools/doctor/milters.h"
+#include "tools/doctor/postfix/miltermaps.h"
 #include "tools/doctor/postfix/mynetworks.h"
 #include "tools/doctor/postfix/restrictions.h"
 #include "tools/doctor/postfix/sockets.h"
 
 #define OPTIONS "receive_override_options"
-#define MAPS "smtpd_milter_maps"
-
-enum { MAX_MAP = 16 << 20 };
 
 static enum smtpd_reach reach_of(const struct smtpd *smtpd, struct span entry)
 {
@@ -25,37 +22,6 @@ const struct entry *milter_our_entry(const struct smtpd *smtpd)
     return NULL;
 }
 
-static bool list_names_us(const struct smtpd *smtpd, struct span list)
-{
-    for (struct span entry; (entry = postconf_next_item(&list)).len > 0;)
-        if (reach_of(smtpd, entry) != SMTPD_ELSEWHERE)
-            return true;
-    return false;
-}
-
-/* Whether the table gives every client, or all of IPv4 or IPv6, a list of milters without ours. */
-static bool map_leaves_us_out(const struct smtpd *smtpd, struct span map)
-{
-    struct textfile_error error;
-    bool leaves_out = false;
-    if (span_take(&map, "static:")) {
-        span_unwrap(&map, '{', '}');
-        return !list_names_us(smtpd, map);
-    }
-    struct strbuf text = strbuf_growing(MAX_MAP);
-    if (span_take(&map, "cidr:") &&
-        textfile_read(arena_copy(&smtpd->doctor->arena, map).ptr, &text, &error)) {
-        for (struct span rest = strbuf_span(&text); rest.len > 0;) {
-            struct span line = span_cut(&rest, '\n');
-            struct ip_network network;
-            leaves_out |= ip_parse_network(span_word(&line), &network) && network.prefix == 0 &&
-                          !list_names_us(smtpd, line);
-        }
-    }
-    strbuf_free(&text);
-    return leaves_out;
-}
-
 /* A setting that keeps all mail from the list of milters. */
 struct bypass {
     const char *parameter; /* NULL if there is none. */
@@ -65,13 +31,12 @@ struct bypass {
 static struct bypass find_bypass(const struct smtpd *smtpd)
 {
     const struct entries options = entries_read(&smtpd->postfix->postconf, smtpd->service, OPTIONS);
-    const struct entries maps = entries_read(&smtpd->postfix->postconf, smtpd->service, MAPS);
     for (size_t i = 0; i < options.count; i++)
         if (span_is_nocase(options.items[i].text, "no_milters"))
             return (struct bypass){OPTIONS, options.items[i]};
-    for (size_t i = 0; i < maps.count; i++)
-        if (map_leaves_us_out(smtpd, maps.items[i].text))
-            return (struct bypass){MAPS, maps.items[i]};
+    const struct entry *table = miltermaps_read(smtpd).bypass;
+    if (table != NULL)
+        return (struct bypass){MILTER_MAPS, *table};
     return (struct bypass){0};
 }
 
@@ -187,15 +152,38 @@ static void examine_own_clients(const struct smtpd *smtpd)
                                                SHOWN(relayers)));
 }
 
+/* The tables of a service that gives most clients our milter. */
+static struct usage examine_maps(const struct smtpd *smtpd, const struct miltermaps *maps)
+{
+    const struct span tables = smtpd_value(smtpd, MILTER_MAPS);
+    const char *gap = maps->gap;
+    if (gap == NULL && milter_our_entry(smtpd) == NULL && !maps->gives_us_ipv6 &&
+        !span_is_nocase(smtpd_value(smtpd, "inet_protocols"), "ipv4"))
+        gap = "neither " MILTER_MAPS " nor " MILTERS " gives spfgate to all IPv6 clients";
+    if (gap != NULL)
+        cure_report(
+            smtpd, SEVERITY_WARNING, "bypassed",
+            DOCTOR_TEXT(smtpd->doctor, "In %s, %s. A client without spfgate is not checked.",
+                        smtpd_source_of(smtpd, MILTER_MAPS), gap),
+            &(struct cure){.advice = "A table's list takes the place of " MILTERS
+                                     ". Put spfgate first in each list for outside clients, or use "
+                                     "the policy service, which these tables do not affect. "
+                                     "Clients that need no check belong in trusted_networks."});
+    const bool is_same_for_all = tables.len == 0 || span_starts(tables, "static:");
+    return (struct usage){USAGE_WORKS, PROBE_SENDER_TAKEN,
+                          is_same_for_all ? NULL : MILTER_MAPS " may give this host other milters"};
+}
+
 struct usage milter_examine(const struct smtpd *smtpd)
 {
     struct doctor *doctor = smtpd->doctor;
     const struct entry *ours = milter_our_entry(smtpd);
     const struct bypass bypass = find_bypass(smtpd);
-    const struct span maps = smtpd_value(smtpd, MAPS);
-    const bool is_in_map = span_starts(maps, "static:") && bypass.parameter == NULL;
-    if (is_in_map)
-        return (struct usage){USAGE_WORKS, PROBE_SENDER_TAKEN, NULL};
+    const struct miltermaps maps = miltermaps_read(smtpd);
+    if (maps.gives_us_ipv4 && bypass.parameter == NULL) {
+        examine_own_clients(smtpd);
+        return examine_maps(smtpd, &maps);
+    }
     if (ours == NULL || (bypass.parameter != NULL && !may_lift(smtpd, &bypass)))
         return (struct usage){.kind = USAGE_NONE};
     if (bypass.parameter != NULL) {
@@ -214,14 +202,7 @@ struct usage milter_examine(const struct smtpd *smtpd)
     if (milter_why_unsuited(smtpd) == NULL)
         examine_entry(smtpd, ours);
     examine_own_clients(smtpd);
-    if (maps.len == 0)
-        return (struct usage){USAGE_WORKS, PROBE_SENDER_TAKEN, NULL};
-    doctor_note(doctor, DOCTOR_TEXT(doctor,
-                                    "For the clients in %s, " MAPS " takes the place of " MILTERS
-                                    ". They are checked only if that table names spfgate.",
-                                    SHOWN(maps)));
-    return (struct usage){USAGE_WORKS, PROBE_SENDER_TAKEN,
-                          MAPS " may give this host other milters"};
+    return examine_maps(smtpd, &maps);
 }
 
 void milter_examine_sockets(const struct smtpd *smtpd)
@@ -248,6 +229,12 @@ void milter_examine_sockets(const struct smtpd *smtpd)
         else if (reach == SMTPD_ELSEWHERE && smtpd_addresses_of(smtpd, entry->text, addresses) > 0)
             milters_examine_other(smtpd->doctor, &addresses[0], postconf_socket_of(entry->text));
     }
+}
+
+bool milter_is_asked(const struct smtpd *smtpd)
+{
+    return (milter_our_entry(smtpd) != NULL || miltermaps_read(smtpd).gives_us_ipv4) &&
+           find_bypass(smtpd).parameter == NULL;
 }
 
 void milter_examine_own_mail(const struct smtpd *smtpd)
@@ -300,6 +287,12 @@ struct cure milter_cure_of_absence(const struct smtpd *smtpd)
                                   cure.advice, SHOWN(bypass.entry.text), bypass.parameter);
         cure_remove(smtpd, &cure, &bypass.entry);
     }
+    cure.advice =
+        DOCTOR_TEXT(smtpd->doctor,
+                    "%s While spfgate is down, all SMTP on that port then waits, even from "
+                    "this host, from mynetworks or with a login. The policy service avoids "
+                    "this; see spfgate-setup(7).",
+                    cure.advice);
     examine_own_clients(smtpd);
     return cure;
 }

@@ -12,6 +12,8 @@
 struct usage milter_examine(const struct smtpd *smtpd);
 /* Checks the entries of any service, whether they are ours or not. */
 void milter_examine_sockets(const struct smtpd *smtpd);
+/* Whether the service asks our milter about clients in general. */
+bool milter_is_asked(const struct smtpd *smtpd);
 /* For re-injection and for local mail: warns if the list has our milter. */
 void milter_examine_own_mail(const struct smtpd *smtpd);
 /* Returns a clause that says why only the policy service suits this service, or NULL. */

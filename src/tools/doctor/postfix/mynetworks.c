@@ -105,6 +105,57 @@ static void add_items(struct networks *networks, struct span items, unsigned dep
     }
 }
 
+/* Services can differ in mynetworks. Returns how many other rules were proposed before this one. */
+static size_t count_earlier_rules(struct postfix *postfix, struct span clients)
+{
+    struct sentences *proposed = &postfix->proposed_networks;
+    for (size_t i = 0; i < proposed->count; i++)
+        if (span_equal(proposed->items[i], clients))
+            return i;
+    const size_t count = proposed->count;
+    arena_append_copy(&postfix->doctor->arena, &proposed->items, &proposed->count, clients);
+    return count;
+}
+
+static bool has_rule(const struct config *config, const char *name)
+{
+    for (size_t i = 0; i < config->rules.count; i++)
+        if (span_is_nocase(rule_name(&config->rules.items[i]), name))
+            return true;
+    return false;
+}
+
+/* Returns a name that neither the configuration nor an earlier proposal has. */
+static const char *free_rule_name(struct doctor *doctor, size_t earlier)
+{
+    const char *name = "mynetworks";
+    for (unsigned number = 2;; number++) {
+        if (!has_rule(doctor->config, name)) {
+            if (earlier == 0)
+                return name;
+            earlier--;
+        }
+        name = DOCTOR_TEXT(doctor, "mynetworks-%u", number);
+    }
+}
+
+static struct cure cure_by_rule(const struct smtpd *smtpd, struct span clients)
+{
+    struct doctor *doctor = smtpd->doctor;
+    const size_t earlier = count_earlier_rules(smtpd->postfix, clients);
+    const bool has_list = doctor->config->rules.count + earlier > 0;
+    const char *rule = DOCTOR_TEXT(doctor, "{ name = \"%s\"; client = [%.*s]; skip = true; }",
+                                   free_rule_name(doctor, earlier), SPAN_ARG(clients));
+    return (struct cure){
+        .advice = DOCTOR_TEXT(doctor,
+                              "Add a rule that skips those clients to spfgate.conf%s, and reload "
+                              "spfgate. Leave out a NAT gateway, and a relay for others' mail.",
+                              has_list ? ", just after \"rules = (\"" : ""),
+        .first_lines =
+            doctor_with_reload(doctor, has_list ? DOCTOR_TEXT(doctor, "%s,", rule)
+                                                : DOCTOR_TEXT(doctor, "rules = ( %s );", rule))};
+}
+
 void mynetworks_examine(const struct smtpd *smtpd)
 {
     struct doctor *doctor = smtpd->doctor;
@@ -118,19 +169,15 @@ void mynetworks_examine(const struct smtpd *smtpd)
         ip_range_format(&listed, &networks.checked.ranges[i]);
         strbuf_addc(&listed, '"');
     }
-    const struct cure cure = {
-        .advice = "Add a rule that skips those clients to the rules in spfgate.conf, and reload "
-                  "spfgate. Leave out a NAT gateway, and a relay for others' mail.",
-        .first_lines = doctor_with_reload(
-            doctor, DOCTOR_TEXT(doctor, "{ name = \"mynetworks\"; client = [%s]; skip = true; }",
-                                strbuf_text(&listed))),
-        .is_unsafe = listed.overflow || networks.has_unknown_exclusion};
-    if (listed.len > 0)
+    if (listed.len > 0) {
+        struct cure cure = cure_by_rule(smtpd, strbuf_span(&listed));
+        cure.is_unsafe = listed.overflow || networks.has_unknown_exclusion;
         cure_report(smtpd, SEVERITY_WARNING, "mynetworks",
                     DOCTOR_TEXT(doctor,
                                 "Mail from %s in mynetworks is checked like any other, and refused "
                                 "unless the sender's record lists it.",
                                 SHOWN(strbuf_span(&listed))),
                     &cure);
+    }
     strbuf_free(&listed);
 }

@@ -14,7 +14,7 @@ bool policycure_takes_bare_senders(const struct smtpd *smtpd)
 {
     for (enum restriction_list i = 0; i < RESTRICTION_LISTS; i++)
         if ((i >= SENDER_RESTRICTIONS || policycure_is_asked_at_rcpt(smtpd, i)) &&
-            restrictions_have(&smtpd->lists[i], restrictions_end(&smtpd->lists[i]),
+            restrictions_have(&smtpd->lists[i], restrictions_accepted_end(smtpd, &smtpd->lists[i]),
                               REJECT_BARE_SENDER))
             return false;
     return smtpd_is_on(smtpd, "append_at_myorigin");
@@ -40,17 +40,18 @@ static void insert_before(const struct smtpd *smtpd, struct cure *cure, struct r
     cure_insert(smtpd, cure, first->location.parameter, first->location.start, text);
 }
 
-/* Without an opening, the cure becomes unsafe. */
-static struct opening insert_at_opening(const struct smtpd *smtpd, struct cure *cure,
-                                        const char *text)
+/* Without an opening, the cure becomes unsafe, and its advice says why. */
+static void insert_at_opening(const struct smtpd *smtpd, struct cure *cure, const char *text)
 {
     const struct opening opening = restrictions_find_opening(smtpd);
-    if (opening.list == NULL)
+    if (opening.list == NULL) {
         cure->is_unsafe = true;
-    else
+        cure->advice =
+            DOCTOR_TEXT(smtpd->doctor, "%s %s", cure->advice, restrictions_why_no_opening(smtpd));
+    } else {
         cure_insert(smtpd, cure, opening.list->parameter, opening.offset,
                     DOCTOR_TEXT(smtpd->doctor, "%s%s", opening.permits, text));
-    return opening;
+    }
 }
 
 void policycure_refuse_bare_senders(const struct smtpd *smtpd, struct cure *cure,
@@ -75,7 +76,8 @@ static struct restriction find_predecessor(const struct smtpd *smtpd)
 {
     for (enum restriction_list i = 0; i < RESTRICTION_LISTS; i++) {
         const struct entries *list = &smtpd->lists[i];
-        const size_t end = policycure_is_asked_at_rcpt(smtpd, i) ? restrictions_end(list) : 0;
+        const size_t end =
+            policycure_is_asked_at_rcpt(smtpd, i) ? restrictions_accepted_end(smtpd, list) : 0;
         for (size_t position = 0; position < end; position++) {
             const struct span text = list->items[position].text;
             if (restrictions_is_policy_socket(list, position) &&
@@ -86,6 +88,15 @@ static struct restriction find_predecessor(const struct smtpd *smtpd)
         }
     }
     return (struct restriction){0};
+}
+
+const char *policycure_old_exemptions(const struct smtpd *smtpd)
+{
+    const struct restriction old = find_predecessor(smtpd);
+    if (old.list == NULL ||
+        sockets_other_checker(smtpd, old.list->items[old.position].text).len == 0)
+        return "";
+    return restrictions_exemptions_before(smtpd, old.list, old.position);
 }
 
 /* Postfix makes a connection for each spelling of an entry, so one that is there already is kept.
@@ -139,7 +150,7 @@ static struct cure follow_predecessor(const struct smtpd *smtpd, struct restrict
 static void remove_unreached_entries(const struct smtpd *smtpd, struct cure *cure)
 {
     for (const struct entries *list = smtpd->lists; list < smtpd->lists + RESTRICTION_LISTS; list++)
-        for (size_t i = restrictions_end(list); i < list->count; i++)
+        for (size_t i = restrictions_accepted_end(smtpd, list); i < list->count; i++)
             if (restrictions_is_policy_socket(list, i) && list->items[i].is_editable &&
                 is_ours(smtpd, list->items[i].text))
                 policycure_remove(smtpd, cure, (struct restriction){list, i});
@@ -159,11 +170,12 @@ struct cure policycure_add_service(const struct smtpd *smtpd)
     const char *text =
         DOCTOR_TEXT(doctor, "%s" CHECK_POLICY " %s",
                     policycure_takes_bare_senders(smtpd) ? REJECT_BARE_SENDER ", " : "", entry);
-    const struct opening opening = insert_at_opening(smtpd, &cure, text);
-    remove_unreached_entries(smtpd, &cure);
+    const struct opening opening = restrictions_find_opening(smtpd);
     cure.advice = DOCTOR_TEXT(
         doctor, "Add \"%s\" to %s, where outside mail gets to it and your own mail does not.%s",
         text, opening.list != NULL ? opening.list->parameter : "the restrictions",
         words_on_maps(smtpd, opening.list, opening.position));
+    insert_at_opening(smtpd, &cure, text);
+    remove_unreached_entries(smtpd, &cure);
     return cure;
 }

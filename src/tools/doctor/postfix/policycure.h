@@ -17,6 +17,8 @@ struct restriction {
 
 /* Returns the cure that makes Postfix ask our policy service about each recipient. */
 struct cure policycure_add_service(const struct smtpd *smtpd);
+/* Returns the maps and permits that let outside mail skip another SPF checker, or empty text. */
+const char *policycure_old_exemptions(const struct smtpd *smtpd);
 /* Whether Postfix adds the site's domain to a sender that has none, and does not refuse it. */
 bool policycure_takes_bare_senders(const struct smtpd *smtpd);
 /* Adds REJECT_BARE_SENDER to the cure, just before the policy service at `socket` if that is safe.

@@ -3,12 +3,13 @@
 #include "lib/message/engine.h"
 #include "lib/util/escape.h"
 #include "tools/doctor/milters.h"
+#include "tools/doctor/postfix/milter.h"
 #include "tools/doctor/postfix/mynetworks.h"
 #include "tools/doctor/postfix/policycure.h"
 #include "tools/doctor/postfix/restrictions.h"
 #include "tools/doctor/postfix/sockets.h"
 
-/* Our first entry in each list, if outside mail gets to it. */
+/* Our first entry in each list, if accepted outside mail gets to it. */
 struct askings {
     struct restriction in[RESTRICTION_LISTS];
     struct restriction first;
@@ -33,8 +34,8 @@ static struct askings find_askings(const struct smtpd *smtpd)
     struct askings askings = {0};
     for (size_t i = 0; i < RESTRICTION_LISTS; i++) {
         const struct entries *list = &smtpd->lists[i];
-        for (size_t position = 0; position < restrictions_end(list) && askings.in[i].list == NULL;
-             position++)
+        const size_t end = restrictions_accepted_end(smtpd, list);
+        for (size_t position = 0; position < end && askings.in[i].list == NULL; position++)
             if (reach_of(smtpd, list, position) != SMTPD_ELSEWHERE)
                 askings.in[i] = (struct restriction){list, position};
         if (askings.first.list == NULL)
@@ -337,6 +338,25 @@ struct usage policyservice_examine(const struct smtpd *smtpd, bool has_milter)
     return (struct usage){USAGE_WORKS, PROBE_RECIPIENT_TAKEN, excuse_for_probe(smtpd, &askings)};
 }
 
+const char *policyservice_list_naming_us(const struct smtpd *smtpd)
+{
+    for (const struct entries *list = smtpd->lists; list < smtpd->lists + RESTRICTION_LISTS; list++)
+        for (size_t i = 0; i < list->count; i++)
+            if (reach_of(smtpd, list, i) != SMTPD_ELSEWHERE)
+                return list->parameter;
+    return NULL;
+}
+
+bool policyservice_is_asked_about_logins(const struct smtpd *smtpd)
+{
+    const struct askings askings = find_askings(smtpd);
+    for (const struct restriction *each = askings.in; each < askings.in + RESTRICTION_LISTS; each++)
+        if (each->list != NULL &&
+            !restrictions_have(each->list, each->position, "permit_sasl_authenticated"))
+            return true;
+    return false;
+}
+
 void policyservice_examine_sockets(const struct smtpd *smtpd)
 {
     const char *name;
@@ -366,10 +386,18 @@ static void report_other_checker(const struct smtpd *smtpd, struct restriction o
         cure.advice = "Do nothing about this yet. First use the cure that makes spfgate check this "
                       "mail, which may also replace this checker. Then run doctor again.";
     else if (smtpd->doctor->is_dry_run)
-        cure.advice = "Leave it until the dry run ends, since spfgate refuses nothing yet. Then "
-                      "run doctor again.";
+        cure.advice =
+            "Leave it until the dry run ends, since spfgate refuses nothing in a dry run. Then "
+            "run doctor again.";
     else
         policycure_remove(smtpd, &cure, other);
+    const char *exemptions = restrictions_exemptions_before(smtpd, other.list, other.position);
+    if (exemptions[0] != '\0' && milter_is_asked(smtpd))
+        cure.advice =
+            DOCTOR_TEXT(smtpd->doctor,
+                        "%s Mail can skip that checker by %s, but cannot skip the milter. "
+                        "Give that mail a rule in spfgate.conf that skips the check.",
+                        cure.advice, exemptions);
     cure_report(smtpd, SEVERITY_WARNING, "other-checker",
                 DOCTOR_TEXT(smtpd->doctor,
                             "In %s, %s asks %s, which is the SPF checker %s. Beside spfgate, it "

@@ -10,6 +10,9 @@
 
 /* For a service that takes outside mail. `has_milter` says whether our milter works there too. */
 struct usage policyservice_examine(const struct smtpd *smtpd, bool has_milter);
+/* Returns the first list that has our entry, whether or not mail gets to it, or NULL. */
+const char *policyservice_list_naming_us(const struct smtpd *smtpd);
+bool policyservice_is_asked_about_logins(const struct smtpd *smtpd);
 /* Checks the entries of any service, whether they are ours or not. */
 void policyservice_examine_sockets(const struct smtpd *smtpd);
 /* Reports other SPF checkers. `is_replaced` says whether spfgate checks this service's mail. */

@@ -2,6 +2,7 @@
 
 #include "lib/util/escape.h"
 #include "tools/doctor/postfix/milter.h"
+#include "tools/doctor/postfix/miltermaps.h"
 #include "tools/doctor/postfix/policycure.h"
 #include "tools/doctor/postfix/policyservice.h"
 #include "tools/doctor/postfix/restrictions.h"
@@ -54,10 +55,17 @@ static const char *why_not_the_milter(const struct smtpd *smtpd)
 {
     const char *why = milter_why_unsuited(smtpd);
     const struct span relayers = restrictions_relaying_clients(smtpd);
-    if (why != NULL || relayers.len == 0)
+    const char *exemptions = policycure_old_exemptions(smtpd);
+    if (why != NULL)
         return why;
-    return DOCTOR_TEXT(smtpd->doctor, "a milter would also check the hosts that %s lets relay",
-                       SHOWN(relayers));
+    if (relayers.len > 0)
+        return DOCTOR_TEXT(smtpd->doctor, "a milter would also check the hosts that %s lets relay",
+                           SHOWN(relayers));
+    if (exemptions[0] != '\0')
+        return DOCTOR_TEXT(
+            smtpd->doctor,
+            "a milter would also check the mail that skips the old SPF checker by %s", exemptions);
+    return miltermaps_read(smtpd).gap;
 }
 
 static void report_absence(const struct smtpd *smtpd, const struct probe *probe)
@@ -65,10 +73,12 @@ static void report_absence(const struct smtpd *smtpd, const struct probe *probe)
     struct doctor *doctor = smtpd->doctor;
     const enum severity severity = smtpd->role == ROLE_PUBLIC ? SEVERITY_ERROR : SEVERITY_WARNING;
     const char *why_unsuited = why_not_the_milter(smtpd);
+    const char *idle_list = policyservice_list_naming_us(smtpd);
     const char *code = "socket-mismatch";
     const char *message;
     struct cure cure;
-    if (probe->has_reached_us && smtpd->milters.count > 0) {
+    if (probe->has_reached_us && smtpd->milters.count > 0 && idle_list == NULL &&
+        smtpd_value(smtpd, MILTER_MAPS).len == 0) {
         cure_report(
             smtpd, SEVERITY_WARNING, code,
             DOCTOR_TEXT(doctor,
@@ -89,6 +99,13 @@ static void report_absence(const struct smtpd *smtpd, const struct probe *probe)
             " names spfgate, but other settings turn that list off. Mail is not checked.",
             smtpd_source_of(smtpd, MILTERS));
         cure = cure_by_policy_service(smtpd, why_unsuited);
+    } else if (idle_list != NULL) {
+        message =
+            DOCTOR_TEXT(doctor,
+                        "In %s, %s names spfgate at a place that no accepted mail gets to, so "
+                        "mail is not checked.",
+                        smtpd_source_of(smtpd, idle_list), idle_list);
+        cure = policycure_add_service(smtpd);
     } else if (has_policy_service(smtpd)) {
         message =
             DOCTOR_TEXT(doctor,
@@ -161,6 +178,28 @@ static void examine_public_service(const struct smtpd *smtpd)
     policyservice_examine_others(smtpd, is_checking);
 }
 
+static void examine_submission(const struct smtpd *smtpd)
+{
+    struct doctor *doctor = smtpd->doctor;
+    const char *remedy = NULL;
+    if (roles_is_submission_by_guess(smtpd))
+        doctor_note(doctor,
+                    DOCTOR_TEXT(doctor,
+                                "The service %.*s turns on logins and is not on port 25, so "
+                                "doctor takes it for submission, which needs no check.",
+                                SPAN_ARG(smtpd->service)));
+    if (milter_is_asked(smtpd))
+        remedy = "give the service its own " MILTERS " in master.cf, without spfgate";
+    else if (policyservice_is_asked_about_logins(smtpd))
+        remedy = "put permit_sasl_authenticated before spfgate in its restrictions";
+    if (remedy != NULL)
+        doctor_note(doctor,
+                    DOCTOR_TEXT(doctor,
+                                "The submission service %.*s asks spfgate, so your users cannot "
+                                "send while spfgate is down. To avoid that, %s.",
+                                SPAN_ARG(smtpd->service), remedy));
+}
+
 static void read_services(struct postfix *postfix)
 {
     struct span service;
@@ -211,6 +250,8 @@ bool doctor_examine_postfix(struct doctor *doctor, const char *directory, struct
         } else if (smtpd->role == ROLE_REINJECTION) {
             milter_examine_own_mail(smtpd);
             policyservice_examine_own_mail(smtpd);
+        } else if (smtpd->role == ROLE_SUBMISSION) {
+            examine_submission(smtpd);
         }
     }
     examine_local_mail(&postfix);

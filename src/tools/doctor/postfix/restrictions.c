@@ -1,5 +1,7 @@
 #include "tools/doctor/postfix/restrictions.h"
 
+#include "lib/util/escape.h"
+
 bool restrictions_is_trial(const struct entries *list, size_t position)
 {
     return position > 0 && span_is_nocase(list->items[position - 1].text, "warn_if_reject");
@@ -78,13 +80,56 @@ static bool permits_only_the_site(struct span name)
     return span_index_nocase(name, names, COUNT_OF(names)) >= 0;
 }
 
+static bool may_permit_outsiders(const struct entries *list, size_t position)
+{
+    return may_permit(list, position) && !permits_only_the_site(list->items[position].text);
+}
+
+/* An access map or a permit such as permit_dnswl_client. Policy services seldom permit mail. */
+static bool is_exemption(const struct entries *list, size_t position)
+{
+    return may_permit_outsiders(list, position) && !restrictions_is_policy_socket(list, position);
+}
+
+/* Returns where the restriction begins whose last word is at `position`. */
+static size_t start_of(const struct entries *list, size_t position)
+{
+    if (position > 0 && span_has(list->items[position].text, ':') &&
+        span_starts_nocase(list->items[position - 1].text, "check_"))
+        position--;
+    return restrictions_is_trial(list, position) ? position - 1 : position;
+}
+
+static bool ends_in_refusal(const struct entries *list)
+{
+    const size_t end = restrictions_end(list);
+    return end < list->count && refuses_all(list, end);
+}
+
+size_t restrictions_accepted_end(const struct smtpd *smtpd, const struct entries *list)
+{
+    const size_t end = restrictions_end(list);
+    if (!ends_in_refusal(list) || (smtpd->role != ROLE_PUBLIC && smtpd->role != ROLE_MAYBE_PUBLIC))
+        return end;
+    for (size_t i = end; i > 0; i--)
+        if (is_exemption(list, i - 1))
+            return start_of(list, i - 1);
+    /* Only a policy service is left to permit mail. Ours can do so with on_pass. */
+    if (smtpd->doctor->config->postfix_policy.on_pass[0] != '\0')
+        return end;
+    for (size_t i = end; i > 0; i--)
+        if (restrictions_is_policy_socket(list, i - 1))
+            return start_of(list, i - 1);
+    return end;
+}
+
 bool restrictions_refuse_outsiders(const struct entries *list)
 {
     const size_t end = restrictions_end(list);
     for (size_t i = 0; i < end; i++)
-        if (may_permit(list, i) && !permits_only_the_site(list->items[i].text))
+        if (may_permit_outsiders(list, i))
             return false;
-    return end < list->count && refuses_all(list, end);
+    return ends_in_refusal(list);
 }
 
 struct span restrictions_first_exit(const struct entries *list, size_t position)
@@ -96,15 +141,27 @@ struct span restrictions_first_exit(const struct entries *list, size_t position)
     return SPAN("");
 }
 
-const char *restrictions_maps_before(const struct smtpd *smtpd, const struct entries *list,
-                                     size_t position)
+static const char *names_before(const struct smtpd *smtpd, const struct entries *list,
+                                size_t position, bool (*is_wanted)(const struct entries *, size_t))
 {
     const char *maps = "";
     for (size_t i = 0; i < position; i++)
-        if (is_access_map(list, i))
+        if (is_wanted(list, i))
             maps = DOCTOR_TEXT(smtpd->doctor, "%s%s%.*s", maps, maps[0] != '\0' ? ", " : "",
                                SPAN_ARG(list->items[i].text));
     return maps;
+}
+
+const char *restrictions_maps_before(const struct smtpd *smtpd, const struct entries *list,
+                                     size_t position)
+{
+    return names_before(smtpd, list, position, is_access_map);
+}
+
+const char *restrictions_exemptions_before(const struct smtpd *smtpd, const struct entries *list,
+                                           size_t position)
+{
+    return names_before(smtpd, list, position, is_exemption);
 }
 
 bool restrictions_exempt_own_mail(const struct smtpd *smtpd, const struct entries *list,
@@ -145,9 +202,31 @@ struct span restrictions_relaying_clients(const struct smtpd *smtpd)
     return SPAN("");
 }
 
-static struct opening opening_in(const struct smtpd *smtpd, const struct entries *list)
+static bool lets_clients_relay(const struct entries *list, size_t start)
+{
+    return (restrictions_has_at(list, start, "check_client_access") ||
+            restrictions_has_at(list, start, "check_ccert_access")) &&
+           !restrictions_refuse_relaying(list, start);
+}
+
+/*
+ * Returns the last position that all accepted outside mail gets to. A list that ends in a refusal
+ * accepts mail only by an earlier permit, so the check must come before the first of those.
+ */
+static size_t place_of_check(const struct entries *list)
 {
     const size_t end = restrictions_end(list);
+    for (size_t i = 0; ends_in_refusal(list) && i < end; i++)
+        if (may_permit_outsiders(list, i) && !lets_clients_relay(list, start_of(list, i)))
+            return start_of(list, i);
+    return end;
+}
+
+static struct opening opening_in(const struct smtpd *smtpd, const struct entries *list)
+{
+    const size_t end = place_of_check(list);
+    if (end < list->count && refuses_all(list, end))
+        return (struct opening){0};
     struct opening opening = {list, end, list->written_length, ""};
     /* Nothing is added within a variable or a class, which other lists may use too. */
     if (end < list->count) {
@@ -179,7 +258,33 @@ struct opening restrictions_find_opening(const struct smtpd *smtpd)
         return is_after_relayers ? opening : (struct opening){0};
     }
     const struct opening opening = opening_in(smtpd, &smtpd->lists[RECIPIENT_RESTRICTIONS]);
-    if (opening.list != NULL || !smtpd_is_on(smtpd, "smtpd_delay_reject"))
+    if (opening.list != NULL || !smtpd_is_on(smtpd, "smtpd_delay_reject") ||
+        restrictions_relaying_clients(smtpd).len > 0)
         return opening;
     return opening_in(smtpd, &smtpd->lists[SENDER_RESTRICTIONS]);
+}
+
+const char *restrictions_why_no_opening(const struct smtpd *smtpd)
+{
+    const bool has_relayers = restrictions_other_relayers(smtpd).len > 0;
+    const struct entries *list =
+        &smtpd->lists[has_relayers ? RELAY_RESTRICTIONS : RECIPIENT_RESTRICTIONS];
+    const size_t place = place_of_check(list);
+    if (place == list->count)
+        return DOCTOR_TEXT(smtpd->doctor,
+                           "The place is the end of %s, after the permits for your own mail.",
+                           list->parameter);
+    if (refuses_all(list, place))
+        return DOCTOR_TEXT(smtpd->doctor,
+                           "%s accepts mail only from listed clients. doctor cannot tell which of "
+                           "them are your own, and which bring outside mail.",
+                           list->parameter);
+    return DOCTOR_TEXT(
+        smtpd->doctor, "The place is in %s, before %s. %s", list->parameter,
+        SHOWN(list->items[place].text),
+        restrictions_exempt_own_mail(smtpd, list, place)
+            ? "That list decides who may relay, and doctor cannot tell whether hosts that relay "
+              "get that far."
+            : "Your own mail gets that far too. Putting permit_mynetworks and "
+              "permit_sasl_authenticated first would spare it, but may change who can relay.");
 }

@@ -16,6 +16,11 @@ bool restrictions_is_trial(const struct entries *list, size_t position);
 bool restrictions_is_policy_socket(const struct entries *list, size_t position);
 /* Returns the first position that no outside mail for our own domains gets past, or the count. */
 size_t restrictions_end(const struct entries *list);
+/*
+ * Like restrictions_end(), but for outside mail that the list goes on to accept. What lies between
+ * the last permit and a final refusal sees only mail that is refused anyway.
+ */
+size_t restrictions_accepted_end(const struct smtpd *smtpd, const struct entries *list);
 /* Whether the list refuses all mail but that of the site's own networks and users. */
 bool restrictions_refuse_outsiders(const struct entries *list);
 /* Whether the list refuses to relay for outside clients before `position`. */
@@ -28,6 +33,9 @@ struct span restrictions_first_exit(const struct entries *list, size_t position)
 /* Returns the access maps before `position`, with commas between them. */
 const char *restrictions_maps_before(const struct smtpd *smtpd, const struct entries *list,
                                      size_t position);
+/* Returns the access maps and also the permits for outsiders, such as permit_dnswl_client. */
+const char *restrictions_exemptions_before(const struct smtpd *smtpd, const struct entries *list,
+                                           size_t position);
 /* Whether the site's own networks and users leave the list before `position`. */
 bool restrictions_exempt_own_mail(const struct smtpd *smtpd, const struct entries *list,
                                   size_t position);
@@ -53,5 +61,7 @@ struct opening {
 };
 
 struct opening restrictions_find_opening(const struct smtpd *smtpd);
+/* Returns sentences that say where the check belongs, and why that place is no opening. */
+const char *restrictions_why_no_opening(const struct smtpd *smtpd);
 
 #endif

@@ -104,6 +104,18 @@ static enum role role_of(const struct smtpd *smtpd)
     return is_smtp_port(address.port) ? ROLE_PUBLIC : ROLE_MAYBE_PUBLIC;
 }
 
+static bool turns_on_logins(const struct smtpd *smtpd)
+{
+    return postconf_overrides(&smtpd->postfix->postconf, smtpd->service,
+                              "smtpd_sasl_auth_enable") &&
+           smtpd_is_on(smtpd, "smtpd_sasl_auth_enable");
+}
+
+bool roles_is_submission_by_guess(const struct smtpd *smtpd)
+{
+    return smtpd->role == ROLE_SUBMISSION && role_of(smtpd) != ROLE_SUBMISSION;
+}
+
 /* Makes the first open service of that role public, and the others of that role on its port. */
 static bool promote(struct postfix *postfix, enum role role)
 {
@@ -131,4 +143,9 @@ void roles_assign(struct postfix *postfix)
     /* Without a service on port 25, outside mail comes through a proxy or a redirected port. */
     if (!has_public && !promote(postfix, ROLE_LOCAL))
         promote(postfix, ROLE_MAYBE_PUBLIC);
+    /* Beside the public service, another port with its own logins is there for the site's users. */
+    for (size_t i = 0; i < postfix->count; i++)
+        if (postfix->services[i].role == ROLE_MAYBE_PUBLIC &&
+            turns_on_logins(&postfix->services[i]))
+            postfix->services[i].role = ROLE_SUBMISSION;
 }

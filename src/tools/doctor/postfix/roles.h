@@ -18,6 +18,8 @@ struct service_address {
 struct service_address roles_address_of(const struct smtpd *smtpd);
 /* Whether the service expects a proxy to announce each client. */
 bool roles_is_behind_proxy(const struct smtpd *smtpd);
+/* Whether only its logins mark the service as submission. It may take outside mail too. */
+bool roles_is_submission_by_guess(const struct smtpd *smtpd);
 /* Sets the role of each service. */
 void roles_assign(struct postfix *postfix);
 

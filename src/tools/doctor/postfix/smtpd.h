@@ -51,6 +51,7 @@ struct postfix {
     size_t count;
     struct pending_finding *findings; /* They belong to cure.h. */
     size_t finding_count;
+    struct sentences proposed_networks; /* The clients of each rule that mynetworks.h proposes. */
 };
 
 /* Reads the service's lists. The role is left to roles.h. */
