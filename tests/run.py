@@ -4,9 +4,11 @@ Arguments go to pytest. With CI set, a skipped test counts as failed.
 """
 
 import os
+import re
 import subprocess
 import sys
 import xml.etree.ElementTree as ElementTree
+from concurrent.futures import ThreadPoolExecutor
 
 from rig import BUILD, CHECKED, ROOT
 
@@ -14,15 +16,35 @@ from rig import BUILD, CHECKED, ROOT
 WORKERS = min(2 * os.cpu_count(), 8)
 
 
-def run_unit_tests():
-    report = BUILD / "unit.tap"
+def run_unit_suite(name):
+    """Returns how many tests passed, and how many failed."""
+    report = BUILD / f"unit-{name}.tap"
     report.write_text("")
-    status = subprocess.run(
-        [CHECKED / "unit"], env={**os.environ, "CK_TAP_LOG_FILE_NAME": str(report)}
-    ).returncode
+    settings = {"CK_RUN_SUITE": name, "CK_TAP_LOG_FILE_NAME": str(report)}
+    done = subprocess.run(
+        [CHECKED / "unit"],
+        env={**os.environ, **settings},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        errors="replace",
+    )
+    print(done.stdout, end="", flush=True)
     lines = report.read_text(errors="replace").splitlines()
+    passed = sum(line.startswith("ok ") for line in lines)
     failed = sum(line.startswith("not ok ") for line in lines)
-    return sum(line.startswith("ok ") for line in lines), max(failed, status != 0), 0
+    return passed, max(failed, done.returncode != 0, passed == 0)
+
+
+def run_unit_tests():
+    """Each suite gets its own process.
+
+    Under AddressSanitizer, Check's parent process grows with each test, and each fork gets slower.
+    """
+    suites = re.findall(r'\{"(\w+)", \w+_tests\}', (ROOT / "tests/unit/main.c").read_text())
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        passed, failed = map(sum, zip(*pool.map(run_unit_suite, suites)))
+    return passed, failed, 0
 
 
 def run_system_tests(arguments):

@@ -59,7 +59,7 @@ test:
 test-systemd:
 	@$(PACKAGES) install build systemd
 	@$(PY) -m rig.debs systemd
-	@$(SUBMAKE) deb >/dev/null
+	+@$(SUBMAKE) deb >/dev/null
 	@$(PY) -m pytest -q -p no:cacheprovider tests/systemd $(ARGS)
 
 # The tests run the coverage build in the place of the ASan build.
@@ -127,9 +127,9 @@ lint:
 	shellcheck .ci/run .ci/*.sh contrib/*.sh contrib/debian/postinst contrib/debian/prerm contrib/completions/spfgate.bash
 	sh .ci/layers.sh
 	cd man && mandoc -Tlint -Wstyle *
-	@$(SUBMAKE) -s VARIANT=strict CC=gcc all $(addprefix $(BUILD)/strict/obj/,$(patsubst %.c,%.o,$(filter %.c,$(C_FILES))))
+	+@$(SUBMAKE) -s VARIANT=strict CC=gcc all $(addprefix $(BUILD)/strict/obj/,$(patsubst %.c,%.o,$(filter %.c,$(C_FILES))))
 	@sh .ci/circles.sh $(patsubst $(OUT)/%,$(BUILD)/strict/%,$(LIB) $(DAEMON) $(TOOLS))
-	@$(SUBMAKE) -s VARIANT=strict CC=clang BUILD=$(BUILD)/clang all
+	+@$(SUBMAKE) -s VARIANT=strict CC=clang BUILD=$(BUILD)/clang all
 	printf '%s\n' $(filter %.c,$(C_FILES)) | xargs -P $(JOBS) -I {} \
 		clang-tidy --quiet {} -- $(SOURCE_FLAGS) 2> $(BUILD)/clang-tidy.log
 
