@@ -42,9 +42,14 @@ void message_facts_read(struct message_facts *facts, const struct log_entry *ent
     if (!dns_name_is_plain(dns_name_span(&facts->name)))
         facts->name = (struct dns_name){0};
     set_domain(&facts->helo, values[KEY_HELO]);
-    set_domain(&facts->domain, log_entry_domain(entry));
+    set_domain(&facts->sender_domain, log_entry_domain(entry));
+    facts->domain = facts->sender_domain;
     if (entry->result == SPF_PASS && span_is(values[KEY_IDENTITY], "helo"))
         facts->domain = facts->helo;
+    facts->registered_name = dns_name_registered(dns_name_span(&facts->name));
+    facts->registered_helo = dns_name_registered(dns_name_span(&facts->helo));
+    facts->registered_domain = dns_name_registered(dns_name_span(&facts->domain));
+    ip_into(facts->address, &entry->client);
     facts->has_generic_name = facts->name.len > 0 && !vouches_for_own_name(facts) &&
                               hostname_is_generic(dns_name_span(&facts->name), &entry->client);
     keep_address(facts->sender, values[KEY_FROM]);
@@ -52,10 +57,9 @@ void message_facts_read(struct message_facts *facts, const struct log_entry *ent
                  has_many_recipients(entry) ? SPAN("") : log_entry_recipient(entry));
 }
 
-static bool share_a_domain(const struct dns_name *a, const struct dns_name *b)
+static bool is_same_domain(struct span a, struct span b)
 {
-    return a->len > 0 &&
-           span_equal(dns_name_registered(dns_name_span(a)), dns_name_registered(dns_name_span(b)));
+    return a.len > 0 && span_equal(a, b);
 }
 
 struct span evidence_zone(const struct evidence *evidence)
@@ -93,22 +97,20 @@ static void add_time(struct evidence *evidence, int64_t time)
 static void add_sender(struct evidence *evidence, const struct message_facts *facts)
 {
     const struct span sender = span_of(facts->sender);
-    distinct_add(&evidence->domains, dns_name_registered(dns_name_span(&facts->domain)));
+    distinct_add(&evidence->domains, facts->registered_domain);
     frequent_add(SLOTS(evidence->top_senders), sender, evidence->messages);
-    struct dns_name domain;
-    set_domain(&domain, log_entry_domain(facts->entry));
     frequent_add(SLOTS(evidence->top_domains),
-                 span_is(sender, "<>") ? sender : dns_name_span(&domain), evidence->messages);
+                 span_is(sender, "<>") ? sender : dns_name_span(&facts->sender_domain),
+                 evidence->messages);
 }
 
 void evidence_add(struct evidence *evidence, const struct message_facts *facts)
 {
     const struct log_entry *entry = facts->entry;
-    const struct span address = span_of(IP_TEXT(&entry->client));
+    const struct span address = span_of(facts->address);
     distinct_add(&evidence->addresses, address);
     frequent_add(SLOTS(evidence->top_addresses), address, evidence->messages);
-    frequent_add(SLOTS(evidence->top_helos), dns_name_registered(dns_name_span(&facts->helo)),
-                 evidence->messages);
+    frequent_add(SLOTS(evidence->top_helos), facts->registered_helo, evidence->messages);
     add_sender(evidence, facts);
     if (facts->name.len > 0)
         add_name(evidence, &facts->name);
@@ -121,11 +123,11 @@ void evidence_add(struct evidence *evidence, const struct message_facts *facts)
     }
     if (log_entry_recipient(entry).len > 0)
         evidence->with_recipient++;
-    if (share_a_domain(&facts->name, &facts->domain))
+    if (is_same_domain(facts->registered_name, facts->registered_domain))
         evidence->name_in_domain++;
-    if (share_a_domain(&facts->helo, &facts->domain))
+    if (is_same_domain(facts->registered_helo, facts->registered_domain))
         evidence->helo_in_domain++;
-    if (share_a_domain(&facts->helo, &facts->name))
+    if (is_same_domain(facts->registered_helo, facts->registered_name))
         evidence->helo_agrees_with_name++;
     if (action_stops_mail(entry->action))
         evidence->stopped++;

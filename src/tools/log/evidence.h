@@ -16,12 +16,19 @@ struct message_facts {
     struct dns_name name;   /* The client's confirmed name. Its length is 0 if there is none. */
     struct dns_name helo;   /* Its length is 0 unless the HELO name is a domain name. */
     struct dns_name domain; /* The domain whose check led to the action. */
+    struct dns_name sender_domain;
+    /* These three are the registered domains of `name`, `helo` and `domain`, and point into them.
+     */
+    struct span registered_name;
+    struct span registered_helo;
+    struct span registered_domain;
     bool has_generic_name;
+    char address[IP_TEXT_SIZE];    /* The client's address. */
     char sender[FREQUENT_TEXT];    /* It is empty if it is too long to keep. */
     char recipient[FREQUENT_TEXT]; /* It is empty if it is too long, or if the log has none. */
 };
 
-/* `facts` borrows `entry`. */
+/* `facts` borrows `entry`, and must not be copied. */
 void message_facts_read(struct message_facts *facts, const struct log_entry *entry);
 
 /* Mail is stopped if it does not reach the mailbox. Tagged mail is not stopped. */

@@ -34,9 +34,13 @@ static struct span next_run(struct span *rest, bool (*test)(char))
 
 static bool has_word(struct span labels, const char *const *words, size_t count)
 {
-    while (labels.len > 0)
-        if (span_index_nocase(next_run(&labels, is_alpha), words, count) >= 0)
-            return true;
+    while (labels.len > 0) {
+        const struct span word = next_run(&labels, is_alpha);
+        /* This runs for each line of the log, and the first letter rules out most words. */
+        for (size_t i = 0; i < count && word.len > 0; i++)
+            if (words[i][0] == word.ptr[0] && span_is(word, words[i]))
+                return true;
+    }
     return false;
 }
 

@@ -43,7 +43,7 @@ static void add_source_key(struct strbuf *key, const struct message_facts *facts
     if (ip_is_private(client) || ip_is_loopback(client)) {
         ip_format(key, client);
     } else if (facts->name.len > 0) {
-        strbuf_add(key, dns_name_registered(dns_name_span(&facts->name)));
+        strbuf_add(key, facts->registered_name);
     } else {
         const struct ip first = ip_network_first(&network);
         strbuf_addf(key, "%s/%u", IP_TEXT(&first), network.prefix);
@@ -68,7 +68,7 @@ static void add_direct_message(struct sources *sources, const struct message_fac
         add_to(sources, BY_NETWORK, strbuf_span(&key), facts);
         return;
     }
-    add_to(sources, BY_HOST, span_of(IP_TEXT(&entry->client)), facts);
+    add_to(sources, BY_HOST, span_of(facts->address), facts);
     if (ip_is_private(&entry->client) || ip_is_loopback(&entry->client))
         return;
     add_to(sources, BY_DOMAIN, strbuf_span(&key), facts);
@@ -118,7 +118,7 @@ static void add_relayed_message(struct sources *sources, const struct log_entry 
         return;
     struct message_facts facts;
     message_facts_read(&facts, entry);
-    strbuf_addf(&key, " %s", IP_TEXT(&entry->client));
+    strbuf_addf(&key, " %s", facts.address);
     struct source_row *hop = add_to(sources, BY_HOP, strbuf_span(&key), &facts);
     if (hop != NULL && !failed)
         hop->from_trusted++;
