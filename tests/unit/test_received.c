@@ -41,6 +41,7 @@ static const char *const lines[][2] = {
     /* Postfix breaks a long line anywhere, and puts a space after the break. */
     {"from h.test (r*959 [192.0.\n 2.1])" BY, HOP},
     {"from h.test (r*958 [192.0.\n 2.1])" BY, "unreadable"},
+    {"from h.test\n (r*969 [192.0.\n 2.1])" BY, "unreadable"},
     {"from h.test (r*980\n\t[192.0.2.1])" BY, HOP},
     {"from h.test (r*950 [192.0.2.1]) by mx.test with ESMTPS\n A", HOP " login"},
     {"from h.test (r*990\n\t[192.0.\n 2.1])" BY, "unreadable"},

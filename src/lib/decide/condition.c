@@ -138,7 +138,7 @@ static bool refuses_everyone(const struct dns_answer *answer)
 static enum truth test_sends_no_mail(const struct rule_condition *condition,
                                      const struct facts *facts)
 {
-    const struct dns_answer *answer;
+    const struct dns_answer *answer = NULL;
     const enum truth found =
         look_up(facts, DNS_TXT, envelope_domain(facts->envelope, IDENTITY_MAIL_FROM), &answer);
     if (found == TRUTH_PENDING || found == TRUTH_UNKNOWN)
