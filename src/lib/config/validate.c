@@ -118,7 +118,7 @@ static void explain_why_unmatchable(const struct config *config, const struct ru
     for (const struct rule *earlier = config->rules.items; earlier < rule && why->len == 0;
          earlier++)
         if (matches_all_mail_of(earlier, rule))
-            strbuf_addf(why, "rule \"%s\" on line %u takes all its mail; move it above that one",
+            strbuf_addf(why, "rule \"%s\" on line %u takes all its mail; move it above that rule",
                         earlier->name, earlier->line);
 }
 

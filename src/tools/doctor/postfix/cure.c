@@ -184,7 +184,7 @@ struct finding_changes {
     bool empties_class;
 };
 
-/* A command sets a whole parameter, so it must repeat what earlier cures have done to that one. */
+/* A command sets a whole parameter, so it must repeat the earlier cures' changes to it. */
 static void add_changes(const struct postfix *postfix, const struct pending_finding *pending,
                         const struct service_cure *own, struct finding_changes *out)
 {
