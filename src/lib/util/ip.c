@@ -143,12 +143,17 @@ bool ip_is_loopback(const struct ip *ip)
            ip_equal(ip, &(struct ip){IP_V6, {[15] = 1}});
 }
 
+bool ip_is_internal(const struct ip *ip)
+{
+    return ip_is_private(ip) || ip_is_loopback(ip);
+}
+
 struct ip ip_before_nat64(const struct ip *ip)
 {
     if (!ip_in_network(ip, &nat64_addresses))
         return *ip;
     const struct ip inner = last_32_bits(ip);
-    return ip_is_private(&inner) || ip_is_loopback(&inner) ? *ip : inner;
+    return ip_is_internal(&inner) ? *ip : inner;
 }
 
 struct ip ip_network_first(const struct ip_network *network)

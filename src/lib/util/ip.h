@@ -52,6 +52,8 @@ struct ip ip_from_bytes(struct span bytes);
  * NAT64. No SPF record can mean such an address.
  */
 bool ip_is_private(const struct ip *ip);
+/* Whether the address is private or loopback. No host on the Internet has such an address. */
+bool ip_is_internal(const struct ip *ip);
 bool ip_is_loopback(const struct ip *ip);
 /*
  * Returns the IPv4 address that NAT64 has put into 64:ff9b::/96 (RFC 6052), or else `ip` itself. A

@@ -15,8 +15,7 @@ size_t hosts_read(struct hosts_entry entries[HOSTS_MAX_ENTRIES])
     while (rest.len > 0) {
         struct span line = span_cut(&rest, '\n');
         line = span_cut(&line, '#');
-        if (!ip_parse(span_word(&line), &entry.address) ||
-            !(ip_is_loopback(&entry.address) || ip_is_private(&entry.address)))
+        if (!ip_parse(span_word(&line), &entry.address) || !ip_is_internal(&entry.address))
             continue;
         for (struct span word; count < HOSTS_MAX_ENTRIES && (word = span_word(&line)).len > 0;)
             if (dns_name_set_domain(&entry.name, word) && !span_starts(word, "localhost") &&

@@ -93,7 +93,7 @@ static void add_host(struct advice *advice, const struct source_row *row)
     const struct span name = dns_name_span(&row->evidence.first_name);
     struct ip address;
     ip_parse(row->row.key, &address);
-    if (ip_is_private(&address) || ip_is_loopback(&address))
+    if (ip_is_internal(&address))
         add_source(advice, row, judgement_of_own_host(advice->summary, row), row->row.key);
     else if (summary_is_own_domain(advice->summary, name))
         add_source(advice, row, judgement_of_own_host(advice->summary, row), name);

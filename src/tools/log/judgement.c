@@ -226,7 +226,7 @@ enum source_kind judgement_of_own_host(const struct summary *summary, const stru
     const bool is_mail_server = hostname_is_of_mail_server(dns_name_span(&evidence->first_name));
     struct ip address;
     ip_parse(row->row.key, &address);
-    const bool is_private = ip_is_private(&address) || ip_is_loopback(&address);
+    const bool is_private = ip_is_internal(&address);
     /* NAT passes on each client's own HELO name, while a mail gateway always gives the same. */
     if (is_private && foreign >= 2 && summary_sees_nat(summary))
         return SOURCE_NAT;

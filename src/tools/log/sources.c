@@ -17,8 +17,7 @@ void sources_init(struct sources *sources, const struct config *config)
 
 static bool is_unnamed(const struct message_facts *facts)
 {
-    const struct ip *client = &facts->entry->client;
-    return !ip_is_private(client) && !ip_is_loopback(client) &&
+    return !ip_is_internal(&facts->entry->client) &&
            (facts->name.len == 0 || facts->has_generic_name);
 }
 
@@ -40,7 +39,7 @@ static void add_source_key(struct strbuf *key, const struct message_facts *facts
     const struct ip *client = &facts->entry->client;
     const struct ip_network network = {*client,
                                        client->family == IP_V4 ? IPV4_NETWORK : IPV6_NETWORK};
-    if (ip_is_private(client) || ip_is_loopback(client)) {
+    if (ip_is_internal(client)) {
         ip_format(key, client);
     } else if (facts->name.len > 0) {
         strbuf_add(key, facts->registered_name);
@@ -69,7 +68,7 @@ static void add_direct_message(struct sources *sources, const struct message_fac
         return;
     }
     add_to(sources, BY_HOST, span_of(facts->address), facts);
-    if (ip_is_private(&entry->client) || ip_is_loopback(&entry->client))
+    if (ip_is_internal(&entry->client))
         return;
     add_to(sources, BY_DOMAIN, strbuf_span(&key), facts);
     if (zone.len > key.len)

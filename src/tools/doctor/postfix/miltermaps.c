@@ -21,11 +21,6 @@ static bool names_us(const struct smtpd *smtpd, struct span milters)
     return false;
 }
 
-static bool is_internal(const struct ip *ip)
-{
-    return ip_is_private(ip) || ip_is_loopback(ip);
-}
-
 static void note_unreadable(struct reader *reader)
 {
     if (reader->maps.gap == NULL)
@@ -52,7 +47,8 @@ static void add_line(struct reader *reader, struct span clients, struct span mil
         ipset_merge(&reader->ours, &doctor->arena, &one.networks, NULL);
     else if (network.prefix == 0)
         reader->maps.bypass = reader->table;
-    else if (reader->maps.gap == NULL && !(is_internal(&range.first) && is_internal(&range.last)) &&
+    else if (reader->maps.gap == NULL &&
+             !(ip_is_internal(&range.first) && ip_is_internal(&range.last)) &&
              !config_list_covers(&doctor->config->trusted_networks, &one, LIST_NETWORKS))
         reader->maps.gap = DOCTOR_TEXT(
             doctor, MILTER_MAPS " does not give spfgate to the clients in %s", SHOWN(clients));

@@ -187,6 +187,13 @@ struct span restrictions_other_relayers(const struct smtpd *smtpd)
     return SPAN("");
 }
 
+/* Whether the restriction looks the client up by its address, its name or its certificate. */
+static bool starts_client_map(const struct entries *list, size_t position)
+{
+    return restrictions_has_at(list, position, "check_client_access") ||
+           restrictions_has_at(list, position, "check_ccert_access");
+}
+
 struct span restrictions_relaying_clients(const struct smtpd *smtpd)
 {
     const struct entries *list = &smtpd->lists[RELAY_RESTRICTIONS];
@@ -195,8 +202,7 @@ struct span restrictions_relaying_clients(const struct smtpd *smtpd)
     for (size_t i = 0; i + 1 < list->count && !refuses_relaying_at(list, i); i++) {
         if (span_starts_nocase(list->items[i].text, "permit_tls_"))
             return list->items[i].text;
-        if (restrictions_has_at(list, i, "check_client_access") ||
-            restrictions_has_at(list, i, "check_ccert_access"))
+        if (starts_client_map(list, i))
             return list->items[i + 1].text;
     }
     return SPAN("");
@@ -204,9 +210,7 @@ struct span restrictions_relaying_clients(const struct smtpd *smtpd)
 
 static bool lets_clients_relay(const struct entries *list, size_t start)
 {
-    return (restrictions_has_at(list, start, "check_client_access") ||
-            restrictions_has_at(list, start, "check_ccert_access")) &&
-           !restrictions_refuse_relaying(list, start);
+    return starts_client_map(list, start) && !restrictions_refuse_relaying(list, start);
 }
 
 /*
