@@ -67,6 +67,18 @@ MANY, OWN = "u@d{}.example", "ceo@example.org"
             'sender = "partner.example"; policy = { mail_from = { temperror = "accept"; }; };',
         ),
         (week_of(70, HOST, MANY, "user{}", "mx2.example.org"), "relay", None),
+        (week_of(70, HOST, MANY, name="mx2.example.org"), "relay", None),
+        (
+            week_of(70, HOST, MANY, name="www.example.org"),
+            "forwarder",
+            f'client = "{HOST}"; recipient = "a@example.org";',
+        ),
+        (
+            week_of(60, HOST, OWN, name="mail.mixed.example")
+            + week_of(10, HOST, MANY, name="mail.mixed.example"),
+            "unclear",
+            None,
+        ),
     ],
     ids=lambda value: value if value and len(value) < 15 else "",
 )
@@ -223,3 +235,14 @@ def test_a_relay_that_has_been_listed_since_is_not_advised_again(prepare):
     log = USUAL_MAIL + week_of(70, HOST, MANY, "user{}", "mx2.example.org")
     shown = prepare(relay={"networks": HOST}).command("report", input=log).stdout
     assert "70  through a relay" in shown and "Add " not in shown
+
+
+@pytest.mark.parametrize("domains, rules", [(9, 9), (10, 0)])
+def test_an_outage_of_our_own_resolver_earns_no_domain_a_rule(domains, rules):
+    log = "".join(
+        week_of(
+            4, f"198.51.100.{n}", f"u@p{n}.example", name=f"mx.p{n}.example", result="temperror"
+        )
+        for n in range(domains)
+    )
+    assert len(json.loads(spfgate("report", "--json", input=log).stdout)["suggestions"]) == rules
