@@ -7,23 +7,23 @@
 
 enum { NAMED_TERMS = 6 };
 
-/* The terms that one sentence names. */
-struct names {
+/* The SPF terms that a sentence of the cure lists. Terms past NAMED_TERMS are only counted. */
+struct term_list {
     struct span first[NAMED_TERMS];
     size_t count;
 };
 
-/* What the domain's own records spend their lookups on. */
-struct spending {
+/* The terms in the domain's own records that take lookups, by the advice that each gets. */
+struct lookup_terms {
     struct spf_survey *survey;
     bool has_includes;
-    struct names repeats;
-    struct names empty_terms;
-    struct names ptr_terms;
-    struct names hosts;
+    struct term_list repeats;
+    struct term_list empty_terms;
+    struct term_list ptr_terms;
+    struct term_list hosts;
 };
 
-static void add_name(struct names *names, struct span text)
+static void add_name(struct term_list *names, struct span text)
 {
     if (names->count < NAMED_TERMS)
         names->first[names->count] = text;
@@ -31,7 +31,7 @@ static void add_name(struct names *names, struct span text)
 }
 
 /* Returns the names, as in "a, mx and ptr", between the two texts. It is empty without names. */
-static const char *sentence(struct arena *arena, const char *before, const struct names *names,
+static const char *sentence(struct arena *arena, const char *before, const struct term_list *names,
                             const char *after)
 {
     char storage[NAMED_TERMS * (SHOWN_SIZE + 8) + 32];
@@ -85,56 +85,56 @@ static bool is_needless_repeat(struct spf_survey *survey, const struct spf_node 
            spf_proof_is_needless(survey, node, branch);
 }
 
-static void read_spending(struct spending *spending, const struct spf_node *node)
+static void read_lookup_terms(struct lookup_terms *own_terms, const struct spf_node *node)
 {
-    struct spf_survey *survey = spending->survey;
+    struct spf_survey *survey = own_terms->survey;
     for (const struct spf_branch *branch = node->branches; branch < node->branches + node->count;
          branch++) {
         const enum spf_term_kind kind = branch->term->kind;
         if (branch->lookups == 0)
             continue;
-        spending->has_includes |= kind == TERM_INCLUDE;
+        own_terms->has_includes |= kind == TERM_INCLUDE;
         if (kind == TERM_PTR)
-            add_name(&spending->ptr_terms, branch->text);
+            add_name(&own_terms->ptr_terms, branch->text);
         else if (kind != TERM_REDIRECT && !may_match(branch) &&
                  spf_proof_is_needless(survey, node, branch))
-            add_name(&spending->empty_terms, exact_name(survey, node, branch));
+            add_name(&own_terms->empty_terms, exact_name(survey, node, branch));
         else if (is_needless_repeat(survey, node, branch))
-            add_name(&spending->repeats, exact_name(survey, node, branch));
+            add_name(&own_terms->repeats, exact_name(survey, node, branch));
         else if ((kind == TERM_A || kind == TERM_MX) && branch->state == BRANCH_KNOWN)
-            add_name(&spending->hosts, branch->text);
+            add_name(&own_terms->hosts, branch->text);
         else if (branch->child != NULL && branch->child->is_own && !branch->child->is_repeat)
-            read_spending(spending, branch->child);
+            read_lookup_terms(own_terms, branch->child);
     }
 }
 
 /* Returns advice on the changes that copy no address, and so cannot go stale. */
-static const char *removals(struct arena *arena, const struct spending *spending)
+static const char *removals(struct arena *arena, const struct lookup_terms *own_terms)
 {
     return arena_printf(
-        arena, "%s%s%s%s%s", spending->has_includes ? "Remove any include" : "Remove any term",
+        arena, "%s%s%s%s%s", own_terms->has_includes ? "Remove any include" : "Remove any term",
         " that is no longer used.",
-        sentence(arena, " Remove what is already included earlier: ", &spending->repeats, "."),
-        sentence(arena, " Remove what matches nobody: ", &spending->empty_terms, "."),
-        sentence(arena, " Replace ", &spending->ptr_terms,
+        sentence(arena, " Remove what is already included earlier: ", &own_terms->repeats, "."),
+        sentence(arena, " Remove what matches nobody: ", &own_terms->empty_terms, "."),
+        sentence(arena, " Replace ", &own_terms->ptr_terms,
                  " by ip4 and ip6 terms for the same hosts."));
 }
 
 const char *spf_cure_for_many_lookups(struct spf_survey *survey)
 {
     struct arena *arena = &survey->arena;
-    struct spending spending = {.survey = survey};
-    read_spending(&spending, survey->root);
-    return arena_printf(arena, "%s%s", removals(arena, &spending),
-                        sentence(arena, " You can also replace ", &spending.hosts,
+    struct lookup_terms own_terms = {.survey = survey};
+    read_lookup_terms(&own_terms, survey->root);
+    return arena_printf(arena, "%s%s", removals(arena, &own_terms),
+                        sentence(arena, " You can also replace ", &own_terms.hosts,
                                  " by ip4 and ip6, if those addresses do not change."));
 }
 
 /* Uses the same words as the notes of flatten. */
 static const char *replacements(struct arena *arena, const struct spf_flat *flat)
 {
-    struct names by_terms = {0};
-    struct names by_addresses = {0};
+    struct term_list by_terms = {0};
+    struct term_list by_addresses = {0};
     for (size_t i = 0; i < flat->replaced_count; i++)
         add_name(spf_is_replaced_by_terms(flat->replaced[i]) ? &by_terms : &by_addresses,
                  flat->replaced[i]->text);
@@ -149,19 +149,19 @@ const char *spf_cure_for_too_many_lookups(struct spf_survey *survey, const char 
 {
     struct arena *arena = &survey->arena;
     const struct spf_plan plan = spf_plan(survey, &(struct spf_plan_request){.is_minimal = true});
-    struct spending spending = {.survey = survey};
-    read_spending(&spending, survey->root);
+    struct lookup_terms own_terms = {.survey = survey};
+    read_lookup_terms(&own_terms, survey->root);
     if (plan.obstacle != NULL)
         return arena_printf(arena, "%s Flattening cannot help as long as %s.",
-                            removals(arena, &spending), plan.obstacle);
+                            removals(arena, &own_terms), plan.obstacle);
     if (plan.flat.replaced_count == 0)
         return arena_printf(arena,
                             "%s Without its repeated terms, the policy is within the limit. This "
                             "command prints the new records:\n%s",
-                            removals(arena, &spending), flatten_command);
+                            removals(arena, &own_terms), flatten_command);
     return arena_printf(arena,
                         "%s If that is not enough, the smallest change%s is to replace %s. This "
                         "command prints the new records:\n%s",
-                        removals(arena, &spending), plan.is_smallest ? "" : " found",
+                        removals(arena, &own_terms), plan.is_smallest ? "" : " found",
                         replacements(arena, &plan.flat), flatten_command);
 }

@@ -1,8 +1,8 @@
 /*
  * Finds the fewest terms of a domain's own that must be replaced to bring its policy within the
  * limits. An include of a provider is replaced by the provider's addresses. An include of another
- * record of the domain is replaced by that record's terms, and so is a redirect. Each of those
- * terms may then stay or be replaced in its turn.
+ * record of the domain is replaced by that record's terms. A redirect is replaced by the terms of
+ * its target. Each term that is copied in this way may then stay, or be replaced in its turn.
  *
  * Among choices of the same size, the search prefers these, in this order: a choice that copies no
  * term that an audit warns of, one that leaves fewer than SPF_MANY_LOOKUPS lookups or comes closest

@@ -179,9 +179,9 @@ static void explain(struct advice *advice, struct source *source)
     struct strbuf evidence = STRBUF_ON(storage);
     evidence_describe(&evidence, source->evidence);
     strbuf_mark_cut(&evidence);
-    const char *obstacle = source->may_have_rule ? "" : " It has no confirmed name of its own.";
+    const char *missing_name = source->may_have_rule ? "" : " It has no confirmed name of its own.";
     source->why = arena_printf(&advice->arena, "%s %s. %s%s", source->title,
-                               words[source->kind].guess, storage, obstacle);
+                               words[source->kind].guess, storage, missing_name);
     if (source->kind == SOURCE_RELAY)
         relayadvice_for_unlisted(&advice->relays, &advice->arena, advice->summary, source->evidence,
                                  storage);
@@ -227,7 +227,7 @@ static uint64_t *share_for(struct outlook *outlook, enum source_kind kind)
     if (source_is_wanted(kind))
         return &outlook->wanted;
     if (kind == SOURCE_RELAY || kind == SOURCE_NAT)
-        return &outlook->hidden;
+        return &outlook->relayed;
     if (kind == SOURCE_BRIEF_DNS_FAILURE)
         return &outlook->delayed;
     return kind == SOURCE_FORGER ? &outlook->forged : &outlook->unclear;
@@ -236,9 +236,9 @@ static uint64_t *share_for(struct outlook *outlook, enum source_kind kind)
 struct outlook advice_outlook(const struct advice *advice, size_t max_rules)
 {
     const struct sources *sources = &advice->summary->sources;
-    struct outlook outlook = {.hidden = sources->stopped_behind_relay,
+    struct outlook outlook = {.relayed = sources->stopped_behind_relay,
                               .other = sources->stopped_for_other_cause};
-    outlook.stopped = sources->stopped_with_evidence + outlook.hidden + outlook.other;
+    outlook.stopped = sources->stopped_with_evidence + outlook.relayed + outlook.other;
     uint64_t forgotten = sources->stopped_with_evidence;
     uint64_t forgotten_unnamed = sources->stopped_from_unnamed;
     for (size_t i = 0; i < sources->tables[BY_NETWORK].count; i++)

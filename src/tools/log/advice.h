@@ -39,7 +39,7 @@ struct advice {
 struct outlook {
     uint64_t stopped;
     uint64_t wanted;
-    uint64_t hidden; /* It came through a relay or NAT. */
+    uint64_t relayed; /* It came through a relay or NAT. */
     uint64_t unclear;
     uint64_t forged;
     uint64_t delayed; /* DNS failed only briefly. */

@@ -40,7 +40,7 @@ static void print_outlook(const struct advice *advice, size_t rows)
                      outlook.wanted == 1 ? "looks" : "look");
     print_share(GREEN, outlook.wanted,
                 "from forwarders, your own hosts, and domains with faulty DNS");
-    print_share(YELLOW, outlook.hidden, "through a relay or NAT, with wanted mail and spam mixed");
+    print_share(YELLOW, outlook.relayed, "through a relay or NAT, with wanted mail and spam mixed");
     print_share(YELLOW, outlook.unclear, "from sources that the log cannot judge");
     print_share(RED, outlook.forged, "from likely forgers");
     print_share(PLAIN, outlook.delayed, "only delayed, by a short DNS failure");

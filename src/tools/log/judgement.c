@@ -143,9 +143,10 @@ static bool may_be_coincidence(unsigned site_size, size_t mailboxes, uint64_t me
 static unsigned site_size_for(const struct summary *summary, const struct evidence *evidence)
 {
     const bool is_known = summary->passing >= MIN_MESSAGES_FOR_SITE_SIZE;
-    const bool is_excused = summary->mailboxes <= 2 &&
-                            is_share(evidence->helo_agrees_with_name, evidence->messages, 90);
-    if (summary->mailboxes < ASSUMED_SITE_SIZE && (!is_known || is_excused))
+    const bool greets_tiny_site_by_own_name =
+        summary->mailboxes <= 2 &&
+        is_share(evidence->helo_agrees_with_name, evidence->messages, 90);
+    if (summary->mailboxes < ASSUMED_SITE_SIZE && (!is_known || greets_tiny_site_by_own_name))
         return ASSUMED_SITE_SIZE;
     return summary->mailboxes;
 }
@@ -235,9 +236,10 @@ enum source_kind judgement_of_own_host(const struct summary *summary, const stru
     if (foreign < 2 || (foreign < MIN_DOMAINS_OF_FORWARDER && !is_mail_server))
         return SOURCE_OWN_HOST;
     /* A contact form sends with each visitor's address, and always to the same mailbox. */
-    const bool is_form = evidence->first_name.len > 0 && !is_mail_server &&
-                         evidence->recipients.count <= 2 && serves_few_mailboxes(summary, evidence);
-    return is_form ? SOURCE_FORWARDER : SOURCE_RELAY;
+    const bool is_contact_form = evidence->first_name.len > 0 && !is_mail_server &&
+                                 evidence->recipients.count <= 2 &&
+                                 serves_few_mailboxes(summary, evidence);
+    return is_contact_form ? SOURCE_FORWARDER : SOURCE_RELAY;
 }
 
 static bool has_resolver_outage(const struct summary *summary)

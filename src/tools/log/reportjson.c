@@ -90,7 +90,7 @@ static void add_relays(json_t *object, const struct advice *advice, size_t rows)
 static json_t *outlook_json(struct outlook outlook)
 {
     return json_pack("{sI sI sI sI sI sI sI sI}", "total", (json_int_t)outlook.stopped, "wanted",
-                     (json_int_t)outlook.wanted, "relayed", (json_int_t)outlook.hidden, "unclear",
+                     (json_int_t)outlook.wanted, "relayed", (json_int_t)outlook.relayed, "unclear",
                      (json_int_t)outlook.unclear, "forged", (json_int_t)outlook.forged, "delayed",
                      (json_int_t)outlook.delayed, "other", (json_int_t)outlook.other, "rescued",
                      (json_int_t)outlook.rescued);
